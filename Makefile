@@ -23,7 +23,7 @@ test:
 FAULTS ?= 100
 SEED ?= 1
 faults:
-	go test ./internal/e2e -run TestNothingIsLost -count 1 -timeout 0 -v -faults $(FAULTS) -seed $(SEED)
+	go test ./test/e2e -run TestNothingIsLost -count 1 -timeout 0 -v -faults $(FAULTS) -seed $(SEED)
 
 lint: $(LINT_DIR)/golangci-lint
 	@unformatted=$$(gofmt -l .); test -z "$$unformatted" || { echo "not gofmt-ed: $$unformatted"; exit 1; }

@@ -15,11 +15,12 @@ import (
 	"github.com/compose-spec/compose-go/v2/cli"
 	"github.com/compose-spec/compose-go/v2/types"
 
-	"github.com/cellspan/cellspan/internal/broker"
-	"github.com/cellspan/cellspan/internal/broker/brokertest"
-	"github.com/cellspan/cellspan/internal/config"
-	"github.com/cellspan/cellspan/internal/harness"
-	"github.com/cellspan/cellspan/internal/sinktest"
+	"github.com/cellspan/cellspan/internal/server/broker"
+	"github.com/cellspan/cellspan/internal/server/config"
+	"github.com/cellspan/cellspan/internal/testkit"
+	"github.com/cellspan/cellspan/internal/testkit/brokertest"
+	"github.com/cellspan/cellspan/internal/testkit/harness"
+	"github.com/cellspan/cellspan/internal/testkit/sinktest"
 	"github.com/cellspan/cellspan/schemas"
 	"github.com/cellspan/cellspan/sink"
 )
@@ -31,13 +32,13 @@ func load(t *testing.T) *types.Project {
 	t.Helper()
 	dir := t.TempDir()
 	makefile, err := filepath.Abs("../make/deploy.mk")
-	harness.Must(t, err)
-	harness.Must(t, exec.Command("make", "-C", dir, "-f", makefile, ".env").Run())
+	testkit.Check(t, err)
+	testkit.Check(t, exec.Command("make", "-C", dir, "-f", makefile, ".env").Run())
 	options, err := cli.NewProjectOptions([]string{"../docker-compose.yml"},
 		cli.WithEnvFiles(filepath.Join(dir, ".env")), cli.WithDotEnv, cli.WithProfiles([]string{"simulate"}))
-	harness.Must(t, err)
+	testkit.Check(t, err)
 	project, err := options.LoadProject(t.Context())
-	harness.Must(t, err)
+	testkit.Check(t, err)
 	return project
 }
 
@@ -73,7 +74,7 @@ func TestServicesArePinnedCheckedAndOnLoopback(t *testing.T) {
 
 func TestThereAreNoDefaultPasswords(t *testing.T) {
 	options, err := cli.NewProjectOptions([]string{"../docker-compose.yml"})
-	harness.Must(t, err)
+	testkit.Check(t, err)
 	if _, err := options.LoadProject(t.Context()); err == nil || !strings.Contains(err.Error(), "make .env") {
 		t.Errorf("with no passwords: %v", err)
 	}
@@ -82,9 +83,9 @@ func TestThereAreNoDefaultPasswords(t *testing.T) {
 func TestTheImageIsBareAndNotRootAndCanBuildThisModule(t *testing.T) {
 	build := load(t).Services["cellspan"].Build
 	dockerfile, err := os.ReadFile(filepath.Join(build.Context, build.Dockerfile))
-	harness.Must(t, err)
+	testkit.Check(t, err)
 	module, err := os.ReadFile("../go.mod")
-	harness.Must(t, err)
+	testkit.Check(t, err)
 	release := regexp.MustCompile(`\ngo (\d+\.\d+)`).FindSubmatch(module)[1]
 	if !regexp.MustCompile(fmt.Sprintf(`(?s)golang:%s\.\d+.*CGO_ENABLED=0.*\nFROM scratch\n.*\nUSER [1-9]`, release)).Match(dockerfile) {
 		t.Errorf("want a static build with Go %s, in an empty image, run by a user other than root:\n%s", release, dockerfile)
@@ -130,13 +131,13 @@ func TestSimulatedCellsReachGrafanasUserThroughTheShippedSettings(t *testing.T) 
 	service, simulate := services["cellspan"], services["simulate"]
 	serve := command(service, service.Command...)
 	worker := harness.Run(t, serve.Env, serve.Args...)
-	harness.Eventually(t, func() error { return command(service, service.HealthCheck.Test[2:]...).Run() })
+	testkit.Eventually(t, func() error { return command(service, service.HealthCheck.Test[2:]...).Run() })
 	if output, err := command(simulate, append(simulate.Command, "--cells=2", "--pace=1ms")...).CombinedOutput(); err != nil {
 		t.Fatalf("%v: %s", err, output)
 	}
 
 	reader := sinktest.Rig{T: t, ClickHouse: clickhouse, User: url.UserPassword("grafana", *services["grafana"].Environment["CLICKHOUSE_GRAFANA_PASSWORD"])}
-	harness.Eventually(t, func() error {
+	testkit.Eventually(t, func() error {
 		if got, err := reader.Try("SELECT fleet, required_life, ok + extrapolated FROM fleet_summary"); got != "simulated\t600\t2" {
 			return fmt.Errorf("Grafana would see %q (%w)", got, err)
 		}

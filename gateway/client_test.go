@@ -19,24 +19,18 @@ import (
 
 	"github.com/cellspan/cellspan/gateway"
 	"github.com/cellspan/cellspan/ingest"
-	"github.com/cellspan/cellspan/internal/broker"
-	"github.com/cellspan/cellspan/internal/broker/brokertest"
-	"github.com/cellspan/cellspan/internal/publish"
-	"github.com/cellspan/cellspan/internal/telemetrytest"
+	"github.com/cellspan/cellspan/internal/base/delivery"
+	"github.com/cellspan/cellspan/internal/server/broker"
+	"github.com/cellspan/cellspan/internal/testkit"
+	"github.com/cellspan/cellspan/internal/testkit/brokertest"
+	"github.com/cellspan/cellspan/internal/testkit/telemetrytest"
 	"github.com/cellspan/cellspan/schemas"
 )
-
-func must(t testing.TB, err error) {
-	t.Helper()
-	if err != nil {
-		t.Fatal(err)
-	}
-}
 
 func connect(t testing.TB, url string) *nats.Conn {
 	t.Helper()
 	nc, err := nats.Connect(url, nats.MaxReconnects(-1), nats.ReconnectWait(20*time.Millisecond))
-	must(t, err)
+	testkit.Check(t, err)
 	t.Cleanup(nc.Close)
 	return nc
 }
@@ -44,7 +38,7 @@ func connect(t testing.TB, url string) *nats.Conn {
 func newClient(t testing.TB, nc *nats.Conn, o gateway.Options) *gateway.Client {
 	t.Helper()
 	client, err := gateway.New(nc, "plant", o)
-	must(t, err)
+	testkit.Check(t, err)
 	t.Cleanup(func() { _ = client.Close(t.Context()) })
 	return client
 }
@@ -96,7 +90,7 @@ func TestEveryCellsSamplesArriveOnceAndInOrder(t *testing.T) {
 		})
 	}
 	cells.Wait()
-	must(t, client.Flush(t.Context()))
+	testkit.Check(t, client.Flush(t.Context()))
 	stored := telemetrytest.Read(t, js)
 	for cell := range 40 {
 		wantTicks(t, stored[fmt.Sprint("plant.ячейка-", cell)], 700)
@@ -106,12 +100,12 @@ func TestEveryCellsSamplesArriveOnceAndInOrder(t *testing.T) {
 func TestASampleLeavesAfterLingeringWithItsTrace(t *testing.T) {
 	server, js := telemetrytest.Start(t, broker.ServerOptions{})
 	arrivals, err := js.Conn().SubscribeSync(schemas.TopicTelemetry.All())
-	must(t, errors.Join(err, js.Conn().Flush()))
+	testkit.Check(t, errors.Join(err, js.Conn().Flush()))
 	const parent = "00-0af7651916cd43dd8448eb211c80319c-b7ad6b7169203331-01"
 	ctx := propagation.TraceContext{}.Extract(t.Context(), propagation.MapCarrier{"traceparent": parent})
-	must(t, newClient(t, connect(t, server.URL()), gateway.Options{Linger: 10 * time.Millisecond}).Send(ctx, "a", ticks(0, 1)))
+	testkit.Check(t, newClient(t, connect(t, server.URL()), gateway.Options{Linger: 10 * time.Millisecond}).Send(ctx, "a", ticks(0, 1)))
 	msg, err := arrivals.NextMsg(time.Minute)
-	must(t, err)
+	testkit.Check(t, err)
 	if got := msg.Header.Get("traceparent"); got != parent {
 		t.Errorf("traceparent is %q", got)
 	}
@@ -120,11 +114,11 @@ func TestASampleLeavesAfterLingeringWithItsTrace(t *testing.T) {
 func TestAnOutageFillsTheBacklogAndLosesNothing(t *testing.T) {
 	o := broker.ServerOptions{DataDir: t.TempDir()}
 	server, _ := telemetrytest.Start(t, o)
-	onRetry, waitForRetry := retries(t, publish.ErrOffline.Error())
+	onRetry, waitForRetry := retries(t, delivery.ErrOffline.Error())
 	client := newClient(t, connect(t, server.URL()), gateway.Options{BatchSamples: 50, BacklogBytes: 32 << 10, AckWait: time.Second, OnRetry: onRetry})
-	must(t, errors.Join(client.Send(t.Context(), "a", ticks(0, 50)), client.Flush(t.Context())))
+	testkit.Check(t, errors.Join(client.Send(t.Context(), "a", ticks(0, 50)), client.Flush(t.Context())))
 	server.Stop()
-	must(t, client.Send(t.Context(), "a", ticks(50, 50)))
+	testkit.Check(t, client.Send(t.Context(), "a", ticks(50, 50)))
 	waitForRetry()
 
 	taken, err := 100, error(nil)
@@ -133,7 +127,7 @@ func TestAnOutageFillsTheBacklogAndLosesNothing(t *testing.T) {
 			break
 		}
 	}
-	if !errors.Is(err, gateway.ErrBacklogFull) || !errors.Is(err, publish.ErrOffline) || taken < 500 {
+	if !errors.Is(err, gateway.ErrBacklogFull) || !errors.Is(err, delivery.ErrOffline) || taken < 500 {
 		t.Fatalf("after %d samples: %v", taken, err)
 	}
 	ended, cancel := context.WithCancel(t.Context())
@@ -144,8 +138,8 @@ func TestAnOutageFillsTheBacklogAndLosesNothing(t *testing.T) {
 
 	o.Listen = strings.TrimPrefix(server.URL(), "nats://")
 	_, js := brokertest.StartWith(t, o)
-	must(t, client.Flush(t.Context()))
-	must(t, errors.Join(client.Send(t.Context(), "a", ticks(taken, 50)), client.Close(t.Context())))
+	testkit.Check(t, client.Flush(t.Context()))
+	testkit.Check(t, errors.Join(client.Send(t.Context(), "a", ticks(taken, 50)), client.Close(t.Context())))
 	wantTicks(t, telemetrytest.Read(t, js)["plant.a"], taken+50)
 }
 
@@ -153,31 +147,31 @@ func TestABatchWhoseAcknowledgementWasLostIsStoredOnce(t *testing.T) {
 	server, js := telemetrytest.Start(t, broker.ServerOptions{})
 	setNoAck := func(silent bool) {
 		stream, err := js.Stream(t.Context(), schemas.StreamTelemetry)
-		must(t, err)
+		testkit.Check(t, err)
 		config := stream.CachedInfo().Config
 		config.NoAck = silent
 		_, err = js.UpdateStream(t.Context(), config)
-		must(t, err)
+		testkit.Check(t, err)
 	}
 	setNoAck(true)
 	onRetry, waitForRetry := retries(t, "no acknowledgement")
 	client := newClient(t, connect(t, server.URL()), gateway.Options{BatchSamples: 20, AckWait: 300 * time.Millisecond, OnRetry: onRetry})
-	must(t, client.Send(t.Context(), "a", ticks(0, 60)))
+	testkit.Check(t, client.Send(t.Context(), "a", ticks(0, 60)))
 	waitForRetry()
 	setNoAck(false)
-	must(t, client.Flush(t.Context()))
+	testkit.Check(t, client.Flush(t.Context()))
 	wantTicks(t, telemetrytest.Read(t, js)["plant.a"], 60)
 }
 
 func TestAFullStreamDelaysBatchesAndDropsNone(t *testing.T) {
 	url, js := brokertest.Start(t)
-	must(t, ingest.Setup(t.Context(), js, ingest.Layout{BacklogBytes: 100 << 10}))
+	testkit.Check(t, ingest.Setup(t.Context(), js, ingest.Layout{BacklogBytes: 100 << 10}))
 	onRetry, waitForRetry := retries(t, "full")
 	client := newClient(t, connect(t, url), gateway.Options{OnRetry: onRetry})
-	must(t, client.Send(t.Context(), "a", ticks(0, 10_000)))
+	testkit.Check(t, client.Send(t.Context(), "a", ticks(0, 10_000)))
 	waitForRetry()
-	must(t, ingest.Setup(t.Context(), js, ingest.Layout{BacklogBytes: 10 << 20}))
-	must(t, client.Flush(t.Context()))
+	testkit.Check(t, ingest.Setup(t.Context(), js, ingest.Layout{BacklogBytes: 10 << 20}))
+	testkit.Check(t, client.Flush(t.Context()))
 	wantTicks(t, telemetrytest.Read(t, js)["plant.a"], 10_000)
 }
 
@@ -188,11 +182,11 @@ func TestCloseCountsWhatItGivesUpAndLeavesNoGoroutine(t *testing.T) {
 	_, _ = nc.Request("starts.the.reply.subscription", nil, time.Second)
 	defer goleak.VerifyNone(t, goleak.IgnoreCurrent())
 	client := newClient(t, nc, gateway.Options{BatchSamples: 10, OnRetry: onRetry})
-	must(t, client.Send(t.Context(), "a", ticks(0, 25)))
+	testkit.Check(t, client.Send(t.Context(), "a", ticks(0, 25)))
 	waitForRetry()
 	ended, cancel := context.WithCancel(t.Context())
 	cancel()
-	if err := client.Close(ended); !errors.Is(err, publish.ErrNoStream) || !strings.Contains(err.Error(), "25 samples") {
+	if err := client.Close(ended); !errors.Is(err, delivery.ErrNoStream) || !strings.Contains(err.Error(), "25 samples") {
 		t.Errorf("Close: %v", err)
 	}
 	if err := client.Send(t.Context(), "a", ticks(0, 1)); !errors.Is(err, gateway.ErrClosed) {
@@ -204,7 +198,7 @@ func TestAClosedConnectionIsAnErrorAndNotAWait(t *testing.T) {
 	url, _ := brokertest.Start(t)
 	nc := connect(t, url)
 	client := newClient(t, nc, gateway.Options{})
-	must(t, client.Send(t.Context(), "a", ticks(0, 1)))
+	testkit.Check(t, client.Send(t.Context(), "a", ticks(0, 1)))
 	nc.Close()
 	for _, err := range []error{client.Flush(t.Context()), client.Send(t.Context(), "a", ticks(1, 1))} {
 		if !errors.Is(err, nats.ErrConnectionClosed) {
@@ -229,7 +223,7 @@ func TestWhatTheServiceWouldRefuseIsRefusedOnBoard(t *testing.T) {
 	largest.Protocol, largest.Samples[19_999].CycleEnd = strings.Repeat("x", schemas.MaxIDBytes), true
 	curve := make([]float64, schemas.MaxCurvePoints)
 	largest.Digests = []schemas.Digest{{Version: 1, Cycle: 10, VoltageHighV: 3, CapacityCurveAh: curve, TemperatureCurveC: curve}}
-	must(t, errors.Join(client.Send(t.Context(), "a", largest), client.Close(t.Context())))
+	testkit.Check(t, errors.Join(client.Send(t.Context(), "a", largest), client.Close(t.Context())))
 	stored := telemetrytest.Read(t, js)["plant.a"]
 	if len(stored) != 2 || !reflect.DeepEqual(stored[0].Digests, largest.Digests) || !slices.Equal(stored[1].Samples, largest.Samples) {
 		t.Errorf("the largest batches came as %d messages, or changed", len(stored))
@@ -238,7 +232,7 @@ func TestWhatTheServiceWouldRefuseIsRefusedOnBoard(t *testing.T) {
 
 func TestBuildsForARMWithoutTheServerOrTheDatabase(t *testing.T) {
 	imports, err := exec.CommandContext(t.Context(), "go", "list", "-deps", ".").Output()
-	must(t, err)
+	testkit.Check(t, err)
 	for _, heavy := range []string{"nats-server", "clickhouse"} {
 		if strings.Contains(string(imports), heavy) {
 			t.Errorf("the client imports %s", heavy)

@@ -13,7 +13,7 @@ import (
 
 	"github.com/cellspan/cellspan/gateway"
 	"github.com/cellspan/cellspan/ingest"
-	"github.com/cellspan/cellspan/internal/broker"
+	"github.com/cellspan/cellspan/internal/server/broker"
 	"github.com/cellspan/cellspan/schemas"
 )
 

@@ -9,9 +9,10 @@ import (
 	"strings"
 	"testing"
 
-	"github.com/cellspan/cellspan/internal/broker"
-	"github.com/cellspan/cellspan/internal/realdata"
-	"github.com/cellspan/cellspan/internal/telemetrytest"
+	"github.com/cellspan/cellspan/internal/server/broker"
+	"github.com/cellspan/cellspan/internal/testkit"
+	"github.com/cellspan/cellspan/internal/testkit/realdata"
+	"github.com/cellspan/cellspan/internal/testkit/telemetrytest"
 	"github.com/cellspan/cellspan/schemas"
 )
 
@@ -21,15 +22,15 @@ const arrowJS = "apache-arrow@21.2.0"
 // install that was cut short is never taken for a finished one.
 func installArrowJS(t *testing.T) string {
 	cache, err := os.UserCacheDir()
-	must(t, err)
+	testkit.Check(t, err)
 	dir := filepath.Join(cache, "cellspan", arrowJS)
 	modules := filepath.Join(dir, "node_modules")
 	if _, err := os.Stat(modules); err == nil {
 		return modules
 	}
-	must(t, os.MkdirAll(dir, 0o755))
+	testkit.Check(t, os.MkdirAll(dir, 0o755))
 	staging, err := os.MkdirTemp(dir, "installing")
-	must(t, err)
+	testkit.Check(t, err)
 	defer os.RemoveAll(staging)
 	install := exec.CommandContext(t.Context(), "npm", "install", "--prefix", staging, "--ignore-scripts", "--no-audit", "--no-fund", arrowJS)
 	if out, err := install.CombinedOutput(); err != nil {
@@ -58,14 +59,14 @@ func TestArrowFromJavaScriptMeansWhatItsRowsDo(t *testing.T) {
 	_, js := telemetrytest.Start(t, broker.ServerOptions{})
 	for _, pair := range pairs {
 		_, err := js.Publish(t.Context(), schemas.TopicTelemetry.Subject("plant", "a"), pair.Arrow)
-		must(t, err)
+		testkit.Check(t, err)
 	}
 	stored := telemetrytest.Read(t, js)["plant.a"]
 	for i, pair := range pairs {
 		var rows schemas.Message
-		must(t, schemas.Decode(pair.Rows, &rows))
+		testkit.Check(t, schemas.Decode(pair.Rows, &rows))
 		want, err := schemas.AppendJSON(nil, rows)
-		must(t, err)
+		testkit.Check(t, err)
 		if got, _ := schemas.AppendJSON(nil, stored[i].Message); string(got) != string(want) {
 			t.Errorf("stream %d\n got %.400s\nwant %.400s", i, got, want)
 		}

@@ -8,7 +8,7 @@ import (
 	"github.com/nats-io/nats.go"
 	"go.opentelemetry.io/otel/propagation"
 
-	"github.com/cellspan/cellspan/internal/publish"
+	"github.com/cellspan/cellspan/internal/base/delivery"
 	"github.com/cellspan/cellspan/schemas"
 )
 
@@ -172,7 +172,7 @@ func (c *Client) store(cell string, b *batch) error {
 	if b.digest == nil {
 		msg.Data = encode(b.message)
 	}
-	return publish.Stored(c.ctx, c.js, msg, c.options.AckWait, func(err error) bool {
+	return delivery.Stored(c.ctx, c.js, msg, c.options.AckWait, func(err error) bool {
 		c.mu.Lock()
 		c.trouble = err
 		c.mu.Unlock()

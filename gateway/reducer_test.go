@@ -10,11 +10,12 @@ import (
 
 	"github.com/cellspan/cellspan/features"
 	"github.com/cellspan/cellspan/gateway"
-	"github.com/cellspan/cellspan/internal/broker"
-	"github.com/cellspan/cellspan/internal/dataset"
-	"github.com/cellspan/cellspan/internal/realdata"
-	"github.com/cellspan/cellspan/internal/simulate"
-	"github.com/cellspan/cellspan/internal/telemetrytest"
+	"github.com/cellspan/cellspan/internal/demo/simulate"
+	"github.com/cellspan/cellspan/internal/files/dataset"
+	"github.com/cellspan/cellspan/internal/server/broker"
+	"github.com/cellspan/cellspan/internal/testkit"
+	"github.com/cellspan/cellspan/internal/testkit/realdata"
+	"github.com/cellspan/cellspan/internal/testkit/telemetrytest"
 	"github.com/cellspan/cellspan/schemas"
 )
 
@@ -33,9 +34,9 @@ func deliver(t testing.TB, reduce *schemas.Profile, runs ...[]schemas.Sample) (r
 	for _, run := range runs {
 		client := newClient(t, connect(t, server.URL()), gateway.Options{Reduce: reduce, Linger: time.Hour})
 		for samples := range slices.Chunk(run, 333) {
-			must(t, client.Send(t.Context(), "a", schemas.Message{Samples: samples, Protocol: "4C"}))
+			testkit.Check(t, client.Send(t.Context(), "a", schemas.Message{Samples: samples, Protocol: "4C"}))
 		}
-		must(t, client.Close(t.Context()))
+		testkit.Check(t, client.Close(t.Context()))
 	}
 	stored := telemetrytest.Read(t, js)["plant.a"]
 	for _, m := range stored {
@@ -46,16 +47,16 @@ func deliver(t testing.TB, reduce *schemas.Profile, runs ...[]schemas.Sample) (r
 		t.Fatalf("%s: %s", extracted.Status, extracted.Reason)
 	}
 	text, err := json.Marshal(extracted)
-	must(t, err)
+	testkit.Check(t, err)
 	return string(text), bytes
 }
 
 // With -v this prints the figures of docs/gateways.md.
 func TestDigestsGiveTheResultOfSamplesInFewerBytes(t *testing.T) {
 	cells, err := dataset.Open([]string{realdata.Path(t, "rebuilt", "b2c30.bdf.csv.gz")}, dataset.Options{})
-	must(t, err)
+	testkit.Check(t, err)
 	var samples []schemas.Sample
-	must(t, cells[0].Messages(func(m schemas.Message) error { samples = append(samples, m.Samples...); return nil }))
+	testkit.Check(t, cells[0].Messages(func(m schemas.Message) error { samples = append(samples, m.Samples...); return nil }))
 	want, sampleBytes := deliver(t, nil, samples)
 	got, digestBytes := deliver(t, new(schemas.DefaultProfile()), samples)
 	if got != want || digestBytes*4 > sampleBytes {
@@ -81,13 +82,13 @@ func TestASampleThatNoDigestCanHoldIsRefusedWithItsMessage(t *testing.T) {
 	send := func(samples ...schemas.Sample) error {
 		return client.Send(t.Context(), "a", schemas.Message{Samples: samples})
 	}
-	must(t, send(schemas.Sample{UnixMicro: 3, Cycle: 3, CycleEnd: true}, schemas.Sample{UnixMicro: 1, Cycle: 1}, schemas.Sample{UnixMicro: 2, Cycle: 2}))
+	testkit.Check(t, send(schemas.Sample{UnixMicro: 3, Cycle: 3, CycleEnd: true}, schemas.Sample{UnixMicro: 1, Cycle: 1}, schemas.Sample{UnixMicro: 2, Cycle: 2}))
 	for _, cycle := range []int32{schemas.NoCycle, 2, 3} {
 		if err := send(schemas.Sample{Cycle: 4}, schemas.Sample{Cycle: cycle}); !errors.Is(err, gateway.ErrCycleOrder) {
 			t.Errorf("cycle %d: %v", cycle, err)
 		}
 	}
-	must(t, client.Close(t.Context()))
+	testkit.Check(t, client.Close(t.Context()))
 	stored := telemetrytest.Read(t, js)["plant.a"]
 	if len(stored) != 3 || len(stored[0].Samples) != 1 || stored[1].Digests[0].Cycle != 2 || stored[2].Digests[0].Cycle != 3 {
 		t.Errorf("stored %v", stored)

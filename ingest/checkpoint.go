@@ -11,7 +11,7 @@ import (
 	"github.com/nats-io/nats.go"
 	"github.com/nats-io/nats.go/jetstream"
 
-	"github.com/cellspan/cellspan/internal/fault"
+	"github.com/cellspan/cellspan/internal/base/fault"
 )
 
 const (

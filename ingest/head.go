@@ -8,7 +8,7 @@ import (
 	"hash/crc32"
 	"math"
 
-	"github.com/cellspan/cellspan/internal/pack"
+	"github.com/cellspan/cellspan/internal/base/codec"
 	"github.com/cellspan/cellspan/schemas"
 	"github.com/cellspan/cellspan/windowing"
 )
@@ -98,9 +98,9 @@ func (l label) encode() string {
 		b = binary.AppendVarint(b, v)
 	}
 	for _, v := range [...]bool{l.snapshot, h.discharging, h.urgent, h.owed} {
-		b = pack.AppendBool(b, v)
+		b = codec.AppendBool(b, v)
 	}
-	b = pack.AppendBytes(b, h.trace)
+	b = codec.AppendBytes(b, h.trace)
 	return base64.RawStdEncoding.EncodeToString(binary.LittleEndian.AppendUint32(b, crc32.Checksum(b, castagnoli)))
 }
 
@@ -108,12 +108,12 @@ func decodeLabel(text string) (label, error) {
 	b, err := base64.RawStdEncoding.DecodeString(text)
 	end := len(b) - crc32.Size
 	if err != nil || end < 1 || binary.LittleEndian.Uint32(b[end:]) != crc32.Checksum(b[:end], castagnoli) {
-		return label{}, fmt.Errorf("a record's header: %w", pack.ErrDamaged)
+		return label{}, fmt.Errorf("a record's header: %w", codec.ErrDamaged)
 	}
 	if b[0] != labelVersion {
 		return label{}, fmt.Errorf("a record has format %d: %w", b[0], errNewerState)
 	}
-	r := pack.NewReader(b[1:end])
+	r := codec.NewReader(b[1:end])
 	l := label{parts: r.UpTo(math.MaxInt32), checksum: uint32(r.Uint())}
 	h := &l.head
 	h.stage, h.cycle, h.life = stage(r.UpTo(int(stageDamaged))), r.UpTo(schemas.MaxCycle), r.UpTo(math.MaxInt32)

@@ -10,7 +10,7 @@ import (
 	"github.com/nats-io/nats.go/jetstream"
 	"github.com/synadia-io/orbit.go/jetstreamext"
 
-	"github.com/cellspan/cellspan/internal/pack"
+	"github.com/cellspan/cellspan/internal/base/codec"
 	"github.com/cellspan/cellspan/schemas"
 	"github.com/cellspan/cellspan/windowing"
 )
@@ -102,7 +102,7 @@ func restore(records []*jetstream.RawStreamMsg) (*windowing.Window, error) {
 			continue // left over from before the snapshot; were it needed, next would stop short
 		}
 		if crc32.Checksum(record.Data, castagnoli) != l.checksum || l.parts > len(bodies)+1 {
-			return nil, damage{fmt.Errorf("record %d: %w", next, pack.ErrDamaged)}
+			return nil, damage{fmt.Errorf("record %d: %w", next, codec.ErrDamaged)}
 		}
 		next, bodies = next+1, append(bodies, record.Data)
 		if l.parts == 0 {
@@ -140,7 +140,7 @@ func asDamage(err error) error {
 // fold adds a journal's messages to a window, one by one as they came.
 func fold(window *windowing.Window, journal []byte) (err error) {
 	defer contain(&err)
-	r := pack.NewReader(journal)
+	r := codec.NewReader(journal)
 	window.Fold(r)
 	return r.Close()
 }

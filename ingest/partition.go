@@ -12,7 +12,7 @@ import (
 	"github.com/nats-io/nuid"
 	"go.opentelemetry.io/otel/trace"
 
-	"github.com/cellspan/cellspan/internal/fault"
+	"github.com/cellspan/cellspan/internal/base/fault"
 	"github.com/cellspan/cellspan/schemas"
 )
 

@@ -12,7 +12,7 @@ import (
 	"go.opentelemetry.io/otel/attribute"
 	"go.opentelemetry.io/otel/metric"
 
-	"github.com/cellspan/cellspan/internal/refused"
+	"github.com/cellspan/cellspan/internal/base/refused"
 	"github.com/cellspan/cellspan/schemas"
 )
 

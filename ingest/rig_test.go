@@ -8,14 +8,14 @@ import (
 	"slices"
 	"sync"
 	"testing"
-	"time"
 
 	"github.com/nats-io/nats.go/jetstream"
 	"go.uber.org/goleak"
 
 	"github.com/cellspan/cellspan/features"
-	"github.com/cellspan/cellspan/internal/broker/brokertest"
-	"github.com/cellspan/cellspan/internal/simulate"
+	"github.com/cellspan/cellspan/internal/demo/simulate"
+	"github.com/cellspan/cellspan/internal/testkit"
+	"github.com/cellspan/cellspan/internal/testkit/brokertest"
 	"github.com/cellspan/cellspan/predictor"
 	"github.com/cellspan/cellspan/schemas"
 	"github.com/cellspan/cellspan/windowing"
@@ -40,22 +40,15 @@ func newRig(t *testing.T, l Layout) rig {
 		l.Partitions = 2
 	}
 	r := rig{t, js}
-	r.must(Setup(t.Context(), js, l))
+	testkit.Check(r.t, Setup(t.Context(), js, l))
 	return r
-}
-
-func (r rig) must(err error) {
-	r.t.Helper()
-	if err != nil {
-		r.t.Fatal(err)
-	}
 }
 
 func (r rig) worker(o Options) *Worker {
 	r.t.Helper()
 	o.Logger = slog.New(slog.NewTextHandler(r.t.Output(), &slog.HandlerOptions{Level: slog.LevelWarn}))
 	w, err := NewWorker(r.t.Context(), r.js, o)
-	r.must(err)
+	testkit.Check(r.t, err)
 	return w
 }
 
@@ -84,13 +77,13 @@ func (r rig) background(work func(context.Context)) (stop func()) {
 func (r rig) publish(cell string, payload []byte) {
 	r.t.Helper()
 	_, err := r.js.Publish(r.t.Context(), schemas.TopicTelemetry.Subject(fleet, cell), payload)
-	r.must(err)
+	testkit.Check(r.t, err)
 }
 
 func (r rig) encode(m schemas.Message) []byte {
 	r.t.Helper()
 	payload, err := schemas.AppendArrow(nil, m)
-	r.must(err)
+	testkit.Check(r.t, err)
 	return payload
 }
 
@@ -101,26 +94,27 @@ func (r rig) send(cell string, messages ...schemas.Message) {
 	}
 }
 
-func (r rig) eventually(what string, done func() bool) {
+func (r rig) await(what string, done func() bool) {
 	r.t.Helper()
-	for deadline := time.Now().Add(90 * time.Second); !done(); time.Sleep(20 * time.Millisecond) {
-		if time.Now().After(deadline) {
-			r.t.Fatalf("gave up waiting for %s", what)
+	testkit.Eventually(r.t, func() error {
+		if !done() {
+			return errors.New(what)
 		}
-	}
+		return nil
+	})
 }
 
 func (r rig) stream(name string) jetstream.Stream {
 	r.t.Helper()
 	stream, err := r.js.Stream(r.t.Context(), name)
-	r.must(err)
+	testkit.Check(r.t, err)
 	return stream
 }
 
 // drain waits until all telemetry is in the state, and trimmed.
 func (r rig) drain() {
 	r.t.Helper()
-	r.eventually("the telemetry to drain", func() bool { return r.stream(schemas.StreamTelemetry).CachedInfo().State.Msgs == 0 })
+	r.await("the telemetry to drain", func() bool { return r.stream(schemas.StreamTelemetry).CachedInfo().State.Msgs == 0 })
 }
 
 // await returns the last message about a cell once it is one that is wanted.
@@ -136,14 +130,14 @@ func await[T any](r rig, topic schemas.Topic, cell string, wanted func(T) bool) 
 			r.t.Logf("the last one was %+v", last)
 		}
 	}()
-	r.eventually(topic.Subject(fleet, cell), func() bool {
+	r.await(topic.Subject(fleet, cell), func() bool {
 		m, err := stream.GetLastMsgForSubject(r.t.Context(), topic.Subject(fleet, cell))
 		if errors.Is(err, jetstream.ErrMsgNotFound) {
 			return false
 		}
-		r.must(err)
+		testkit.Check(r.t, err)
 		last = *new(T)
-		r.must(json.Unmarshal(m.Data, &last))
+		testkit.Check(r.t, json.Unmarshal(m.Data, &last))
 		return wanted(last)
 	})
 	arrived = true
@@ -160,11 +154,11 @@ func (r rig) awaitResult(cell string, messages ...schemas.Message) schemas.Resul
 	want := predictor.Default().Score(features.Extract(w.History()), schemas.DefaultProfile(), schemas.DefaultCoverage)
 	want.Fleet, want.CellID = fleet, cell
 	wantJSON, err := json.Marshal(want)
-	r.must(err)
+	testkit.Check(r.t, err)
 	return await(r, schemas.TopicPredictions, cell, func(got schemas.Result) bool {
 		got.Revision = 0
 		gotJSON, err := json.Marshal(got)
-		r.must(err)
+		testkit.Check(r.t, err)
 		return slices.Equal(gotJSON, wantJSON)
 	})
 }

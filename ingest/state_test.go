@@ -16,6 +16,7 @@ import (
 	"github.com/nats-io/nats.go"
 	"github.com/nats-io/nats.go/jetstream"
 
+	"github.com/cellspan/cellspan/internal/testkit"
 	"github.com/cellspan/cellspan/schemas"
 )
 
@@ -24,7 +25,7 @@ var updateFixture = flag.Bool("write-state-fixture", false, "write the fixture o
 func (r rig) records(cell string) []*jetstream.RawStreamMsg {
 	r.t.Helper()
 	records, err := readRecords(r.t.Context(), r.js, statePrefix+"*."+fleet+"."+cell, 0)
-	r.must(err)
+	testkit.Check(r.t, err)
 	return records
 }
 
@@ -116,11 +117,11 @@ func TestAWindowLargerThanAMessageIsStoredInParts(t *testing.T) {
 
 	// A crash in mid-write leaves a part that no last record claims.
 	abandoned, err := decodeLabel(records[len(records)-1].Header.Get(labelHeader))
-	r.must(err)
+	testkit.Check(r.t, err)
 	abandoned.head.record++
 	abandoned.parts, abandoned.snapshot, abandoned.checksum = 0, false, 0
 	_, err = r.js.PublishMsg(t.Context(), &nats.Msg{Subject: records[0].Subject, Header: nats.Header{labelHeader: {abandoned.encode()}}})
-	r.must(err)
+	testkit.Check(r.t, err)
 
 	r.start(Options{CacheBytes: 1})
 	r.send("c", messages[len(messages)-50:]...)
@@ -172,14 +173,14 @@ func TestACellWithDamagedStateIsSetAsideAndTheOthersGoOn(t *testing.T) {
 	stop()
 
 	_, err := r.js.Publish(t.Context(), r.records("header")[0].Subject, []byte("not a record"))
-	r.must(err)
+	testkit.Check(r.t, err)
 	body := r.records("body")
 	last, err := decodeLabel(body[len(body)-1].Header.Get(labelHeader))
-	r.must(err)
+	testkit.Check(r.t, err)
 	last.head.record++
 	_, err = r.js.PublishMsg(t.Context(), &nats.Msg{Subject: body[0].Subject, Data: []byte("flipped"), Header: nats.Header{labelHeader: {last.encode()}}})
-	r.must(err)
-	r.must(r.stream(stateStream).DeleteMsg(t.Context(), r.records("gap")[0].Sequence))
+	testkit.Check(r.t, err)
+	testkit.Check(r.t, r.stream(stateStream).DeleteMsg(t.Context(), r.records("gap")[0].Sequence))
 
 	r.start(Options{})
 	for _, cell := range cells {
@@ -191,7 +192,7 @@ func TestACellWithDamagedStateIsSetAsideAndTheOthersGoOn(t *testing.T) {
 		await(r, schemas.TopicProgress, cell, func(p schemas.Progress) bool { return p.State == schemas.WindowDamaged })
 		r.send(cell, early)
 		await(r, schemas.TopicRejected, cell, func(got schemas.Rejection) bool { return got.Kept != 0 })
-		r.must(Reset(t.Context(), r.js, fleet, cell))
+		testkit.Check(r.t, Reset(t.Context(), r.js, fleet, cell))
 		r.send(cell, early, late)
 	}
 	for _, cell := range cells[1:] {
@@ -207,8 +208,8 @@ func TestATelemetryStreamMadeAnewSkipsNothing(t *testing.T) {
 	r.send("c", messages[:30]...)
 	r.drain()
 	stop()
-	r.must(r.js.DeleteStream(t.Context(), schemas.StreamTelemetry))
-	r.must(Setup(t.Context(), r.js, Layout{Partitions: 1}))
+	testkit.Check(r.t, r.js.DeleteStream(t.Context(), schemas.StreamTelemetry))
+	testkit.Check(r.t, Setup(t.Context(), r.js, Layout{Partitions: 1}))
 	r.send("c", messages[30:]...)
 	r.start(Options{})
 	r.awaitResult("c", messages...)
@@ -240,7 +241,7 @@ func TestEveryReleasedRecordFormatOpensWhole(t *testing.T) {
 		r := newRig(t, Layout{Partitions: 1})
 		for _, record := range readFixture(t, version) {
 			_, err := r.js.PublishMsg(t.Context(), &nats.Msg{Subject: record.Subject, Data: record.Body, Header: nats.Header{labelHeader: {record.Label}}})
-			r.must(err)
+			testkit.Check(r.t, err)
 		}
 		r.start(Options{})
 		r.send("c", capacityOnly(8, 100))
@@ -273,8 +274,8 @@ func writeFixture(t *testing.T, messages []schemas.Message) {
 		records = append(records, storedRecord{m.Subject, m.Header.Get(labelHeader), m.Data})
 	}
 	data, err := json.MarshalIndent(records, "", " ")
-	r.must(err)
-	r.must(os.WriteFile("testdata/state-v"+strconv.Itoa(labelVersion)+".json", data, 0o644))
+	testkit.Check(r.t, err)
+	testkit.Check(r.t, os.WriteFile("testdata/state-v"+strconv.Itoa(labelVersion)+".json", data, 0o644))
 }
 
 func TestALabelKeepsEveryFieldOfAHead(t *testing.T) {
@@ -322,12 +323,12 @@ func TestAVersion1CursorSaysWhereToGoOn(t *testing.T) {
 	t.Parallel()
 	r := newRig(t, Layout{Partitions: 1})
 	r.send("c", capacityOnly(1, 1), capacityOnly(2, 2))
-	r.must(r.stream(schemas.StreamTelemetry).Purge(t.Context(), jetstream.WithPurgeSequence(2)))
+	testkit.Check(r.t, r.stream(schemas.StreamTelemetry).Purge(t.Context(), jetstream.WithPurgeSequence(2)))
 	w := r.worker(Options{})
 	stored, err := os.ReadFile("testdata/cursor-v1.json")
-	r.must(err)
+	testkit.Check(r.t, err)
 	_, err = w.cursors.Put(t.Context(), "0", stored)
-	r.must(err)
+	testkit.Check(r.t, err)
 	if c, err := w.readCursor(t.Context(), 0, 2); err != nil || c.Done != 1 || c.Consumer != "partition-0-old" || c.DoneAt.Year() != 2026 {
 		t.Errorf("got %+v, %v", c, err)
 	}

@@ -10,7 +10,7 @@ import (
 
 	"github.com/nats-io/nats.go/jetstream"
 
-	"github.com/cellspan/cellspan/internal/refused"
+	"github.com/cellspan/cellspan/internal/base/refused"
 	"github.com/cellspan/cellspan/schemas"
 )
 

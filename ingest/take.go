@@ -7,7 +7,7 @@ import (
 	"strings"
 	"time"
 
-	"github.com/cellspan/cellspan/internal/pack"
+	"github.com/cellspan/cellspan/internal/base/codec"
 	"github.com/cellspan/cellspan/schemas"
 )
 
@@ -73,7 +73,7 @@ func (p *partition) takeTelemetry(c *cell, name string, m *delivery) {
 		p.schedule(c, settleTime, false)
 	}
 	start := len(ch.journal)
-	ch.journal = pack.AppendMessage(ch.journal, p.message)
+	ch.journal = codec.AppendMessage(ch.journal, p.message)
 	p.stagedBytes += len(ch.journal) - start
 	if c.cached != nil { // keeping it up to date is cheaper than loading it again
 		entry := c.cached.Value.(*cachedWindow)

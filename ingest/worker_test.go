@@ -13,8 +13,9 @@ import (
 
 	"github.com/nats-io/nats.go"
 
-	"github.com/cellspan/cellspan/internal/refused"
-	"github.com/cellspan/cellspan/internal/simulate"
+	"github.com/cellspan/cellspan/internal/base/refused"
+	"github.com/cellspan/cellspan/internal/demo/simulate"
+	"github.com/cellspan/cellspan/internal/testkit"
 	"github.com/cellspan/cellspan/schemas"
 )
 
@@ -23,7 +24,7 @@ func TestACellThatStopsAtTheEndOfCycle100GetsItsResult(t *testing.T) {
 	r := newRig(t, Layout{})
 	r.start(Options{})
 	plain, err := r.js.Conn().SubscribeSync(schemas.TopicPredictions.All())
-	r.must(err)
+	testkit.Check(r.t, err)
 	numbered, counted := cycles(1, 1, 100), cycles(1, 1, 100)
 	for _, m := range counted {
 		for i := range m.Samples {
@@ -93,11 +94,11 @@ func TestAnUnreadableMessageIsRejectedAndTheRestFlowsOn(t *testing.T) {
 		t.Errorf("rejection: %+v", got)
 	}
 	desk, err := refused.Open(t.Context(), r.js)
-	r.must(err)
+	testkit.Check(r.t, err)
 	if payload, err := desk.Payload(t.Context(), got); err != nil || !slices.Equal(payload, bad) {
 		t.Errorf("the payload was not kept whole: %d bytes, %v", len(payload), err)
 	}
-	r.must(desk.Discard(t.Context(), got))
+	testkit.Check(r.t, desk.Discard(t.Context(), got))
 	if _, err := desk.Payload(t.Context(), got); !errors.Is(err, refused.ErrGone) {
 		t.Errorf("after discarding it: %v", err)
 	}
@@ -118,7 +119,7 @@ func TestACellWhoseReviewPanicsIsSetAsideAndTheOthersGoOn(t *testing.T) {
 	r.send("cursed", digests(1, 1, 2))
 	r.awaitProgress("cursed", schemas.WindowOpen, 2)
 	armed.Store(true)
-	r.must(Reset(t.Context(), r.js, fleet, "cursed"))
+	testkit.Check(r.t, Reset(t.Context(), r.js, fleet, "cursed"))
 	if got := r.awaitRejection("cursed", codeDamaged); !strings.Contains(got.Reason, "a fault in the code") {
 		t.Errorf("reason: %s", got.Reason)
 	}
@@ -200,7 +201,7 @@ func TestAResetCellStartsAfreshAndItsRevisionsGoOn(t *testing.T) {
 	first, second := digests(1, 1, 100), digests(2, 1, 100)
 	r.send("c", first)
 	r.awaitResult("c", first)
-	r.must(Reset(t.Context(), r.js, fleet, "c"))
+	testkit.Check(r.t, Reset(t.Context(), r.js, fleet, "c"))
 	await(r, schemas.TopicPredictions, "c", func(got schemas.Result) bool {
 		return got.Revision == 2 && got.Lower == nil && slices.Equal(got.Flags, []schemas.Flag{schemas.FlagReset})
 	})
@@ -243,7 +244,7 @@ func TestAFullStreamRefusesGatewaysAndDropsNothing(t *testing.T) {
 		t.Fatalf("the stream took all %d messages, or dropped its first", sent)
 	}
 	r.start(Options{})
-	r.eventually("room for the rest", offer)
+	r.await("room for the rest", offer)
 	r.awaitResult("c", messages...)
 }
 
@@ -257,10 +258,10 @@ func TestTheTraceOfTheClosingMessageGoesOnWithTheResult(t *testing.T) {
 		Subject: schemas.TopicTelemetry.Subject(fleet, "c"), Data: r.encode(window),
 		Header: nats.Header{traceHeader: {"00-" + traceID + "-00f067aa0ba902b7-01"}},
 	})
-	r.must(err)
+	testkit.Check(r.t, err)
 	r.awaitResult("c", window)
 	m, err := r.stream(schemas.StreamResults).GetLastMsgForSubject(t.Context(), schemas.TopicPredictions.Subject(fleet, "c"))
-	r.must(err)
+	testkit.Check(r.t, err)
 	if got := m.Header.Get(traceHeader); !strings.Contains(got, traceID) {
 		t.Errorf("the result's traceparent is %q", got)
 	}
@@ -269,7 +270,7 @@ func TestTheTraceOfTheClosingMessageGoesOnWithTheResult(t *testing.T) {
 func TestTheNumberOfPartitionsCannotChange(t *testing.T) {
 	t.Parallel()
 	r := newRig(t, Layout{Partitions: 3})
-	r.must(Setup(t.Context(), r.js, Layout{}))
+	testkit.Check(r.t, Setup(t.Context(), r.js, Layout{}))
 	if err := Setup(t.Context(), r.js, Layout{Partitions: 4}); err == nil || !strings.Contains(err.Error(), "3 partitions") {
 		t.Errorf("got %v", err)
 	}

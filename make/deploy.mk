@@ -1,13 +1,13 @@
 .PHONY: grafana bench-dashboards
 
-# Writes Grafana's dashboards, alert rules and data source from internal/grafana.
+# Writes Grafana's dashboards, alert rules and data source from internal/server/grafana.
 grafana:
 	rm -rf deploy/grafana
-	go run ./internal/grafana/generate deploy/grafana
+	go run ./internal/server/grafana/generate deploy/grafana
 
 # Times each panel's and rule's query on a million simulated cells.
 bench-dashboards:
-	go test -run '^$$' -bench AMillionCells -benchtime 3x -timeout 30m ./internal/grafana
+	go test -run '^$$' -bench AMillionCells -benchtime 3x -timeout 30m ./internal/server/grafana
 
 # Random passwords for docker compose. NATS needs them to begin with a letter.
 PASSWORDS := CELLSPAN_NATS_SERVICE_PASSWORD CELLSPAN_NATS_DEFAULT_PASSWORD CELLSPAN_NATS_SIMULATED_PASSWORD \

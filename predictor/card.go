@@ -1,7 +1,7 @@
 package predictor
 
 import (
-	"github.com/cellspan/cellspan/internal/metrics"
+	"github.com/cellspan/cellspan/internal/base/accuracy"
 	"github.com/cellspan/cellspan/schemas"
 )
 
@@ -46,5 +46,5 @@ type Settings struct {
 type HeldOut struct {
 	Cells    int     `json:"cells"`
 	Coverage float64 `json:"coverage"`
-	metrics.Scores
+	accuracy.Scores
 }

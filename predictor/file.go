@@ -10,8 +10,8 @@ import (
 	"io"
 	"math"
 
-	"github.com/cellspan/cellspan/internal/forest"
 	"github.com/cellspan/cellspan/predictor/internal/estimator"
+	"github.com/cellspan/cellspan/predictor/internal/forest"
 )
 
 // A model file is the magic, the version, sections that each follow their length, and a SHA-256 of

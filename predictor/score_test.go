@@ -9,7 +9,7 @@ import (
 	"sync"
 	"testing"
 
-	"github.com/cellspan/cellspan/internal/synthetic"
+	"github.com/cellspan/cellspan/internal/testkit/synthetic"
 	"github.com/cellspan/cellspan/predictor"
 	"github.com/cellspan/cellspan/predictor/train"
 	"github.com/cellspan/cellspan/schemas"

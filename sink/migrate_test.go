@@ -6,7 +6,8 @@ import (
 	"strings"
 	"testing"
 
-	"github.com/cellspan/cellspan/internal/sinktest"
+	"github.com/cellspan/cellspan/internal/testkit"
+	"github.com/cellspan/cellspan/internal/testkit/sinktest"
 	"github.com/cellspan/cellspan/schemas/migrations"
 	"github.com/cellspan/cellspan/sink"
 )
@@ -20,7 +21,7 @@ func TestADatabaseOfVersion1IsOpenedAndEndsUpLikeANewOne(t *testing.T) {
 	t.Parallel()
 	rig := sinktest.New(t)
 	store, stop := rig.Start(sink.Options{DSN: rig.ClickHouse.DSN()}, sink.RunOptions{})
-	sinktest.Eventually(t, func() error { return store.Ready(t.Context()) })
+	testkit.Eventually(t, func() error { return store.Ready(t.Context()) })
 	stop()
 	fresh := rig.Query(tableShapes)
 	for name := range strings.Lines(rig.Query("SHOW TABLES")) {

@@ -11,8 +11,9 @@ import (
 	"go.opentelemetry.io/otel/sdk/trace"
 	"go.opentelemetry.io/otel/sdk/trace/tracetest"
 
-	"github.com/cellspan/cellspan/internal/chdb/chdbtest"
-	"github.com/cellspan/cellspan/internal/sinktest"
+	"github.com/cellspan/cellspan/internal/testkit"
+	"github.com/cellspan/cellspan/internal/testkit/chdbtest"
+	"github.com/cellspan/cellspan/internal/testkit/sinktest"
 	"github.com/cellspan/cellspan/sink"
 )
 
@@ -41,7 +42,7 @@ func TestMetricsFollowAnOutageAndEachTraceReachesTheInsert(t *testing.T) {
 	otel.SetTracerProvider(trace.NewTracerProvider(trace.WithSpanProcessor(spans)))
 	await := func(backlog, rows int64) {
 		t.Helper()
-		sinktest.Eventually(t, func() error {
+		testkit.Eventually(t, func() error {
 			b, r, e := total(t, reader, "cellspan.sink.backlog"), total(t, reader, "cellspan.sink.rows"), total(t, reader, "cellspan.sink.errors")
 			if b != backlog || r < rows || e == 0 {
 				return fmt.Errorf("backlog %d, rows %d, errors %d; want %d, %d and some", b, r, e, backlog, rows)

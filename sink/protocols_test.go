@@ -5,8 +5,8 @@ import (
 	"math/rand/v2"
 	"testing"
 
-	"github.com/cellspan/cellspan/internal/protocols"
-	"github.com/cellspan/cellspan/internal/sinktest"
+	"github.com/cellspan/cellspan/internal/study/protocols"
+	"github.com/cellspan/cellspan/internal/testkit/sinktest"
 	"github.com/cellspan/cellspan/schemas"
 	"github.com/cellspan/cellspan/sink"
 )

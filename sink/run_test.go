@@ -9,10 +9,11 @@ import (
 
 	"github.com/nats-io/nats.go/jetstream"
 
-	"github.com/cellspan/cellspan/internal/broker"
-	"github.com/cellspan/cellspan/internal/broker/brokertest"
-	"github.com/cellspan/cellspan/internal/chdb/chdbtest"
-	"github.com/cellspan/cellspan/internal/sinktest"
+	"github.com/cellspan/cellspan/internal/server/broker"
+	"github.com/cellspan/cellspan/internal/testkit"
+	"github.com/cellspan/cellspan/internal/testkit/brokertest"
+	"github.com/cellspan/cellspan/internal/testkit/chdbtest"
+	"github.com/cellspan/cellspan/internal/testkit/sinktest"
 	"github.com/cellspan/cellspan/schemas"
 	"github.com/cellspan/cellspan/sink"
 )
@@ -26,7 +27,7 @@ func publishCells(rig *sinktest.Rig, from, to int) {
 // awaitCells waits for exactly one current row for each of n cells.
 func awaitCells(rig *sinktest.Rig, n int) {
 	rig.T.Helper()
-	sinktest.Eventually(rig.T, func() error {
+	testkit.Eventually(rig.T, func() error {
 		got, err := rig.Try("SELECT count(), uniqExact(cell_id) FROM latest_results")
 		if want := fmt.Sprintf("%d\t%d", n, n); got != want {
 			return errors.Join(fmt.Errorf("rows and cells are %q, want %q", got, want), err)
@@ -37,7 +38,7 @@ func awaitCells(rig *sinktest.Rig, n int) {
 
 func awaitFault(t *testing.T, store *sink.Store, about string) {
 	t.Helper()
-	sinktest.Eventually(t, func() error {
+	testkit.Eventually(t, func() error {
 		if err := store.Ready(t.Context()); err == nil || !strings.Contains(err.Error(), about) {
 			return errors.Join(fmt.Errorf("Ready does not speak of %q", about), err)
 		}
@@ -113,7 +114,7 @@ func TestWhatADeadWorkerHeldIsHandedOn(t *testing.T) {
 	t.Parallel()
 	rig := sinktest.New(t)
 	store, stop := rig.Start(sink.Options{DSN: rig.ClickHouse.DSN()}, sink.RunOptions{})
-	sinktest.Eventually(t, func() error { return store.Ready(t.Context()) })
+	testkit.Eventually(t, func() error { return store.Ready(t.Context()) })
 	stop()
 
 	publishCells(rig, 0, 10)
@@ -152,7 +153,7 @@ func TestWorkersThatStartTogetherMigrateOnceAndShareOneConsumer(t *testing.T) {
 		stores = append(stores, store)
 	}
 	for _, store := range stores {
-		sinktest.Eventually(t, func() error { return store.Ready(t.Context()) })
+		testkit.Eventually(t, func() error { return store.Ready(t.Context()) })
 	}
 	publishCells(rig, 50, 100)
 	awaitCells(rig, 100)
@@ -173,7 +174,7 @@ func TestANewDatabaseGetsEverythingStillInTheStream(t *testing.T) {
 
 	for _, dsn := range []string{rig.ClickHouse.HTTPURL() + "/odd-name", "clickhouse://" + rig.ClickHouse.Addr()} {
 		store, _ := rig.Start(sink.Options{DSN: dsn}, sink.RunOptions{})
-		sinktest.Eventually(t, func() error {
+		testkit.Eventually(t, func() error {
 			if results, err := store.Results(t.Context(), "f"); len(results) != 20 {
 				return errors.Join(fmt.Errorf("%s has %d results", dsn, len(results)), err, store.Ready(t.Context()))
 			}

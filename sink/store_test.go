@@ -15,10 +15,10 @@ import (
 	"strings"
 	"testing"
 
-	"github.com/cellspan/cellspan/internal/broker/brokertest"
-	"github.com/cellspan/cellspan/internal/chdb"
-	"github.com/cellspan/cellspan/internal/chdb/chdbtest"
-	"github.com/cellspan/cellspan/internal/sinktest"
+	"github.com/cellspan/cellspan/internal/demo/chdb"
+	"github.com/cellspan/cellspan/internal/testkit/brokertest"
+	"github.com/cellspan/cellspan/internal/testkit/chdbtest"
+	"github.com/cellspan/cellspan/internal/testkit/sinktest"
 	"github.com/cellspan/cellspan/sink"
 )
 

@@ -9,7 +9,7 @@ import (
 	"time"
 
 	"github.com/cellspan/cellspan/features"
-	"github.com/cellspan/cellspan/internal/sinktest"
+	"github.com/cellspan/cellspan/internal/testkit/sinktest"
 	"github.com/cellspan/cellspan/schemas"
 	"github.com/cellspan/cellspan/sink"
 )

@@ -4,6 +4,7 @@ import (
 	"math"
 	"slices"
 
+	"github.com/cellspan/cellspan/internal/base/stats"
 	"github.com/cellspan/cellspan/schemas"
 )
 
@@ -128,15 +129,9 @@ func compare(cycles []Screened, reach int, figure func(*Screened) float64, judge
 	var around []float64
 	for i, x := range values {
 		around = append(around[:0], values[max(0, i-reach):min(len(values), i+reach+1)]...)
-		m := median(around)
+		m := stats.Median(around)
 		judge(owners[i], math.Abs(x-m)/m)
 	}
-}
-
-// median sorts xs, which must not be empty, and returns its middle.
-func median(xs []float64) float64 {
-	slices.Sort(xs)
-	return xs[(len(xs)-1)/2]/2 + xs[len(xs)/2]/2
 }
 
 func orNaN(x *float64) float64 {

@@ -5,7 +5,7 @@ import (
 	"slices"
 	"time"
 
-	"github.com/cellspan/cellspan/internal/pack"
+	"github.com/cellspan/cellspan/internal/base/codec"
 	"github.com/cellspan/cellspan/schemas"
 )
 
@@ -23,7 +23,7 @@ type looseSamples struct {
 	touched uint64 // the clock at the latest new sample
 }
 
-func (w *Window) addLoose(run *pack.Run) {
+func (w *Window) addLoose(run *codec.Run) {
 	var added, excess int
 	if run.Spans.All().First >= w.loose.horizon {
 		added, excess = w.loose.samples.add(run)
@@ -55,11 +55,11 @@ func (w *Window) withoutLate(samples []schemas.Sample) []schemas.Sample {
 }
 
 func (l *looseSamples) sorted() []schemas.Sample {
-	return pack.SortedDistinct(l.samples.unpack(nil, schemas.NoCycle))
+	return codec.SortedDistinct(l.samples.unpack(nil, schemas.NoCycle))
 }
 
 // during returns the bounds of those sorted samples that lie in times.
-func during(sorted []schemas.Sample, times pack.Span) (from, to int) {
+func during(sorted []schemas.Sample, times codec.Span) (from, to int) {
 	search := func(t int64) int {
 		i, _ := slices.BinarySearchFunc(sorted, t, func(s schemas.Sample, t int64) int { return cmp.Compare(s.UnixMicro, t) })
 		return i
@@ -103,7 +103,7 @@ func (w *Window) sealCounted(sorted []schemas.Sample) []schemas.Sample {
 func (w *Window) withoutSealed(sorted []schemas.Sample) []schemas.Sample {
 	// Each span adds 1 where it starts and takes it away where it ends, so overlaps cost nothing.
 	inside, between := make([]int32, len(sorted)+1), make([]int32, len(sorted)+1)
-	mark := func(edges []int32, times pack.Span) {
+	mark := func(edges []int32, times codec.Span) {
 		from, to := during(sorted, times)
 		edges[from]++
 		edges[to]--
@@ -111,7 +111,7 @@ func (w *Window) withoutSealed(sorted []schemas.Sample) []schemas.Sample {
 	for cycle, c := range w.sealed {
 		mark(inside, c.span)
 		if next, ok := w.sealed[cycle+1]; ok && !c.span.Empty() && !next.span.Empty() {
-			mark(between, pack.Span{First: c.span.Last, Last: next.span.First})
+			mark(between, codec.Span{First: c.span.Last, Last: next.span.First})
 		}
 	}
 	kept := sorted[:0]

@@ -3,6 +3,7 @@ package windowing
 import (
 	"math"
 
+	"github.com/cellspan/cellspan/internal/base/stats"
 	"github.com/cellspan/cellspan/schemas"
 )
 
@@ -88,7 +89,7 @@ func (s *signals) judgeVoltage(v series) {
 	}
 	if len(misses) > 0 {
 		// White noise of deviation σ misses the line between its neighbours by a median of 0.674·√1.5·σ.
-		s.noise = median(misses) / 0.826
+		s.noise = stats.Median(misses) / 0.826
 		s.judge(s.noise, noiseLimit)
 	}
 }

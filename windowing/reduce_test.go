@@ -10,7 +10,7 @@ import (
 	"slices"
 	"testing"
 
-	"github.com/cellspan/cellspan/internal/simulate"
+	"github.com/cellspan/cellspan/internal/demo/simulate"
 	"github.com/cellspan/cellspan/schemas"
 )
 

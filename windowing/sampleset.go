@@ -5,7 +5,7 @@ import (
 	"slices"
 	"sync"
 
-	"github.com/cellspan/cellspan/internal/pack"
+	"github.com/cellspan/cellspan/internal/base/codec"
 	"github.com/cellspan/cellspan/schemas"
 )
 
@@ -16,12 +16,12 @@ const never = math.MaxInt64
 type sampleSet struct {
 	packed      []byte // runs, one after another
 	runs, count int
-	spans       pack.Spans // meaningless while count is 0
+	spans       codec.Spans // meaningless while count is 0
 }
 
-func (set *sampleSet) span() pack.Span {
+func (set *sampleSet) span() codec.Span {
 	if set.count == 0 {
-		return pack.NoSpan
+		return codec.NoSpan
 	}
 	return set.spans.All()
 }
@@ -29,7 +29,7 @@ func (set *sampleSet) span() pack.Span {
 func (set *sampleSet) size() int { return cap(set.packed) }
 
 // add takes those of a run's samples that the set lacks, as far as there is room.
-func (set *sampleSet) add(run *pack.Run) (added, excess int) {
+func (set *sampleSet) add(run *codec.Run) (added, excess int) {
 	if set.count+run.Count > schemas.MaxSamplesPerCycle || set.mayHold(run) {
 		return set.addSamples(run.Unpack(nil, schemas.NoCycle))
 	}
@@ -42,7 +42,7 @@ func (set *sampleSet) add(run *pack.Run) (added, excess int) {
 	return run.Count, 0
 }
 
-func (set *sampleSet) mayHold(run *pack.Run) bool {
+func (set *sampleSet) mayHold(run *codec.Run) bool {
 	for shape, span := range run.Spans {
 		if set.count > 0 && span.Meets(set.spans[shape]) {
 			return true
@@ -57,8 +57,8 @@ func (set *sampleSet) addSamples(samples []schemas.Sample) (added, excess int) {
 	added = min(len(samples), schemas.MaxSamplesPerCycle-set.count)
 	if added > 0 {
 		start := len(set.packed)
-		set.packed = pack.AppendRun(set.packed, samples[:added])
-		run := pack.NewReader(set.packed[start:]).Run()
+		set.packed = codec.AppendRun(set.packed, samples[:added])
+		run := codec.NewReader(set.packed[start:]).Run()
 		set.note(&run)
 	}
 	return added, len(samples) - added
@@ -71,9 +71,9 @@ func (set *sampleSet) replace(samples []schemas.Sample) {
 }
 
 // note brings the set's summary up to date with a run that it has been given.
-func (set *sampleSet) note(run *pack.Run) {
+func (set *sampleSet) note(run *codec.Run) {
 	if set.count == 0 {
-		set.spans = pack.NoSpans
+		set.spans = codec.NoSpans
 	}
 	for shape, span := range run.Spans {
 		set.spans[shape] = set.spans[shape].Union(span)
@@ -83,14 +83,14 @@ func (set *sampleSet) note(run *pack.Run) {
 
 // lacking returns the distinct samples that are not in the set.
 func (set *sampleSet) lacking(samples []schemas.Sample) []schemas.Sample {
-	fresh := pack.SortedDistinct(samples)
+	fresh := codec.SortedDistinct(samples)
 	if len(fresh) == 0 {
 		return nil
 	}
 	times, held := spanOfSorted(fresh), make([]bool, len(fresh))
 	buffer := borrow()
 	defer buffer.giveBack()
-	for r := pack.NewReader(set.packed); r.More(); {
+	for r := codec.NewReader(set.packed); r.More(); {
 		run := r.Run()
 		if !run.Spans.All().Meets(times) {
 			continue
@@ -100,7 +100,7 @@ func (set *sampleSet) lacking(samples []schemas.Sample) []schemas.Sample {
 			if !times.Holds(s.UnixMicro) {
 				continue
 			}
-			if i, found := slices.BinarySearchFunc(fresh, s, pack.Compare); found {
+			if i, found := slices.BinarySearchFunc(fresh, s, codec.Compare); found {
 				held[i] = true
 			}
 		}
@@ -114,14 +114,14 @@ func (set *sampleSet) lacking(samples []schemas.Sample) []schemas.Sample {
 	return kept
 }
 
-func spanOfSorted(samples []schemas.Sample) pack.Span {
-	return pack.Span{First: samples[0].UnixMicro, Last: samples[len(samples)-1].UnixMicro}
+func spanOfSorted(samples []schemas.Sample) codec.Span {
+	return codec.Span{First: samples[0].UnixMicro, Last: samples[len(samples)-1].UnixMicro}
 }
 
 // unpack appends the set's samples to dst, as those of a cycle.
 func (set *sampleSet) unpack(dst []schemas.Sample, cycle int) []schemas.Sample {
 	dst = slices.Grow(dst, set.count)
-	for r := pack.NewReader(set.packed); r.More(); {
+	for r := codec.NewReader(set.packed); r.More(); {
 		run := r.Run()
 		dst = run.Unpack(dst, cycle)
 	}
@@ -132,7 +132,7 @@ func (set *sampleSet) unpack(dst []schemas.Sample, cycle int) []schemas.Sample {
 type scratch struct {
 	samples []schemas.Sample
 	packed  []byte
-	message pack.Message
+	message codec.Message
 }
 
 var scratches = sync.Pool{New: func() any { return new(scratch) }}

@@ -5,19 +5,19 @@ import (
 	"cmp"
 	"slices"
 
-	"github.com/cellspan/cellspan/internal/pack"
+	"github.com/cellspan/cellspan/internal/base/codec"
 	"github.com/cellspan/cellspan/schemas"
 )
 
 // sealedCycle is a cycle whose samples are gone, or never came.
 type sealedCycle struct {
-	packed  []byte    // its digest
-	sent    bool      // a gateway sent the digest, which wins over samples
-	span    pack.Span // of its samples; pack.NoSpan if sent
-	touched uint64    // the clock when the digest last changed
+	packed  []byte     // its digest
+	sent    bool       // a gateway sent the digest, which wins over samples
+	span    codec.Span // of its samples; codec.NoSpan if sent
+	touched uint64     // the clock when the digest last changed
 }
 
-func (c sealedCycle) digest() schemas.Digest { return pack.NewReader(c.packed).Digest() }
+func (c sealedCycle) digest() schemas.Digest { return codec.NewReader(c.packed).Digest() }
 
 func (w *Window) putSealed(cycle int, c sealedCycle) {
 	const entryBytes = 96
@@ -44,7 +44,7 @@ func (w *Window) sealOpen(cycles []*openCycle) {
 		if from < to {
 			c.touched, joined = w.clock, true
 		}
-		w.sealSamples(c.number, pack.SortedDistinct(buffer.samples), c.touched)
+		w.sealSamples(c.number, codec.SortedDistinct(buffer.samples), c.touched)
 		left, loose = append(left, loose[:from]...), loose[to:]
 	}
 	if joined {
@@ -56,7 +56,7 @@ func (w *Window) sealSamples(cycle int, sorted []schemas.Sample, touched uint64)
 	if _, sent := w.sealed[cycle]; sent {
 		return
 	}
-	packed := pack.AppendDigest(make([]byte, 0, 80), w.reduce(cycle, sorted))
+	packed := codec.AppendDigest(make([]byte, 0, 80), w.reduce(cycle, sorted))
 	w.putSealed(cycle, sealedCycle{packed: packed, span: spanOfSorted(sorted), touched: touched})
 }
 
@@ -77,8 +77,8 @@ func (w *Window) addDigest(d schemas.Digest) {
 	}
 	d.Flags = withFlags(d.Flags)
 	d.Flags = d.Flags[:min(len(d.Flags), maxDigestFlags)]
-	if packed := pack.AppendDigest(nil, d); !old.sent || !bytes.Equal(packed, old.packed) {
-		w.putSealed(d.Cycle, sealedCycle{packed: packed, sent: true, span: pack.NoSpan, touched: w.clock})
+	if packed := codec.AppendDigest(nil, d); !old.sent || !bytes.Equal(packed, old.packed) {
+		w.putSealed(d.Cycle, sealedCycle{packed: packed, sent: true, span: codec.NoSpan, touched: w.clock})
 	}
 	w.open = slices.DeleteFunc(w.open, func(c *openCycle) bool { return c.number == d.Cycle })
 }
@@ -90,14 +90,14 @@ const maxDigestFlags = 32
 // give a figure and they differ, the lower stands; of two sets of curves, the fuller.
 func merge(a, b schemas.Digest) (merged schemas.Digest, conflict bool) {
 	points := func(d schemas.Digest) int { return len(d.CapacityCurveAh) + len(d.TemperatureCurveC) }
-	order := cmp.Or(cmp.Compare(points(a), points(b)), bytes.Compare(pack.AppendCurves(nil, a), pack.AppendCurves(nil, b)))
+	order := cmp.Or(cmp.Compare(points(a), points(b)), bytes.Compare(codec.AppendCurves(nil, a), codec.AppendCurves(nil, b)))
 	if order < 0 {
 		a, b = b, a
 	}
 	conflict = order != 0 && points(b) > 0
 
-	others := pack.Figures(&b)
-	for i, figure := range pack.Figures(&a) {
+	others := codec.Figures(&b)
+	for i, figure := range codec.Figures(&a) {
 		switch other := *others[i]; {
 		case *figure == nil:
 			*figure = other

@@ -6,7 +6,7 @@ import (
 	"maps"
 	"slices"
 
-	"github.com/cellspan/cellspan/internal/pack"
+	"github.com/cellspan/cellspan/internal/base/codec"
 	"github.com/cellspan/cellspan/schemas"
 )
 
@@ -19,9 +19,9 @@ func (w *Window) MarshalBinary() ([]byte, error) { return w.AppendBinary(nil) }
 func (w *Window) AppendBinary(b []byte) ([]byte, error) {
 	b = binary.AppendUvarint(slices.Grow(b, w.Size()), snapshotVersion)
 	for _, v := range [...]float64{w.profile.NominalCapacityAh, w.profile.VoltageHighV, w.profile.VoltageLowV, w.profile.EndOfLife} {
-		b = pack.AppendFloat(b, v)
+		b = codec.AppendFloat(b, v)
 	}
-	b = pack.AppendBool(pack.AppendBytes(b, w.protocol), w.numbered)
+	b = codec.AppendBool(codec.AppendBytes(b, w.protocol), w.numbered)
 	for _, v := range [...]uint64{w.clock, w.tally.Late, w.tally.Excess, w.loose.touched, uint64(w.loose.counted), uint64(w.loose.tidyAt)} {
 		b = binary.AppendUvarint(b, v)
 	}
@@ -30,7 +30,7 @@ func (w *Window) AppendBinary(b []byte) ([]byte, error) {
 
 	b = binary.AppendUvarint(b, uint64(len(w.flags)))
 	for _, flag := range w.flags {
-		b = pack.AppendBytes(b, string(flag))
+		b = codec.AppendBytes(b, string(flag))
 	}
 	b = binary.AppendUvarint(b, uint64(len(w.open)))
 	for _, c := range w.open {
@@ -39,7 +39,7 @@ func (w *Window) AppendBinary(b []byte) ([]byte, error) {
 	b = binary.AppendUvarint(b, uint64(len(w.sealed)))
 	for _, cycle := range slices.Sorted(maps.Keys(w.sealed)) {
 		c := w.sealed[cycle]
-		b = pack.AppendBool(pack.AppendBytes(b, c.packed), c.sent)
+		b = codec.AppendBool(codec.AppendBytes(b, c.packed), c.sent)
 		b = binary.AppendUvarint(binary.AppendVarint(binary.AppendVarint(b, c.span.First), c.span.Last), c.touched)
 	}
 	return b, nil
@@ -47,7 +47,7 @@ func (w *Window) AppendBinary(b []byte) ([]byte, error) {
 
 // UnmarshalBinary replaces the window with one that MarshalBinary saved, in this release or an earlier one.
 func (w *Window) UnmarshalBinary(data []byte) error {
-	r := pack.NewReader(data)
+	r := codec.NewReader(data)
 	if version := r.Uint(); version != snapshotVersion {
 		return fmt.Errorf("window has format %d, and this release reads %d", version, snapshotVersion)
 	}
@@ -69,8 +69,8 @@ func (w *Window) UnmarshalBinary(data []byte) error {
 		v.open = append(v.open, c)
 	}
 	for range r.Count(16) {
-		c := sealedCycle{packed: slices.Clone(r.Bytes()), sent: r.Bool(), span: pack.Span{First: r.Int(), Last: r.Int()}, touched: r.Uint()}
-		digest := pack.NewReader(c.packed)
+		c := sealedCycle{packed: slices.Clone(r.Bytes()), sent: r.Bool(), span: codec.Span{First: r.Int(), Last: r.Int()}, touched: r.Uint()}
+		digest := codec.NewReader(c.packed)
 		cycle := digest.Digest().Cycle
 		if digest.Close() != nil || v.findOpen(cycle) != nil {
 			r.Fail()
@@ -88,11 +88,11 @@ func (w *Window) UnmarshalBinary(data []byte) error {
 	return nil
 }
 
-func (set *sampleSet) appendTo(b []byte) []byte { return pack.AppendBytes(b, set.packed) }
+func (set *sampleSet) appendTo(b []byte) []byte { return codec.AppendBytes(b, set.packed) }
 
-func readSampleSet(r *pack.Reader) sampleSet {
+func readSampleSet(r *codec.Reader) sampleSet {
 	set := sampleSet{packed: slices.Clone(r.Bytes())}
-	runs := pack.NewReader(set.packed)
+	runs := codec.NewReader(set.packed)
 	for runs.More() {
 		run := runs.Run()
 		set.note(&run)

@@ -4,7 +4,7 @@ import (
 	"cmp"
 	"slices"
 
-	"github.com/cellspan/cellspan/internal/pack"
+	"github.com/cellspan/cellspan/internal/base/codec"
 	"github.com/cellspan/cellspan/schemas"
 )
 
@@ -55,7 +55,7 @@ func (w *Window) eachUnsealed(visit func(cycle int, sorted []schemas.Sample)) {
 	for _, c := range w.open {
 		from, to := during(loose, c.samples.span())
 		buffer.samples = append(c.samples.unpack(buffer.samples[:0], c.number), loose[from:to]...)
-		visit(c.number, pack.SortedDistinct(buffer.samples))
+		visit(c.number, codec.SortedDistinct(buffer.samples))
 	}
 }
 

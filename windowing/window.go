@@ -11,7 +11,7 @@ import (
 	"slices"
 	"sync"
 
-	"github.com/cellspan/cellspan/internal/pack"
+	"github.com/cellspan/cellspan/internal/base/codec"
 	"github.com/cellspan/cellspan/schemas"
 )
 
@@ -66,12 +66,12 @@ func New(p schemas.Profile) *Window {
 func (w *Window) Add(m schemas.Message) {
 	s := borrow()
 	defer s.giveBack()
-	s.packed = pack.AppendMessage(s.packed[:0], m)
-	w.Fold(pack.NewReader(s.packed))
+	s.packed = codec.AppendMessage(s.packed[:0], m)
+	w.Fold(codec.NewReader(s.packed))
 }
 
 // Fold takes in a journal of packed messages, one by one. It is how cellspan's workers add them.
-func (w *Window) Fold(journal *pack.Reader) {
+func (w *Window) Fold(journal *codec.Reader) {
 	s := borrow()
 	defer s.giveBack()
 	for journal.More() && journal.Message(&s.message) {
@@ -79,7 +79,7 @@ func (w *Window) Fold(journal *pack.Reader) {
 	}
 }
 
-func (w *Window) add(m *pack.Message) {
+func (w *Window) add(m *codec.Message) {
 	inWindow := false
 	for _, d := range m.Digests {
 		w.clock++
@@ -115,7 +115,7 @@ func (w *Window) add(m *pack.Message) {
 	}
 }
 
-func (w *Window) addNumbered(cycle int, run *pack.Run) {
+func (w *Window) addNumbered(cycle int, run *codec.Run) {
 	w.numbered = true
 	if sealed, ok := w.sealed[cycle]; ok {
 		w.tally.Late += uint64(run.Count)
@@ -148,7 +148,7 @@ func (w *Window) findOpen(cycle int) *openCycle {
 
 // noteReset tells a counter that restarted from samples that are merely late or repeated: its samples
 // were taken after the next cycle had ended.
-func (w *Window) noteReset(cycle int, own pack.Span, run *pack.Run) {
+func (w *Window) noteReset(cycle int, own codec.Span, run *codec.Run) {
 	next := w.spanOf(cycle + 1)
 	if own.Empty() || next.Empty() || next.First < own.Last || run.Spans.All().Last <= next.Last {
 		return
@@ -160,14 +160,14 @@ func (w *Window) noteReset(cycle int, own pack.Span, run *pack.Run) {
 	}
 }
 
-func (w *Window) spanOf(cycle int) pack.Span {
+func (w *Window) spanOf(cycle int) codec.Span {
 	if c := w.findOpen(cycle); c != nil {
 		return c.samples.span()
 	}
 	if c, ok := w.sealed[cycle]; ok {
 		return c.span
 	}
-	return pack.NoSpan
+	return codec.NoSpan
 }
 
 func (w *Window) noteExcess(cycle, excess int) {

@@ -3,7 +3,7 @@ package main
 import (
 	"github.com/nats-io/nats.go/jetstream"
 
-	"github.com/cellspan/cellspan/internal/broker"
+	"github.com/cellspan/cellspan/internal/server/broker"
 )
 
 // natsFlags are those of the commands that act on a running deployment.

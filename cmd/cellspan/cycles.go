@@ -8,10 +8,10 @@ import (
 	"strings"
 	"time"
 
-	"github.com/cellspan/cellspan/internal/cycleplot"
-	"github.com/cellspan/cellspan/internal/cycler"
-	"github.com/cellspan/cellspan/internal/dataset"
-	"github.com/cellspan/cellspan/internal/output"
+	"github.com/cellspan/cellspan/internal/files/cycleplot"
+	"github.com/cellspan/cellspan/internal/files/cycler"
+	"github.com/cellspan/cellspan/internal/files/dataset"
+	"github.com/cellspan/cellspan/internal/terminal/output"
 	"github.com/cellspan/cellspan/schemas"
 	"github.com/cellspan/cellspan/windowing"
 )

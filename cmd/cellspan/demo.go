@@ -7,11 +7,11 @@ import (
 	"os"
 	"path/filepath"
 
-	"github.com/cellspan/cellspan/internal/chdb"
 	"github.com/cellspan/cellspan/internal/demo"
-	"github.com/cellspan/cellspan/internal/replay"
-	"github.com/cellspan/cellspan/internal/service"
-	"github.com/cellspan/cellspan/internal/simulate"
+	"github.com/cellspan/cellspan/internal/demo/chdb"
+	"github.com/cellspan/cellspan/internal/demo/replay"
+	"github.com/cellspan/cellspan/internal/demo/simulate"
+	"github.com/cellspan/cellspan/internal/server/service"
 	"github.com/cellspan/cellspan/schemas"
 )
 

@@ -4,9 +4,9 @@ import (
 	"context"
 	"strconv"
 
-	"github.com/cellspan/cellspan/internal/evaluate"
-	"github.com/cellspan/cellspan/internal/explain"
-	"github.com/cellspan/cellspan/internal/output"
+	"github.com/cellspan/cellspan/internal/study/evaluate"
+	"github.com/cellspan/cellspan/internal/study/explain"
+	"github.com/cellspan/cellspan/internal/terminal/output"
 )
 
 func init() {

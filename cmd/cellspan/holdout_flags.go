@@ -4,9 +4,9 @@ import (
 	"context"
 	"fmt"
 
-	"github.com/cellspan/cellspan/internal/baseline"
-	"github.com/cellspan/cellspan/internal/dataset"
-	"github.com/cellspan/cellspan/internal/evaluate"
+	"github.com/cellspan/cellspan/internal/files/dataset"
+	"github.com/cellspan/cellspan/internal/study/baseline"
+	"github.com/cellspan/cellspan/internal/study/evaluate"
 	"github.com/cellspan/cellspan/predictor/train"
 )
 

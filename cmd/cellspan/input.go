@@ -5,9 +5,9 @@ import (
 	"fmt"
 	"strings"
 
-	"github.com/cellspan/cellspan/internal/cycler"
-	"github.com/cellspan/cellspan/internal/dataset"
-	"github.com/cellspan/cellspan/internal/table"
+	"github.com/cellspan/cellspan/internal/files/cycler"
+	"github.com/cellspan/cellspan/internal/files/dataset"
+	"github.com/cellspan/cellspan/internal/files/table"
 )
 
 // inputFlags say what the cells are, and settle what their files leave open.

@@ -12,6 +12,8 @@ import (
 	"syscall"
 
 	"github.com/alecthomas/kong"
+
+	"github.com/cellspan/cellspan/internal/terminal/progressbar"
 )
 
 // console is where a command writes: data to out, progress and warnings to err.
@@ -35,7 +37,7 @@ func main() {
 	ctx, stop := signal.NotifyContext(context.Background(), os.Interrupt, syscall.SIGTERM)
 	context.AfterFunc(ctx, stop) // a second signal ends the process at once
 	unsetEmptyTwins()
-	if err := run(ctx, os.Args[1:], console{out: os.Stdout, err: os.Stderr}); err != nil {
+	if err := run(ctx, os.Args[1:], console{out: os.Stdout, err: progressbar.On(os.Stderr)}); err != nil {
 		fmt.Fprintln(os.Stderr, "cellspan:", err)
 		os.Exit(1)
 	}

@@ -7,7 +7,7 @@ import (
 	"os"
 	"strings"
 
-	"github.com/cellspan/cellspan/internal/output"
+	"github.com/cellspan/cellspan/internal/terminal/output"
 	"github.com/cellspan/cellspan/predictor"
 )
 

@@ -8,7 +8,7 @@ import (
 
 	"github.com/nats-io/nats.go/jetstream"
 
-	"github.com/cellspan/cellspan/internal/dataset"
+	"github.com/cellspan/cellspan/internal/files/dataset"
 	"github.com/cellspan/cellspan/schemas"
 )
 

@@ -4,9 +4,9 @@ import (
 	"context"
 	"fmt"
 
-	"github.com/cellspan/cellspan/internal/evaluate"
-	"github.com/cellspan/cellspan/internal/metrics"
-	"github.com/cellspan/cellspan/internal/output"
+	"github.com/cellspan/cellspan/internal/base/accuracy"
+	"github.com/cellspan/cellspan/internal/study/evaluate"
+	"github.com/cellspan/cellspan/internal/terminal/output"
 	"github.com/cellspan/cellspan/schemas"
 )
 
@@ -54,7 +54,7 @@ func (c *paperCmd) Run(ctx context.Context, con console) error {
 
 func writePaperTables(con console, rows []paperRow, features int) error {
 	type column = output.Column[paperRow]
-	pair := func(name, verb string, score func(metrics.Scores) float64) []column {
+	pair := func(name, verb string, score func(accuracy.Scores) float64) []column {
 		return []column{
 			output.Number(name+": paper", verb, func(r paperRow) float64 { return score(r.Published) }),
 			output.Number("ours", verb, func(r paperRow) float64 { return score(r.ours.Scores) }),
@@ -69,16 +69,16 @@ func writePaperTables(con console, rows []paperRow, features int) error {
 		return output.Write(con.out, output.Table, rows, columns...)
 	}
 	if err := table("Point prediction",
-		pair("RMSE", "%.0f", func(s metrics.Scores) float64 { return s.RMSE }),
-		pair("MAPE %", "%.1f", func(s metrics.Scores) float64 { return s.MAPE }),
-		pair("R²", "%.2f", func(s metrics.Scores) float64 { return s.R2 }),
+		pair("RMSE", "%.0f", func(s accuracy.Scores) float64 { return s.RMSE }),
+		pair("MAPE %", "%.1f", func(s accuracy.Scores) float64 { return s.MAPE }),
+		pair("R²", "%.2f", func(s accuracy.Scores) float64 { return s.R2 }),
 	); err != nil {
 		return err
 	}
 	if err := table("Range prediction at 95%",
-		pair("PICP %", "%.1f", func(s metrics.Scores) float64 { return s.PICP }),
-		pair("MPIW", "%.0f", func(s metrics.Scores) float64 { return s.MPIW }),
-		pair("AIS", "%.0f", func(s metrics.Scores) float64 { return s.AIS }),
+		pair("PICP %", "%.1f", func(s accuracy.Scores) float64 { return s.PICP }),
+		pair("MPIW", "%.0f", func(s accuracy.Scores) float64 { return s.MPIW }),
+		pair("AIS", "%.0f", func(s accuracy.Scores) float64 { return s.AIS }),
 	); err != nil {
 		return err
 	}

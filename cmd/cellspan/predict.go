@@ -6,8 +6,8 @@ import (
 	"slices"
 	"strings"
 
-	"github.com/cellspan/cellspan/internal/output"
-	"github.com/cellspan/cellspan/internal/table"
+	"github.com/cellspan/cellspan/internal/files/table"
+	"github.com/cellspan/cellspan/internal/terminal/output"
 	"github.com/cellspan/cellspan/predictor"
 	"github.com/cellspan/cellspan/schemas"
 )

@@ -5,8 +5,8 @@ import (
 	"fmt"
 	"slices"
 
-	"github.com/cellspan/cellspan/internal/output"
-	"github.com/cellspan/cellspan/internal/protocols"
+	"github.com/cellspan/cellspan/internal/study/protocols"
+	"github.com/cellspan/cellspan/internal/terminal/output"
 	"github.com/cellspan/cellspan/predictor"
 	"github.com/cellspan/cellspan/schemas"
 )

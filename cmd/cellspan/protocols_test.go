@@ -6,7 +6,7 @@ import (
 	"strings"
 	"testing"
 
-	"github.com/cellspan/cellspan/internal/realdata"
+	"github.com/cellspan/cellspan/internal/testkit/realdata"
 )
 
 func TestProtocolsRanksThePapersExampleFromSavedPredictions(t *testing.T) {

@@ -11,7 +11,7 @@ import (
 
 	"github.com/cellspan/cellspan/features"
 	"github.com/cellspan/cellspan/ingest"
-	"github.com/cellspan/cellspan/internal/registry"
+	"github.com/cellspan/cellspan/internal/server/registry"
 )
 
 func init() {

@@ -9,8 +9,8 @@ import (
 	"github.com/nats-io/nats.go/jetstream"
 
 	"github.com/cellspan/cellspan/ingest"
-	"github.com/cellspan/cellspan/internal/output"
-	"github.com/cellspan/cellspan/internal/refused"
+	"github.com/cellspan/cellspan/internal/base/refused"
+	"github.com/cellspan/cellspan/internal/terminal/output"
 	"github.com/cellspan/cellspan/schemas"
 )
 

@@ -3,7 +3,7 @@ package main
 import (
 	"context"
 
-	"github.com/cellspan/cellspan/internal/replay"
+	"github.com/cellspan/cellspan/internal/demo/replay"
 )
 
 func init() {

@@ -8,10 +8,10 @@ import (
 	"testing"
 
 	"github.com/cellspan/cellspan/features"
-	"github.com/cellspan/cellspan/internal/broker"
-	"github.com/cellspan/cellspan/internal/dataset"
-	"github.com/cellspan/cellspan/internal/simulate"
-	"github.com/cellspan/cellspan/internal/telemetrytest"
+	"github.com/cellspan/cellspan/internal/demo/simulate"
+	"github.com/cellspan/cellspan/internal/files/dataset"
+	"github.com/cellspan/cellspan/internal/server/broker"
+	"github.com/cellspan/cellspan/internal/testkit/telemetrytest"
 	"github.com/cellspan/cellspan/schemas"
 )
 

@@ -8,8 +8,8 @@ import (
 	"path/filepath"
 	"strings"
 
-	"github.com/cellspan/cellspan/internal/evaluate"
-	"github.com/cellspan/cellspan/internal/report"
+	"github.com/cellspan/cellspan/internal/study/evaluate"
+	"github.com/cellspan/cellspan/internal/study/report"
 )
 
 func init() {

@@ -16,10 +16,10 @@ import (
 	"github.com/nats-io/nats.go/jetstream"
 
 	"github.com/cellspan/cellspan/ingest"
-	"github.com/cellspan/cellspan/internal/broker"
-	"github.com/cellspan/cellspan/internal/config"
-	"github.com/cellspan/cellspan/internal/observe"
-	"github.com/cellspan/cellspan/internal/service"
+	"github.com/cellspan/cellspan/internal/server/broker"
+	"github.com/cellspan/cellspan/internal/server/config"
+	"github.com/cellspan/cellspan/internal/server/observe"
+	"github.com/cellspan/cellspan/internal/server/service"
 	"github.com/cellspan/cellspan/predictor"
 	"github.com/cellspan/cellspan/sink"
 )

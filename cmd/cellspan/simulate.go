@@ -6,9 +6,9 @@ import (
 	"fmt"
 	"time"
 
-	"github.com/cellspan/cellspan/internal/progress"
-	"github.com/cellspan/cellspan/internal/replay"
-	"github.com/cellspan/cellspan/internal/simulate"
+	"github.com/cellspan/cellspan/internal/base/steps"
+	"github.com/cellspan/cellspan/internal/demo/replay"
+	"github.com/cellspan/cellspan/internal/demo/simulate"
 	"github.com/cellspan/cellspan/schemas"
 )
 
@@ -42,8 +42,8 @@ func (c simulateCmd) Run(ctx context.Context, con console) error {
 		simulated[i] = simulate.NewCell(c.Seed, i, profile)
 	}
 	if c.Out != "" {
-		bar := progress.New(con.err, int64(c.Cells), "writing simulated cells")
-		return replay.WriteFolder(ctx, c.Out, simulated, c.Cycles, func() { _ = bar.Add(1) })
+		bar := steps.Begin(con.err, int64(c.Cells), "writing simulated cells")
+		return replay.WriteFolder(ctx, c.Out, simulated, c.Cycles, func() { bar.Add(1) })
 	}
 	cells, parallel := make([]replay.Cell, c.Cells), 0
 	for i, cell := range simulated {

@@ -7,9 +7,9 @@ import (
 
 	"github.com/nats-io/nats.go/jetstream"
 
-	"github.com/cellspan/cellspan/internal/output"
-	"github.com/cellspan/cellspan/internal/progress"
-	"github.com/cellspan/cellspan/internal/replay"
+	"github.com/cellspan/cellspan/internal/base/steps"
+	"github.com/cellspan/cellspan/internal/demo/replay"
+	"github.com/cellspan/cellspan/internal/terminal/output"
 	"github.com/cellspan/cellspan/schemas"
 )
 
@@ -43,16 +43,16 @@ func (f telemetryFlags) send(ctx context.Context, con console, fleet string, cel
 		return errors.New("--fleet cannot be empty")
 	}
 	return f.withJetStream(func(js jetstream.JetStream) error {
-		bar := progress.New(con.err, int64(len(cells)), "publishing cells")
+		bar := steps.Begin(con.err, int64(len(cells)), "publishing cells")
 		totals, err := replay.Publish(ctx, js, cells, replay.Options{
 			Fleet: fleet, Encoding: f.Encoding, Batch: f.Batch, SplitSignals: f.SplitSignals, Parallel: parallel,
-			CellDone: func(string) { _ = bar.Add(1) },
+			CellDone: func(string) { bar.Add(1) },
 			// The bar counts cells, and one long file would leave it standing still.
 			Progress: func(t replay.Totals) { bar.Describe(fmt.Sprintf("publishing cells (%.1f MB)", float64(t.Bytes)/1e6)) },
 			Warn:     func(text string) { con.warnf("warning: %s", text) },
 		})
 		if err != nil && totals.Messages > 0 {
-			_ = bar.Exit()
+			bar.Stop()
 			return fmt.Errorf("%w (%d of %d cells are stored whole; it is safe to publish them again)", err, totals.Cells, len(cells))
 		}
 		if err != nil {

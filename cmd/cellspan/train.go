@@ -6,9 +6,9 @@ import (
 	"fmt"
 
 	"github.com/cellspan/cellspan/features"
-	"github.com/cellspan/cellspan/internal/config"
-	"github.com/cellspan/cellspan/internal/dataset"
-	"github.com/cellspan/cellspan/internal/replace"
+	"github.com/cellspan/cellspan/internal/files/dataset"
+	"github.com/cellspan/cellspan/internal/server/config"
+	"github.com/cellspan/cellspan/internal/terminal/replace"
 	"github.com/cellspan/cellspan/predictor/train"
 	"github.com/cellspan/cellspan/sink"
 )

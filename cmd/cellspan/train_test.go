@@ -9,8 +9,8 @@ import (
 	"strings"
 	"testing"
 
-	"github.com/cellspan/cellspan/internal/sinktest"
-	"github.com/cellspan/cellspan/internal/synthetic"
+	"github.com/cellspan/cellspan/internal/testkit/sinktest"
+	"github.com/cellspan/cellspan/internal/testkit/synthetic"
 	"github.com/cellspan/cellspan/predictor"
 	"github.com/cellspan/cellspan/schemas"
 	"github.com/cellspan/cellspan/sink"

@@ -10,8 +10,9 @@ import (
 	mqtt "github.com/eclipse/paho.mqtt.golang"
 	"github.com/nats-io/nats.go/jetstream"
 
-	"github.com/cellspan/cellspan/internal/broker"
-	"github.com/cellspan/cellspan/internal/telemetrytest"
+	"github.com/cellspan/cellspan/internal/server/broker"
+	"github.com/cellspan/cellspan/internal/testkit"
+	"github.com/cellspan/cellspan/internal/testkit/telemetrytest"
 	"github.com/cellspan/cellspan/schemas"
 )
 
@@ -36,7 +37,7 @@ func dialMQTT(t *testing.T, s *broker.Server, user, password string) (mqtt.Clien
 func awaitSamples(t *testing.T, js jetstream.JetStream, want []schemas.Sample) {
 	t.Helper()
 	var stored map[string][]telemetrytest.Stored
-	eventually(t, func(context.Context) error {
+	testkit.Eventually(t, func() error {
 		if stored = telemetrytest.Read(t, js); len(telemetrytest.Samples(stored["default.a"])) < len(want) {
 			return fmt.Errorf("stored only %v", stored)
 		}
@@ -53,20 +54,20 @@ func TestMQTTReachesTheStreamOfItsOwnFleetOnly(t *testing.T) {
 		t.Fatal("a wrong password got in")
 	}
 	client, err := dialMQTT(t, s, "gateway-default", password("gateway-default"))
-	must(t, err)
+	testkit.Check(t, err)
 	subscription := client.Subscribe("#", 0, nil)
-	if must(t, await(subscription)); subscription.(*mqtt.SubscribeToken).Result()["#"] != 0x80 {
+	if testkit.Check(t, await(subscription)); subscription.(*mqtt.SubscribeToken).Result()["#"] != 0x80 {
 		t.Error("a gateway may subscribe to everything")
 	}
-	must(t, await(client.Publish("cellspan/telemetry/simulated/a", 0, false, sample)))
+	testkit.Check(t, await(client.Publish("cellspan/telemetry/simulated/a", 0, false, sample)))
 
 	var sent []schemas.Sample
 	for qos := range byte(3) {
 		for _, encode := range []func([]byte, schemas.Message) ([]byte, error){schemas.AppendJSON, schemas.AppendArrow} {
 			sent = append(sent, schemas.Sample{UnixMicro: int64(len(sent)), VoltageV: 3.3})
 			payload, err := encode(nil, schemas.Message{Samples: sent[len(sent)-1:]})
-			must(t, err)
-			must(t, await(client.Publish("cellspan/telemetry/default/a", qos, false, payload)))
+			testkit.Check(t, err)
+			testkit.Check(t, await(client.Publish("cellspan/telemetry/default/a", qos, false, payload)))
 		}
 	}
 	awaitSamples(t, service, sent)
@@ -79,8 +80,8 @@ func TestMQTTWorksOnTheEmbeddedServerWithNoConfiguration(t *testing.T) {
 			t.Errorf("%v, a wrong password: %v", auth, err)
 		}
 		client, err := dialMQTT(t, s, "rack", "secret")
-		must(t, err)
-		must(t, await(client.Publish("cellspan/telemetry/default/a", 1, false, `{"time":1,"cycle":0,"voltage_v":3,"current_a":0,"temperature_c":0,"resistance_ohm":0}`)))
+		testkit.Check(t, err)
+		testkit.Check(t, await(client.Publish("cellspan/telemetry/default/a", 1, false, `{"time":1,"cycle":0,"voltage_v":3,"current_a":0,"temperature_c":0,"resistance_ohm":0}`)))
 		awaitSamples(t, js, []schemas.Sample{{UnixMicro: 1e6, VoltageV: 3}})
 	}
 }

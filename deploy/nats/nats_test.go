@@ -15,10 +15,11 @@ import (
 
 	"github.com/cellspan/cellspan/gateway"
 	"github.com/cellspan/cellspan/ingest"
-	"github.com/cellspan/cellspan/internal/broker"
-	"github.com/cellspan/cellspan/internal/broker/brokertest"
-	"github.com/cellspan/cellspan/internal/publish"
-	"github.com/cellspan/cellspan/internal/telemetrytest"
+	"github.com/cellspan/cellspan/internal/base/delivery"
+	"github.com/cellspan/cellspan/internal/server/broker"
+	"github.com/cellspan/cellspan/internal/testkit"
+	"github.com/cellspan/cellspan/internal/testkit/brokertest"
+	"github.com/cellspan/cellspan/internal/testkit/telemetrytest"
 	"github.com/cellspan/cellspan/schemas"
 )
 
@@ -28,24 +29,14 @@ const (
 	sample       = `{"time":1,"voltage_v":3.3}`
 )
 
-func must(t *testing.T, err error) {
+// answered repeats a request that a cluster may leave unanswered while it elects a leader.
+func answered(t *testing.T, try func(context.Context) error) {
 	t.Helper()
-	if err != nil {
-		t.Fatal(err)
-	}
-}
-
-func eventually(t *testing.T, try func(context.Context) error) {
-	t.Helper()
-	for deadline := time.Now().Add(2 * time.Minute); ; time.Sleep(20 * time.Millisecond) {
+	testkit.Eventually(t, func() error {
 		ctx, cancel := context.WithTimeout(t.Context(), 3*time.Second)
-		err := try(ctx)
-		cancel()
-		if err == nil || time.Now().After(deadline) {
-			must(t, err)
-			return
-		}
-	}
+		defer cancel()
+		return try(ctx)
+	})
 }
 
 func password(user string) string { return "secretOf" + strings.ReplaceAll(user, "-", "") }
@@ -59,10 +50,10 @@ func setPasswords(t *testing.T) {
 func login(t *testing.T, url, user string) (*nats.Conn, jetstream.JetStream) {
 	t.Helper()
 	nc, err := broker.Connect(url, broker.Auth{User: user, Password: password(user)}, nats.ErrorHandler(func(*nats.Conn, *nats.Subscription, error) {}))
-	must(t, err)
+	testkit.Check(t, err)
 	t.Cleanup(nc.Close)
 	js, err := jetstream.New(nc)
-	must(t, err)
+	testkit.Check(t, err)
 	return nc, js
 }
 
@@ -71,13 +62,13 @@ func start(t *testing.T) (s *broker.Server, service jetstream.JetStream) {
 	setPasswords(t)
 	s, _ = brokertest.StartWith(t, broker.ServerOptions{ConfigFile: "nats.conf", MQTTListen: "127.0.0.1:0"})
 	_, service = login(t, s.URL(), "cellspan")
-	must(t, ingest.Setup(t.Context(), service, ingest.Layout{}))
+	testkit.Check(t, ingest.Setup(t.Context(), service, ingest.Layout{}))
 	return s, service
 }
 
 // turnedDown reports whether the server has objected to all that was last done on a subject.
 func turnedDown(t *testing.T, nc *nats.Conn, subject string) bool {
-	must(t, nc.Flush())
+	testkit.Check(t, nc.Flush())
 	return errors.Is(nc.LastError(), nats.ErrPermissionViolation) && strings.Contains(nc.LastError().Error(), `"`+subject+`"`)
 }
 
@@ -104,14 +95,14 @@ func TestAGatewayPublishesToItsOwnFleetOnly(t *testing.T) {
 	s, service := start(t)
 	nc, _ := login(t, s.URL(), "gateway-default")
 	client, err := gateway.New(nc, "default", gateway.Options{})
-	must(t, err)
-	must(t, errors.Join(client.Send(t.Context(), "a", schemas.Message{Samples: []schemas.Sample{{VoltageV: 3}}}), client.Close(t.Context())))
+	testkit.Check(t, err)
+	testkit.Check(t, errors.Join(client.Send(t.Context(), "a", schemas.Message{Samples: []schemas.Sample{{VoltageV: 3}}}), client.Close(t.Context())))
 
 	for _, subject := range []string{
 		otherSubject, ownSubject + ".more", "cellspan.predictions.default.a", "cellspan.outcomes.default.a", "cellspan.reset.default.a",
 		"$JS.API.STREAM.INFO." + schemas.StreamTelemetry, "$JS.API.DIRECT.GET." + schemas.StreamResults, "$KV.cellspan_cursors.0", "_INBOX.a",
 	} {
-		if must(t, nc.Publish(subject, []byte(sample))); !turnedDown(t, nc, subject) {
+		if testkit.Check(t, nc.Publish(subject, []byte(sample))); !turnedDown(t, nc, subject) {
 			t.Errorf("a gateway may publish to %s", subject)
 		}
 	}
@@ -129,14 +120,14 @@ func TestAGatewayReadsNothingOfOthers(t *testing.T) {
 		}
 	}
 	inboxes, err := nc.SubscribeSync("_INBOX.>")
-	must(t, errors.Join(err, nc.Flush()))
+	testkit.Check(t, errors.Join(err, nc.Flush()))
 
 	_, other := login(t, s.URL(), "gateway-simulated")
 	_, err = other.Publish(t.Context(), otherSubject, []byte(sample))
-	must(t, err)
+	testkit.Check(t, err)
 	telemetrytest.Read(t, service)
 	_, err = js.Publish(t.Context(), ownSubject, []byte(sample))
-	must(t, err)
+	testkit.Check(t, err)
 	if first, err := inboxes.NextMsg(time.Minute); err != nil || !strings.Contains(string(first.Data), `"seq":2`) {
 		t.Errorf("the first reply that a gateway hears is not its own: %v, %v", first, err)
 	}
@@ -146,17 +137,17 @@ func TestRepliesAndHeadersReachNothingOfOthers(t *testing.T) {
 	s, service := start(t)
 	_, other := login(t, s.URL(), "gateway-simulated")
 	_, err := other.Publish(t.Context(), otherSubject, []byte(sample))
-	must(t, err)
+	testkit.Check(t, err)
 	results, err := service.Conn().SubscribeSync(schemas.TopicPredictions.All())
-	must(t, errors.Join(err, service.Conn().Flush()))
+	testkit.Check(t, errors.Join(err, service.Conn().Flush()))
 
 	nc, js := login(t, s.URL(), "gateway-default")
 	const result = "cellspan.predictions.simulated.a"
 	replies := []string{otherSubject, result, "cellspan.reset.simulated.a", "$JS.API.STREAM.PURGE." + schemas.StreamTelemetry}
 	for _, reply := range replies {
-		must(t, nc.PublishRequest(ownSubject, reply, []byte(sample)))
+		testkit.Check(t, nc.PublishRequest(ownSubject, reply, []byte(sample)))
 	}
-	must(t, nc.PublishMsg(&nats.Msg{Subject: ownSubject, Data: []byte(sample), Header: nats.Header{"Nats-Trace-Dest": {result}}}))
+	testkit.Check(t, nc.PublishMsg(&nats.Msg{Subject: ownSubject, Data: []byte(sample), Header: nats.Header{"Nats-Trace-Dest": {result}}}))
 	for _, header := range []nats.Header{
 		{"Nats-Rollup": {"all"}}, {"Nats-TTL": {"1s"}}, {"Nats-Schedule": {"@at 2020-01-01T00:00:00Z"}, "Nats-Schedule-Target": {otherSubject}},
 	} {
@@ -181,8 +172,8 @@ func TestAMessageIdCannotBeTakenInAdvance(t *testing.T) {
 	nc, _ := login(t, s.URL(), "gateway-default")
 	for range 2 { // the same data from a restarted gateway has a new id, so no id follows from what is known
 		client, err := gateway.New(nc, "default", gateway.Options{})
-		must(t, err)
-		must(t, errors.Join(client.Send(t.Context(), "a", schemas.Message{Samples: []schemas.Sample{{VoltageV: 3}}}), client.Close(t.Context())))
+		testkit.Check(t, err)
+		testkit.Check(t, errors.Join(client.Send(t.Context(), "a", schemas.Message{Samples: []schemas.Sample{{VoltageV: 3}}}), client.Close(t.Context())))
 	}
 	if stored := telemetrytest.Read(t, service)["default.a"]; len(stored) != 2 || len(stored[0].Header.Get(jetstream.MsgIDHeader)) < 26 {
 		t.Errorf("stored %v", stored)
@@ -206,20 +197,20 @@ func TestTheClusterKeepsTelemetryThroughTheLossOfItsLeader(t *testing.T) {
 	var reserved []net.Listener
 	for range 3 {
 		l, err := net.Listen("tcp", "127.0.0.1:0")
-		must(t, err)
+		testkit.Check(t, err)
 		reserved, addresses = append(reserved, l), append(addresses, l.Addr().String())
 	}
 	nodes := map[string]*broker.Server{}
 	for i := range addresses {
 		setCluster(t, i, addresses)
-		must(t, reserved[i].Close())
+		testkit.Check(t, reserved[i].Close())
 		s, _ := brokertest.StartWith(t, broker.ServerOptions{ConfigFile: "cluster.conf", MQTTListen: "127.0.0.1:0"})
 		nodes[fmt.Sprint("nats-", i+1)], urls = s, append(urls, s.URL())
 	}
 	_, service := login(t, strings.Join(urls, ","), "cellspan")
-	eventually(t, func(ctx context.Context) error { return ingest.Setup(ctx, service, ingest.Layout{}) })
+	answered(t, func(ctx context.Context) error { return ingest.Setup(ctx, service, ingest.Layout{}) })
 	info := func() (info *jetstream.StreamInfo) {
-		eventually(t, func(ctx context.Context) error {
+		answered(t, func(ctx context.Context) error {
 			stream, err := service.Stream(ctx, schemas.StreamTelemetry)
 			if err != nil {
 				return err
@@ -234,17 +225,17 @@ func TestTheClusterKeepsTelemetryThroughTheLossOfItsLeader(t *testing.T) {
 
 	nc, _ := login(t, strings.Join(urls, ","), "gateway-default")
 	client, err := gateway.New(nc, "default", gateway.Options{AckWait: time.Second})
-	must(t, err)
+	testkit.Check(t, err)
 	send := func(micro int64) {
-		must(t, client.Send(t.Context(), "a", schemas.Message{Samples: []schemas.Sample{{UnixMicro: micro}}}))
-		eventually(t, client.Flush)
+		testkit.Check(t, client.Send(t.Context(), "a", schemas.Message{Samples: []schemas.Sample{{UnixMicro: micro}}}))
+		answered(t, client.Flush)
 	}
 	send(1)
 	leader := info().Cluster.Leader
 	nodes[leader].Stop()
 	delete(nodes, leader)
 	send(2)
-	must(t, client.Close(t.Context()))
+	testkit.Check(t, client.Close(t.Context()))
 	if after := info(); after.Config.Replicas != 3 || after.State.Msgs != 2 {
 		t.Errorf("%d messages on %d replicas", after.State.Msgs, after.Config.Replicas)
 	}
@@ -254,12 +245,12 @@ func TestAGatewayOfTheWrongFleetIsToldSo(t *testing.T) {
 	s, _ := start(t)
 	nc, _ := login(t, s.URL(), "gateway-default")
 	client, err := gateway.New(nc, "simulated", gateway.Options{AckWait: 50 * time.Millisecond})
-	must(t, err)
-	must(t, client.Send(t.Context(), "a", schemas.Message{Samples: []schemas.Sample{{VoltageV: 3}}}))
+	testkit.Check(t, err)
+	testkit.Check(t, client.Send(t.Context(), "a", schemas.Message{Samples: []schemas.Sample{{VoltageV: 3}}}))
 	ended, cancel := context.WithCancel(t.Context())
 	cancel()
-	eventually(t, func(context.Context) error {
-		if err := client.Flush(ended); !errors.Is(err, publish.ErrDenied) {
+	testkit.Eventually(t, func() error {
+		if err := client.Flush(ended); !errors.Is(err, delivery.ErrDenied) {
 			return errors.Join(errors.New("not denied"), err)
 		}
 		return nil

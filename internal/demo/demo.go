@@ -14,10 +14,10 @@ import (
 
 	"github.com/nats-io/nats.go/jetstream"
 
-	"github.com/cellspan/cellspan/internal/output"
-	"github.com/cellspan/cellspan/internal/progress"
-	"github.com/cellspan/cellspan/internal/replay"
-	"github.com/cellspan/cellspan/internal/service"
+	"github.com/cellspan/cellspan/internal/base/steps"
+	"github.com/cellspan/cellspan/internal/demo/replay"
+	"github.com/cellspan/cellspan/internal/server/service"
+	"github.com/cellspan/cellspan/internal/terminal/output"
 	"github.com/cellspan/cellspan/schemas"
 )
 
@@ -36,8 +36,8 @@ func Stream(ctx context.Context, s *service.Service, f Fleet, bar io.Writer) ([]
 	if err := await(ctx, "the service to start", func() (bool, error) { return s.Ready() == nil, nil }); err != nil {
 		return nil, err
 	}
-	sent := progress.New(bar, int64(len(f.Cells)), "Streaming the cells through NATS")
-	_, err := replay.Publish(ctx, s.JS, f.Cells, replay.Options{Fleet: f.Name, Parallel: 4, CellDone: func(string) { _ = sent.Add(1) }})
+	sent := steps.Begin(bar, int64(len(f.Cells)), "Streaming the cells through NATS")
+	_, err := replay.Publish(ctx, s.JS, f.Cells, replay.Options{Fleet: f.Name, Parallel: 4, CellDone: func(string) { sent.Add(1) }})
 	if err != nil {
 		return nil, err
 	}

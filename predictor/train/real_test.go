@@ -7,10 +7,10 @@ import (
 	"testing"
 
 	"github.com/cellspan/cellspan/features"
-	"github.com/cellspan/cellspan/internal/dataset"
-	"github.com/cellspan/cellspan/internal/metrics"
-	"github.com/cellspan/cellspan/internal/realdata"
-	"github.com/cellspan/cellspan/internal/simulate"
+	"github.com/cellspan/cellspan/internal/base/accuracy"
+	"github.com/cellspan/cellspan/internal/demo/simulate"
+	"github.com/cellspan/cellspan/internal/files/dataset"
+	"github.com/cellspan/cellspan/internal/testkit/realdata"
 	"github.com/cellspan/cellspan/predictor"
 	"github.com/cellspan/cellspan/schemas"
 	"github.com/cellspan/cellspan/windowing"
@@ -51,7 +51,7 @@ func checkRandomSplits(t *testing.T, all features.Set) {
 	if err != nil {
 		t.Fatal(err)
 	}
-	var mean metrics.Scores
+	var mean accuracy.Scores
 	var noResistance tally
 	byCoverage := map[float64]*tally{0.5: {}, 0.8: {}, 0.9: {}}
 	for i, ids := range splits {
@@ -59,7 +59,7 @@ func checkRandomSplits(t *testing.T, all features.Set) {
 		var one tally
 		one.add(t, m, test, 0.95)
 		s, n := one.scores(0.95), float64(len(splits))
-		mean = metrics.Scores{RMSE: mean.RMSE + s.RMSE/n, MAPE: mean.MAPE + s.MAPE/n, PICP: mean.PICP + s.PICP/n, MPIW: mean.MPIW + s.MPIW/n, AIS: mean.AIS + s.AIS/n}
+		mean = accuracy.Scores{RMSE: mean.RMSE + s.RMSE/n, MAPE: mean.MAPE + s.MAPE/n, PICP: mean.PICP + s.PICP/n, MPIW: mean.MPIW + s.MPIW/n, AIS: mean.AIS + s.AIS/n}
 		for coverage, pooled := range byCoverage {
 			pooled.add(t, m, test, coverage)
 		}

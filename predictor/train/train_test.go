@@ -10,8 +10,8 @@ import (
 	"testing"
 
 	"github.com/cellspan/cellspan/features"
-	"github.com/cellspan/cellspan/internal/metrics"
-	"github.com/cellspan/cellspan/internal/synthetic"
+	"github.com/cellspan/cellspan/internal/base/accuracy"
+	"github.com/cellspan/cellspan/internal/testkit/synthetic"
 	"github.com/cellspan/cellspan/predictor"
 )
 
@@ -27,7 +27,7 @@ func mustFit(t *testing.T, set features.Set, o Options) *predictor.Model {
 // tally pools predictions.
 type tally struct {
 	lives        []float64
-	ranges       []metrics.Range
+	ranges       []accuracy.Range
 	extrapolated int
 }
 
@@ -38,15 +38,15 @@ func (p *tally) add(t *testing.T, m *predictor.Model, cells features.Set, covera
 		if err != nil {
 			t.Fatal(err)
 		}
-		p.lives, p.ranges = append(p.lives, row.Life), append(p.ranges, metrics.Range{Mean: r.Mean, Lower: r.Lower, Upper: r.Upper})
+		p.lives, p.ranges = append(p.lives, row.Life), append(p.ranges, accuracy.Range{Mean: r.Mean, Lower: r.Lower, Upper: r.Upper})
 		if r.Extrapolated {
 			p.extrapolated++
 		}
 	}
 }
 
-func (p *tally) scores(coverage float64) metrics.Scores {
-	return metrics.Score(p.lives, p.ranges, coverage)
+func (p *tally) scores(coverage float64) accuracy.Scores {
+	return accuracy.Score(p.lives, p.ranges, coverage)
 }
 
 func TestRangesHoldTheirCoverageOnSmallTablesOfAnyScale(t *testing.T) {
@@ -114,7 +114,7 @@ func TestTheModelDependsNeitherOnRowOrderNorOnCores(t *testing.T) {
 func TestTheSeedChangesPredictionsAndSkippingScoresDoesNot(t *testing.T) {
 	set := synthetic.Table(1, 40, 4)
 	for _, method := range []string{Calibrated, Paper} {
-		predict := func(o Options) []metrics.Range {
+		predict := func(o Options) []accuracy.Range {
 			o.Method, o.Trees = method, 30
 			var p tally
 			p.add(t, mustFit(t, set, o), synthetic.Table(2, 5, 4), 0.9)

@@ -4,7 +4,7 @@ import (
 	"math"
 	"slices"
 
-	"github.com/cellspan/cellspan/internal/forest"
+	"github.com/cellspan/cellspan/predictor/internal/forest"
 )
 
 // Calibration turns a guess into a distribution, by how wrong the guesses for held-out training

@@ -4,7 +4,7 @@ import (
 	"fmt"
 	"math"
 
-	"github.com/cellspan/cellspan/internal/forest"
+	"github.com/cellspan/cellspan/predictor/internal/forest"
 )
 
 // Estimate is the distribution of one cell's life.

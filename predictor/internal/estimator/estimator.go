@@ -8,7 +8,7 @@ import (
 	"math"
 	"sync"
 
-	"github.com/cellspan/cellspan/internal/forest"
+	"github.com/cellspan/cellspan/predictor/internal/forest"
 )
 
 // The methods.

@@ -6,7 +6,7 @@ import (
 	"slices"
 	"testing"
 
-	"github.com/cellspan/cellspan/internal/forest"
+	"github.com/cellspan/cellspan/predictor/internal/forest"
 )
 
 func TestTheKthOfNErrorsHasProbabilityKOverNPlusOne(t *testing.T) {

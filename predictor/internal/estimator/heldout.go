@@ -5,8 +5,8 @@ import (
 	"math"
 	"slices"
 
-	"github.com/cellspan/cellspan/internal/forest"
-	"github.com/cellspan/cellspan/internal/metrics"
+	"github.com/cellspan/cellspan/internal/base/accuracy"
+	"github.com/cellspan/cellspan/predictor/internal/forest"
 )
 
 // Trial predicts training cells as if each were new.
@@ -21,7 +21,7 @@ type Trial struct {
 // HeldOut is the outcome of a trial.
 type HeldOut struct {
 	Cells int
-	metrics.Scores
+	accuracy.Scores
 }
 
 // NewTrial deals the held-out cells into at most the given number of folds, and fits the trend without each fold.
@@ -89,9 +89,9 @@ func (t *Trial) weights(trees []forest.Tree, limit int) (weights []forest.Weight
 // judge scores the probes. For the calibrated method it also returns the calibration that they give.
 func (t *Trial) judge(weights []forest.Weights, coverage float64) (HeldOut, *Calibration) {
 	var lives []float64
-	var ranges []metrics.Range
+	var ranges []accuracy.Range
 	add := func(row int, mean float64, ends []float64) {
-		lives, ranges = append(lives, t.Lives[row]), append(ranges, metrics.Range{Mean: mean, Lower: ends[0], Upper: ends[1]})
+		lives, ranges = append(lives, t.Lives[row]), append(ranges, accuracy.Range{Mean: mean, Lower: ends[0], Upper: ends[1]})
 	}
 	low, high := Ends(coverage)
 	if t.Trend == nil {
@@ -103,7 +103,7 @@ func (t *Trial) judge(weights []forest.Weights, coverage float64) (HeldOut, *Cal
 		if len(lives) == 0 {
 			return HeldOut{}, nil
 		}
-		return HeldOut{len(lives), metrics.Score(lives, ranges, coverage)}, nil
+		return HeldOut{len(lives), accuracy.Score(lives, ranges, coverage)}, nil
 	}
 	guesses := t.guesses(weights)
 	c := calibrate(guesses, Pick(t.logLives, t.probes))
@@ -111,7 +111,7 @@ func (t *Trial) judge(weights []forest.Weights, coverage float64) (HeldOut, *Cal
 		others := c.without(g, t.logLives[t.probes[i]])
 		add(t.probes[i], others.mean(g), others.quantiles(g, low, high))
 	}
-	return HeldOut{len(lives), metrics.Score(lives, ranges, coverage)}, &c
+	return HeldOut{len(lives), accuracy.Score(lives, ranges, coverage)}, &c
 }
 
 // guesses takes even the neighbours' residuals from the trend that never saw the probe.

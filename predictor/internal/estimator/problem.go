@@ -9,7 +9,7 @@ import (
 
 	"golang.org/x/sync/errgroup"
 
-	"github.com/cellspan/cellspan/internal/forest"
+	"github.com/cellspan/cellspan/predictor/internal/forest"
 )
 
 // Problem is training data made ready for one method. Any number of forests can be grown on it.

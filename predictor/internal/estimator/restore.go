@@ -6,7 +6,7 @@ import (
 	"math"
 	"slices"
 
-	"github.com/cellspan/cellspan/internal/forest"
+	"github.com/cellspan/cellspan/predictor/internal/forest"
 )
 
 // Restore makes an estimator of its stored parts. It trusts nothing but that the columns are as long

@@ -7,7 +7,7 @@ import (
 	"math"
 	"slices"
 
-	"github.com/cellspan/cellspan/internal/progress"
+	"github.com/cellspan/cellspan/internal/base/steps"
 	"github.com/cellspan/cellspan/predictor/internal/estimator"
 )
 
@@ -30,7 +30,7 @@ func (e Elimination) Run(ctx context.Context, d estimator.Data) ([]int, error) {
 	d = d.WithRows(estimator.Spread(len(d.Lives), MaxCells))
 	sizes := stepsDown(len(d.Columns))
 	losses := make([]float64, len(sizes))
-	bar := progress.New(e.Progress, eliminationFolds+1, "selecting")
+	bar := steps.Begin(e.Progress, eliminationFolds+1, "selecting")
 	for fold := range eliminationFolds {
 		inFold := func(row int) bool { return row%eliminationFolds == fold }
 		rest := slices.DeleteFunc(estimator.Indexes(len(d.Lives)), inFold)
@@ -45,11 +45,11 @@ func (e Elimination) Run(ctx context.Context, d estimator.Data) ([]int, error) {
 		if err != nil {
 			return nil, err
 		}
-		_ = bar.Add(1)
+		bar.Add(1)
 	}
 	best := slices.Index(losses, slices.Min(losses))
 	kept, err := e.eliminate(ctx, d, sizes[:best+1], func(int, []int, *estimator.Estimator) {})
-	_ = bar.Add(1)
+	bar.Add(1)
 	return kept, err
 }
 

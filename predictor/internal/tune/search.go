@@ -5,7 +5,7 @@ import (
 	"context"
 	"io"
 
-	"github.com/cellspan/cellspan/internal/progress"
+	"github.com/cellspan/cellspan/internal/base/steps"
 	"github.com/cellspan/cellspan/predictor/internal/estimator"
 )
 
@@ -45,7 +45,7 @@ func (s Search) Run(ctx context.Context, d estimator.Data) (estimator.Settings, 
 	settings := func(point []int) estimator.Settings {
 		return estimator.Settings{Trees: point[0], MTry: point[1], MinLeaf: point[2], Seed: s.Given.Seed}
 	}
-	bar := progress.New(s.Progress, int64(s.Trials), "tuning")
+	bar := steps.Begin(s.Progress, int64(s.Trials), "tuning")
 	best, err := minimise(axes, s.Trials, s.Given.Seed, func(point []int) (float64, error) {
 		heldOut, err := trial.LeaveOneOut(ctx, settings(point), s.Coverage)
 		if err != nil {
@@ -56,7 +56,7 @@ func (s Search) Run(ctx context.Context, d estimator.Data) (estimator.Settings, 
 			score = heldOut.ALW
 		}
 		s.OnTrial(settings(point), score)
-		_ = bar.Add(1)
+		bar.Add(1)
 		return score, nil
 	})
 	if err != nil {

@@ -1,4 +1,4 @@
-# Written by `make grafana` from internal/grafana. Change it there.
+# Written by `make grafana` from internal/server/grafana. Change it there.
 apiVersion: 1
 providers:
   - name: cellspan

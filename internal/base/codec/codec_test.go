@@ -1,0 +1,82 @@
+package codec
+
+import (
+	"fmt"
+	"math"
+	"math/rand/v2"
+	"reflect"
+	"slices"
+	"testing"
+
+	"github.com/cellspan/cellspan/schemas"
+)
+
+func anyMessage(rng *rand.Rand) schemas.Message {
+	reading := func() float32 {
+		return []float32{float32(math.NaN()), float32(math.Inf(-1)), 0, rng.Float32(), math.Float32frombits(rng.Uint32())}[rng.IntN(5)]
+	}
+	m := schemas.Message{Protocol: "3.6C(80%)", Digests: []schemas.Digest{{
+		Version: 1, Cycle: rng.IntN(schemas.MaxCycle), ChargeTimeMin: new(rng.Float64()), Flags: []schemas.Flag{"partial"},
+		VoltageHighV: 3.5, VoltageLowV: 2, TemperatureCurveC: []float64{rng.Float64(), -1e300},
+		CapacityCurveAh: []float64{-0.00035743, float64(rng.IntN(1e7)) / 1e7, 1.0544},
+	}}}
+	for range 1 + rng.IntN(50) {
+		m.Samples = append(m.Samples, schemas.Sample{
+			UnixMicro: int64(rng.Uint64()) >> rng.IntN(64), Cycle: rng.Int32N(4) - 1, CycleEnd: rng.IntN(9) == 0,
+			VoltageV: reading(), CurrentA: reading(), TemperatureC: reading(), ResistanceOhm: reading(),
+		})
+	}
+	return m
+}
+
+func TestWhatIsReadIsWhatWasWritten(t *testing.T) {
+	rng := rand.New(rand.NewPCG(1, 1))
+	var got Message
+	for range 300 {
+		want := anyMessage(rng)
+		want.Samples = append(want.Samples, want.Samples[0])
+		data := AppendMessage(nil, want)
+		r := NewReader(data)
+		if !r.Message(&got) || r.Close() != nil || got.Protocol != want.Protocol || !reflect.DeepEqual(got.Digests, want.Digests) {
+			t.Fatalf("wrote %+v, read %+v", want, got)
+		}
+		var samples []schemas.Sample
+		for _, g := range got.Groups {
+			samples = g.Unpack(samples, g.Cycle)
+			for _, s := range samples[len(samples)-g.Count:] {
+				if !g.Spans[shape(&s)].Holds(s.UnixMicro) {
+					t.Fatalf("%+v is outside %+v", s, g.Spans)
+				}
+			}
+		}
+		if !slices.Equal(asText(samples), slices.Compact(asText(want.Samples))) {
+			t.Fatalf("wrote %+v, read %+v", want.Samples, samples)
+		}
+		if NewReader(data[:rng.IntN(len(data))]).Message(&got) {
+			t.Fatal("a message cut short was read without complaint")
+		}
+	}
+}
+
+func asText(samples []schemas.Sample) (lines []string) {
+	for _, s := range samples {
+		lines = append(lines, fmt.Sprint(s))
+	}
+	slices.Sort(lines)
+	return lines
+}
+
+func FuzzMessage(f *testing.F) {
+	f.Add(AppendMessage(nil, anyMessage(rand.New(rand.NewPCG(1, 1)))))
+	f.Fuzz(func(t *testing.T, data []byte) {
+		var m Message
+		var samples []schemas.Sample
+		NewReader(data).Message(&m)
+		for _, g := range m.Groups {
+			samples = g.Unpack(samples, g.Cycle)
+		}
+		if len(samples)+len(m.Digests) > len(data) {
+			t.Errorf("%d bytes gave %d samples and %d digests", len(data), len(samples), len(m.Digests))
+		}
+	})
+}

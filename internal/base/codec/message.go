@@ -1,0 +1,79 @@
+package codec
+
+import (
+	"encoding/binary"
+	"slices"
+
+	"github.com/cellspan/cellspan/schemas"
+)
+
+// Message is a message whose samples are still packed, a run for each cycle.
+type Message struct {
+	Protocol string
+	Digests  []schemas.Digest
+	Groups   []Group // by the place of each cycle's last sample in the message
+}
+
+// Group is the samples of one cycle in one message.
+type Group struct {
+	Cycle int
+	Run
+}
+
+// AppendMessage writes a message. It keeps neither the order of a cycle's samples nor their duplicates.
+func AppendMessage(dst []byte, m schemas.Message) []byte {
+	dst = AppendBytes(dst, m.Protocol)
+	dst = binary.AppendUvarint(dst, uint64(len(m.Digests)))
+	for _, d := range m.Digests {
+		dst = AppendDigest(dst, d)
+	}
+	var few [4]cycleSamples
+	groups := byCycle(few[:0], m.Samples)
+	dst = binary.AppendUvarint(dst, uint64(len(groups)))
+	for _, g := range groups {
+		dst = AppendRun(binary.AppendUvarint(dst, uint64(g.samples[0].Cycle-schemas.NoCycle)), g.samples)
+	}
+	return dst
+}
+
+type cycleSamples struct {
+	samples []schemas.Sample
+	end     int // one past the place of the last of them in the message
+}
+
+// byCycle splits a message's samples by cycle. It copies only those of cycles that interleave.
+func byCycle(groups []cycleSamples, samples []schemas.Sample) []cycleSamples {
+	place := map[int32]int{}
+	for start, end := 0, 0; start < len(samples); start = end {
+		cycle := samples[start].Cycle
+		for end < len(samples) && samples[end].Cycle == cycle {
+			end++
+		}
+		if end-start == len(samples) {
+			return append(groups, cycleSamples{samples, end})
+		}
+		if i, ok := place[cycle]; ok {
+			groups[i] = cycleSamples{append(groups[i].samples, samples[start:end]...), end}
+		} else {
+			place[cycle] = len(groups)
+			groups = append(groups, cycleSamples{samples[start:end:end], end})
+		}
+	}
+	slices.SortFunc(groups, func(a, b cycleSamples) int { return a.end - b.end })
+	return groups
+}
+
+// Message reads a message into m, and reuses its slices. It reports whether the message was sound.
+func (r *Reader) Message(m *Message) bool {
+	if protocol := r.Bytes(); string(protocol) != m.Protocol {
+		m.Protocol = string(protocol)
+	}
+	m.Digests, m.Groups = m.Digests[:0], m.Groups[:0]
+	for n := r.Count(minDigestBytes); n > 0 && !r.failed; n-- {
+		m.Digests = append(m.Digests, r.Digest())
+	}
+	for n := r.Count(controlBytes); n > 0 && !r.failed; n-- {
+		m.Groups = append(m.Groups, Group{r.UpTo(schemas.MaxCycle-schemas.NoCycle) + schemas.NoCycle, r.Run()})
+	}
+	return !r.failed
+}

@@ -1,0 +1,191 @@
+package cycler
+
+import (
+	"regexp"
+	"slices"
+	"strings"
+	"unicode"
+
+	"golang.org/x/text/unicode/norm"
+
+	"github.com/cellspan/cellspan/internal/files/table"
+)
+
+// Role is what a column holds.
+type Role string
+
+// The roles, as --column and --unit spell them.
+const (
+	Time        Role = "time" // elapsed
+	Date        Role = "date" // by the calendar
+	Voltage     Role = "voltage"
+	Current     Role = "current"
+	Cycle       Role = "cycle"
+	State       Role = "state" // charge, discharge or rest
+	Temperature Role = "temperature"
+	Resistance  Role = "resistance"
+	Protocol    Role = "protocol"
+	CellID      Role = "cell"
+	// The cycler's own counters only check the current's unit and sign. Capacity is always integrated.
+	Charged Role = "charge-capacity"
+	Drawn   Role = "discharge-capacity"
+	Passed  Role = "capacity"
+)
+
+// quantity says how cyclers name and measure one thing. To read a new export, add its words here.
+type quantity struct {
+	role Role
+	// names match a header's letters and digits without its unit. An earlier one is preferred.
+	names []*regexp.Regexp
+	// units give the factor to seconds, volts, amperes, ohms or ampere-hours. "?" stands for a symbol that a code page lost.
+	units map[string]float64
+}
+
+var (
+	timeUnits = map[string]float64{
+		"s": 1, "sec": 1, "secs": 1, "second": 1, "seconds": 1, "hhmmss": 1, "hminsms": 1, "hmins": 1, "hms": 1,
+		"ms": 1e-3, "msec": 1e-3, "millisecond": 1e-3, "milliseconds": 1e-3, "us": 1e-6, "microsecond": 1e-6, "ns": 1e-9,
+		"min": 60, "mins": 60, "minute": 60, "minutes": 60, "h": 3600, "hr": 3600, "hrs": 3600, "hour": 3600, "hours": 3600,
+		"d": 86400, "day": 86400, "days": 86400,
+	}
+	capacityUnits = map[string]float64{"ah": 1, "ahr": 1, "amphr": 1, "amperehour": 1, "mah": 1e-3, "mahr": 1e-3, "mamphr": 1e-3, "uah": 1e-6}
+)
+
+const fahrenheit = 5.0 / 9
+
+var quantities = []quantity{
+	{Time, names(`testtime|test|totaltime|cumulativetime|elapsedtime|elapsed|timeelapsed|progtime|runtime|总时间`, `time|t|zeit|时间`, `relativetime|相对时间`), timeUnits},
+	{Date, names(`unixtime|epochtime|unixtimestamp|epoch`, `datetime|dpttime|absolutetime|realtime|timestamp|systemtime|timeutc|绝对时间`, `date|datum|日期`), timeUnits},
+	{Voltage, names(`(cell|battery|terminal|measured)?voltage(measured)?|m?volts?|ecell|spannung|电压`, `ewe|potential|vol|v|u|vcell|ucell`),
+		map[string]float64{"v": 1, "volt": 1, "volts": 1, "mv": 1e-3, "mvolts": 1e-3, "millivolt": 1e-3, "millivolts": 1e-3, "uv": 1e-6}},
+	{Current, names(`(cell|battery|measured)?current(measured)?|m?amps|strom|电流`, `cur|curr|i`),
+		map[string]float64{"a": 1, "amp": 1, "amps": 1, "ampere": 1, "amperes": 1, "ma": 1e-3, "mamps": 1e-3, "milliamp": 1e-3, "milliamps": 1e-3, "milliampere": 1e-3, "ua": 1e-6, "na": 1e-9}},
+	{Cycle, names(`cycle(count|index|number|num|no|id|c)|totalcycle`, `cycles?|cyc|cyclep|zyklus|循环号?|循环序号`), nil},
+	{State, names(`state|md|steptype|status|stepname|mode|type|工步类型|状态`), nil},
+	{Temperature, names(`(cell|surface|cellsurface|battery|can)temp(erature)?(t?\d+)?`, `(aux|log)?(temp(eratur|erature)?|温度)(measured|cell|t?\d+)?`, `(aux)?(t|tc|thermocouple)\d+`, `t`),
+		map[string]float64{"c": 1, "degc": 1, "celsius": 1, "?c": 1, "?": 1, "k": 1, "kelvin": 1, "f": fahrenheit, "degf": fahrenheit, "?f": fahrenheit, "fahrenheit": fahrenheit}},
+	// BioLogic's R is voltage over current, and Neware's contact resistance is the fixture's: neither is here.
+	{Resistance, names(`(dc)?internalresistance|dcir|ir|resistance`, `acr|acimp|acimpedance|acinternalresistance`),
+		map[string]float64{"ohm": 1, "ohms": 1, "o": 1, "?": 1, "mohm": 1e-3, "mohms": 1e-3, "milliohm": 1e-3, "mo": 1e-3, "m?": 1e-3, "uohm": 1e-6}},
+	{Protocol, names(`(charg(e|ing))?protocol`), nil},
+	{CellID, names(`cellid|batteryid|cellname|cell`), nil},
+	{Charged, names(`charg(e|ing)capacity|chgcap|qcharge`), capacityUnits},
+	{Drawn, names(`discharg(e|ing)capacity|dchgcap|qdischarge`), capacityUnits},
+	{Passed, names(`capacity|cap|m?amphr`), capacityUnits},
+}
+
+// ambient matches the chamber's sensors, which do not stand for the cell's temperature.
+var ambient = regexp.MustCompile(`^(ambient|environment|chamber|env)temp`)
+
+func names(patterns ...string) []*regexp.Regexp {
+	compiled := make([]*regexp.Regexp, len(patterns))
+	for i, pattern := range patterns {
+		compiled[i] = regexp.MustCompile(`^(` + pattern + `)$`)
+	}
+	return compiled
+}
+
+func quantityOf(role Role) (quantity, bool) {
+	i := slices.IndexFunc(quantities, func(q quantity) bool { return q.role == role })
+	if i < 0 {
+		return quantity{}, false
+	}
+	return quantities[i], true
+}
+
+// format is one maker's export. All share the words above, so a format holds only what is its own.
+type format struct {
+	name string
+	// marks match names of which the header has every one.
+	marks []*regexp.Regexp
+	// started begins the title line that says, month first, when elapsed time was zero.
+	started string
+}
+
+var formats = []format{
+	{name: "Neware", marks: names(`cumulativetime|totaltime|relativetime|总时间|相对时间`, `steptype|status|stepname|realtime|工步类型|状态`)},
+	{name: "Arbin", marks: names(`datapoint`, `testtime`)},
+	{name: "Maccor", marks: names(`rec`, `cyc|cyclec|cyclep|cycle`)},
+	{name: "BioLogic", marks: names(`ewe|ecell`, `time`), started: "Acquisition started on"},
+	{name: "Battery Archive", marks: names(`testtime`, `cycleindex`, `environmenttemperature`)},
+	{name: "Arbin", marks: names(`testtime`, `cycleindex`, `stepindex`)},
+	{name: "Battery Data Format", marks: names(`testtimes|testtime(milli)?second`, `voltagev|voltagevolt`, `currenta|currentampere`)},
+}
+
+func recognise(header []string) format {
+	for _, f := range formats {
+		lacks := func(mark *regexp.Regexp) bool {
+			return !slices.ContainsFunc(header, func(name string) bool {
+				bare, _ := cutUnit(name)
+				return mark.MatchString(bare) || mark.MatchString(table.Key(name))
+			})
+		}
+		if !slices.ContainsFunc(f.marks, lacks) {
+			return f
+		}
+	}
+	return format{name: "plain table"}
+}
+
+var (
+	bracketed = regexp.MustCompile(`^(.*?)[(\[]([^)\]]*)[)\]](.*)$`)
+	lastWord  = regexp.MustCompile(`^(.*?)[\s_,-]+(?:in[\s_])?([^\s_,-]+)$`)
+	lost      = regexp.MustCompile(`\?+`)
+)
+
+// cutUnit splits "Current (mA)" or "I/mA" into the keys of a name and a unit.
+func cutUnit(header string) (name, unit string) {
+	header = norm.NFKC.String(header)
+	if m := bracketed.FindStringSubmatch(header); m != nil {
+		return table.Key(m[1] + m[3]), unitKey(m[2])
+	}
+	name, unit, _ = strings.Cut(header, "/")
+	if table.Key(header) == "datetime" {
+		return "datetime", ""
+	}
+	return table.Key(name), unitKey(unit)
+}
+
+func unitKey(unit string) string {
+	unit = strings.NewReplacer("μ", "u", "ω", "ohm", "°", "", "%", "percent").Replace(strings.ToLower(norm.NFKC.String(unit)))
+	return lost.ReplaceAllString(strings.Map(func(r rune) rune {
+		switch {
+		case r > unicode.MaxASCII || r == '?':
+			return '?'
+		case unicode.IsLetter(r) || r == '/':
+			return r
+		}
+		return -1
+	}, unit), "?")
+}
+
+// match returns the rank of a header among the quantity's names, or -1, and the unit that the header gives.
+func (q quantity) match(header string) (rank int, unit string) {
+	rankOf := func(name string) int {
+		return slices.IndexFunc(q.names, func(re *regexp.Regexp) bool { return re.MatchString(name) })
+	}
+	name, unit := cutUnit(header)
+	if rank = rankOf(name); rank >= 0 {
+		if _, isUnit := q.units[name]; isUnit && unit == "" && len(name) > 1 {
+			unit = name // Maccor's Amps, mAmps and Volts
+		}
+		return rank, unit
+	}
+	if m := lastWord.FindStringSubmatch(header); m != nil && unit == "" {
+		if unit = unitKey(m[2]); q.units[unit] != 0 || q.role == Cycle && (unit == "" || unit == "dimensionless") {
+			return rankOf(table.Key(m[1])), unit
+		}
+	}
+	return -1, ""
+}
+
+// directionOf reads a state such as D, CC_DChg or "Charge" as -1 or +1, and any other as 0.
+func directionOf(state []byte) int8 {
+	switch key := table.Key(string(state)); {
+	case key == "d", key == "dch", key == "dis", key == "dsg", key == "dcc", key == "dcv", strings.Contains(key, "disch"), strings.Contains(key, "dchg"), strings.Contains(key, "放电"):
+		return -1
+	case key == "c", key == "ch", key == "cha", key == "ccc", key == "ccv", strings.Contains(key, "charg"), strings.Contains(key, "chg"), strings.Contains(key, "充电"):
+		return 1
+	}
+	return 0
+}

@@ -1,0 +1,226 @@
+package cycler
+
+import (
+	"cmp"
+	"errors"
+	"fmt"
+	"slices"
+	"strconv"
+	"strings"
+
+	"github.com/cellspan/cellspan/internal/files/table"
+)
+
+// column is where a role was found, and how to scale it.
+type column struct {
+	index  int // -1 if the file has none
+	name   string
+	unit   string // "" if neither the file nor a flag gives one
+	factor float64
+	zero   float64 // the value, after the factor, that stands for zero
+	fixed  bool    // the user gave the unit, so it is not second-guessed
+}
+
+var none = column{index: -1}
+
+func (c column) found() bool { return c.index >= 0 }
+
+// layout is how one file is read. The header gives a first one, which the survey corrects.
+type layout struct {
+	format                               format
+	time, date, voltage, current         column
+	cycle, state, protocol, cell         column
+	temperature, resistance              column
+	temperatures, resistances            []column // to choose from
+	charged, drawn, passed               column
+	numericDates, serialDates            bool // dates are numbers, and those are a spreadsheet's day numbers
+	order                                table.DateOrder
+	flipped, byState, byCounters, sorted bool
+}
+
+// candidates returns the columns that could hold a role, the likeliest first.
+func (o Options) candidates(role Role, header, units []string) []column {
+	q, _ := quantityOf(role)
+	given, mapped := o.Columns[role]
+	var found []column
+	ranks := map[int]int{}
+	for i, name := range header {
+		rank, unit := q.match(name)
+		if mapped {
+			bare, cut := cutUnit(name)
+			if given == "none" || table.Key(given) != table.Key(name) && table.Key(given) != bare {
+				continue
+			}
+			rank, unit = 0, cmp.Or(unit, cut)
+		}
+		if rank < 0 {
+			continue
+		}
+		if unit == "" && units != nil {
+			unit = unitKey(units[i])
+		}
+		c := column{index: i, name: name, factor: 1}
+		if chosen, ok := o.Units[role]; ok {
+			unit, c.fixed = unitKey(chosen), true
+		}
+		if q.units != nil && unit != "" {
+			c.unit, c.factor = unit, q.units[unit]
+		}
+		if c.factor == 0 && role == Date {
+			c.unit, c.factor = "", 1 // a zone or a pattern such as yyyy-mm-dd
+		}
+		if c.factor == 0 {
+			rank += len(q.names) // last, so that its unit is refused only if there is no other
+		}
+		// A bare T is time or temperature, and only its unit tells which.
+		if bare, _ := cutUnit(name); !mapped && bare == "t" && (c.factor == 0 || role == Temperature && unit == "") {
+			continue
+		}
+		found, ranks[i] = append(found, c), rank
+	}
+	slices.SortStableFunc(found, func(a, b column) int { return ranks[a.index] - ranks[b.index] })
+	return found
+}
+
+// lacking returns the roles that every file needs and the header does not have.
+func (o Options) lacking(header []string) []Role {
+	var roles []Role
+	for _, role := range []Role{Time, Voltage, Current} {
+		if len(o.candidates(role, header, nil)) == 0 && (role != Time || len(o.candidates(Date, header, nil)) == 0) {
+			roles = append(roles, role)
+		}
+	}
+	return roles
+}
+
+// IsHeader reports whether a row names a time, a voltage and a current.
+func (o Options) IsHeader(names []string) bool {
+	return len(names) >= 3 && len(o.candidates(Current, names, nil)) > 0 && len(o.lacking(names)) == 0
+}
+
+// ResemblesHeader reports whether a row names at least two of those three.
+func (o Options) ResemblesHeader(names []string) bool { return len(o.lacking(names)) < 2 }
+
+// errOtherFile marks a file that is plainly not a cycler's export, which a cell's folder may hold.
+var errOtherFile = errors.New("not a cycler's export")
+
+func (o Options) open(path string, warn func(string)) (*table.Reader, error) {
+	settings := o.Table
+	settings.IsHeader, settings.Warn = o.IsHeader, warn
+	r, err := table.Open(path, settings)
+	var absent *table.NoHeaderError
+	if !errors.As(err, &absent) {
+		return r, err
+	}
+	if len(absent.Names) == 0 {
+		return nil, fmt.Errorf("%s: %w: %w", path, errOtherFile, absent)
+	}
+	lacking := o.lacking(absent.Names)
+	var roles, flags []string
+	for _, role := range lacking {
+		roles, flags = append(roles, string(role)), append(flags, fmt.Sprintf("--column %s=NAME", role))
+	}
+	err = fmt.Errorf("no column of %s: %w; name one with %s", strings.Join(roles, " or "), absent, strings.Join(flags, " "))
+	if len(lacking) > 1 {
+		return nil, fmt.Errorf("%s: %w: %w", path, errOtherFile, err)
+	}
+	return nil, fmt.Errorf("%s: %w", path, err)
+}
+
+func (o Options) layout(r *table.Reader) (layout, error) {
+	all := map[Role][]column{}
+	for _, q := range quantities {
+		found := o.candidates(q.role, r.Header, r.Units)
+		given, mapped := o.Columns[q.role]
+		if mapped && given != "none" && len(found) == 0 {
+			return layout{}, fmt.Errorf("--column %s=%s: there is no such column among %.400q", q.role, given, strings.Join(r.Header, ", "))
+		}
+		needed := mapped || q.role == Voltage || q.role == Current || q.role == Time
+		if len(found) > 0 && found[0].factor == 0 && (needed || q.role == Temperature || q.role == Resistance) {
+			return layout{}, fmt.Errorf("the unit of column %q is not known: give it with --unit %s=UNIT, or choose another with --column %s=NAME",
+				found[0].name, q.role, q.role)
+		}
+		all[q.role] = slices.DeleteFunc(found, func(c column) bool { return c.factor == 0 })
+	}
+	first := func(role Role) column { return append(all[role], none)[0] }
+	l := layout{
+		format: recognise(r.Header), order: o.DateOrder,
+		voltage: first(Voltage), current: first(Current), cycle: first(Cycle), protocol: first(Protocol), cell: first(CellID),
+		charged: first(Charged), drawn: first(Drawn), passed: first(Passed),
+		temperature: none, temperatures: all[Temperature], resistance: none, resistances: all[Resistance],
+		state: chooseState(r, all[State]),
+	}
+	for _, role := range []Role{Voltage, Current} {
+		if found := all[role]; len(found) > 1 && table.Key(found[0].name) == table.Key(found[1].name) && !strings.Contains(found[0].name+found[1].name, "<") {
+			return layout{}, fmt.Errorf("two columns are named %q: a file holds one cell, so rename or remove one", found[0].name)
+		}
+	}
+	l.chooseClocks(r, all[Time], all[Date])
+	return l, nil
+}
+
+// chooseState prefers a column whose first values name a direction. Those are often all rests.
+func chooseState(r *table.Reader, found []column) column {
+	for _, c := range found {
+		if slices.ContainsFunc(r.Preview(c.index), func(v []byte) bool { return directionOf(v) != 0 }) {
+			return c
+		}
+	}
+	return append(found, none)[0]
+}
+
+// chooseClocks sorts the columns of time by what they hold, since Time may be a date and Timestamp may count from zero.
+func (l *layout) chooseClocks(r *table.Reader, times, dates []column) {
+	l.time, l.date = none, none
+	for i, c := range slices.Concat(times, dates) {
+		values := r.Preview(c.index)
+		if len(values) == 0 {
+			continue
+		}
+		value := values[len(values)/2] // not the first, which is the likeliest to be a placeholder
+		whole, _, _ := strings.Cut(strings.ReplaceAll(string(value), ",", "."), ".")
+		number, err := strconv.ParseFloat(string(value), 64)
+		if err != nil {
+			number, err = strconv.ParseFloat(whole, 64)
+		}
+		_, isDuration := table.ParseDuration(value)
+		_, isDate := new(table.Dates).Parse(value)
+		named := i >= len(times)
+		serial := named && !isDate && c.unit == "" && number > 20_000 && number < 80_000 && !strings.Contains(table.Key(c.name), "unix")
+		unix := number*c.factor > 9e8 || named && number > 1e8
+		switch calendar := isDate || serial || unix || named && err != nil && !isDuration; {
+		case calendar && !l.date.found():
+			l.date, l.numericDates, l.serialDates = c, serial || unix, serial
+			if unix && !c.fixed {
+				l.date.factor = unixFactor(number)
+			}
+		case !calendar && !l.time.found():
+			l.time = c
+		}
+	}
+	if !l.time.found() && !l.date.found() {
+		l.time = slices.Concat(times, dates)[0]
+	}
+}
+
+// unixFactor tells seconds from their thousandths by size: as seconds, those would be thousands of years away.
+func unixFactor(number float64) float64 {
+	for _, factor := range []float64{1, 1e-3, 1e-6} {
+		if number*factor < maxSeconds {
+			return factor
+		}
+	}
+	return 1e-9
+}
+
+// used returns the columns that the reading of samples needs.
+func (l layout) used() []int {
+	indexes := []int{l.time.index, l.date.index, l.voltage.index, l.current.index, l.cycle.index, l.temperature.index, l.resistance.index, l.cell.index}
+	if l.byState {
+		indexes = append(indexes, l.state.index)
+	}
+	if l.byCounters {
+		indexes = append(indexes, l.charged.index, l.drawn.index)
+	}
+	return indexes
+}

@@ -1,0 +1,187 @@
+package cycler
+
+import (
+	"bytes"
+	"math"
+
+	"github.com/cellspan/cellspan/internal/files/table"
+)
+
+// row is one line of a file in seconds, volts and amperes, before time and cycle are repaired. What it lacks is NaN.
+type row struct {
+	time                    float64 // elapsed, or the date where the file has nothing else
+	date                    float64
+	cycle                   float64
+	voltage, current        float32
+	temperature, resistance float32
+	line                    int32
+	opens                   bool // it is the first of an export
+}
+
+// maxSeconds is the latest time that a stream takes.
+const maxSeconds = 1e10
+
+// parser turns a table's lines into rows by a layout.
+type parser struct {
+	table *table.Reader
+	layout
+	dates     table.Dates
+	part      int
+	stateText []byte
+	direction int8
+	cellText  []byte
+	counters  [2]float64 // charged and drawn, as of the last row
+	notes     tally      // lines of words among the data
+	badDates  tally
+	err       error
+}
+
+// tally counts the rows that had one fault.
+type tally struct{ count, firstLine int }
+
+func (t *tally) add(line int) {
+	if t.count++; t.count == 1 {
+		t.firstLine = line
+	}
+}
+
+func newParser(r *table.Reader, l layout) *parser {
+	return &parser{table: r, layout: l, dates: table.Dates{Order: l.order}, part: -1}
+}
+
+// next reads a row of data. After it returns false, p.err says why, and is nil at the end of the file.
+func (p *parser) next(r *row) bool {
+	for p.table.Next() {
+		r.voltage, r.current = float32(p.number(&p.voltage)), float32(p.number(&p.current))
+		r.date = p.readDate()
+		if r.time = r.date; p.time.found() {
+			r.time = p.readTime()
+		}
+		if r.voltage != r.voltage && r.current != r.current && r.time != r.time {
+			p.notes.add(p.table.Line())
+			p.err = nil
+			continue
+		}
+		r.cycle = p.number(&p.cycle)
+		r.temperature, r.resistance = float32(p.number(&p.temperature)), float32(p.number(&p.resistance))
+		r.line, r.opens, p.part = int32(p.table.Line()), p.part != p.table.Part(), p.table.Part()
+		r.current = p.signed(r.current)
+		if p.cell.found() {
+			p.checkCell()
+		}
+		return p.err == nil
+	}
+	p.err = p.table.Err()
+	return false
+}
+
+func (p *parser) fail(err error) {
+	if p.err == nil {
+		p.err = err
+	}
+}
+
+func (p *parser) number(c *column) float64 {
+	if c.index < 0 {
+		return math.NaN()
+	}
+	v, err := p.table.Number(c.index)
+	if err != nil {
+		p.fail(err)
+		return math.NaN()
+	}
+	if v = v*c.factor - c.zero; math.Abs(v) > math.MaxFloat32 {
+		return math.NaN()
+	}
+	return v
+}
+
+func (p *parser) readTime() float64 {
+	if field := p.table.Field(p.time.index); bytes.IndexByte(field, ':') >= 0 {
+		seconds, ok := table.ParseDuration(field)
+		if !ok {
+			p.fail(p.table.Errorf(p.time.index, "%.40q is not a time in hours:minutes:seconds: export it so, or as a number of seconds", field))
+			return math.NaN()
+		}
+		return seconds
+	}
+	return bounded(p.number(&p.time))
+}
+
+func bounded(seconds float64) float64 {
+	if math.Abs(seconds) > 100*maxSeconds { // past this, microseconds could overflow
+		return math.NaN()
+	}
+	return seconds
+}
+
+func (p *parser) readDate() float64 {
+	field := p.table.Field(p.date.index)
+	if len(field) == 0 {
+		return math.NaN()
+	}
+	if !p.numericDates {
+		if date, ok := p.dates.Parse(field); ok {
+			return date
+		}
+	}
+	number, err := p.table.Number(p.date.index)
+	switch {
+	case err == nil && p.serialDates:
+		return bounded(math.Round(number*86400e3)/1e3 + p.table.DayZero) // a day number holds about a millisecond
+	case err == nil && (p.numericDates || number != number):
+		return bounded(number * p.date.factor)
+	case p.time.found():
+		p.badDates.add(p.table.Line())
+	default:
+		p.fail(p.table.Errorf(p.date.index, "%.40q is not a date: write it as 2024-01-31 13:45:00, or check --date-order", field))
+	}
+	return math.NaN()
+}
+
+// signed returns the current with charge positive.
+func (p *parser) signed(current float32) float32 {
+	switch {
+	case p.flipped:
+		return 0 - current
+	case p.byState:
+		p.readState()
+	case p.byCounters:
+		charged, drawn := p.number(&p.charged), p.number(&p.drawn)
+		// Counters stand still over a very short interval, and then the direction stands too.
+		if gained, lost := rise(p.counters[0], charged), rise(p.counters[1], drawn); gained > lost {
+			p.direction = 1
+		} else if lost > gained {
+			p.direction = -1
+		}
+		p.counters = [2]float64{charged, drawn}
+	}
+	if p.direction == 0 || current == 0 {
+		return current
+	}
+	return float32(math.Copysign(float64(current), float64(p.direction)))
+}
+
+// rise is how far a counter that may have been reset has counted.
+func rise(before, now float64) float64 {
+	if now < before {
+		return now
+	}
+	return now - before
+}
+
+func (p *parser) readState() {
+	if field := p.table.Field(p.state.index); !bytes.Equal(field, p.stateText) {
+		p.stateText, p.direction = append(p.stateText[:0], field...), directionOf(field)
+	}
+}
+
+func (p *parser) checkCell() {
+	switch field := p.table.Field(p.cell.index); {
+	case len(p.cellText) == 0:
+		p.cellText = bytes.Clone(field)
+	case len(field) > 0 && !bytes.Equal(field, p.cellText):
+		p.fail(p.table.Errorf(p.cell.index,
+			"cell %.40q follows cell %.40q, but a file holds one cell: split it, or give --column cell=none if these are one", field, p.cellText))
+	}
+}

@@ -1,0 +1,169 @@
+package cycler
+
+import (
+	"cmp"
+	"fmt"
+	"math"
+	"slices"
+	"strings"
+
+	"github.com/cellspan/cellspan/internal/files/table"
+)
+
+// timeUnitNames are the units that a column of times may turn out to be in, by their factor.
+var timeUnitNames = map[float64]string{1: "seconds", 1e-3: "milliseconds", 1e-6: "microseconds", 1e-9: "nanoseconds", 60: "minutes", 3600: "hours", 86400: "days"}
+
+// settleVoltage goes by size: no cell has hundreds of volts.
+func (s *survey) settleVoltage(f *file) error {
+	var volts []float64
+	for _, p := range s.points {
+		if p.voltage > 0 {
+			volts = append(volts, float64(p.voltage))
+		}
+	}
+	usual := quantile(volts, 0.75)
+	change := 1.0
+	switch {
+	case f.voltage.fixed:
+	case usual >= 900 && usual <= 6000 && f.voltage.factor == 1:
+		f.foundf("column %q holds millivolts (such as %.0f), and is read so (--unit voltage=V overrules that)", f.voltage.name, usual)
+		change = 1e-3
+	case usual >= 0.0009 && usual <= 0.006 && f.voltage.factor == 1e-3:
+		f.foundf("column %q holds volts (such as %.3g), and is read so (--unit voltage=mV overrules that)", f.voltage.name, 1000*usual)
+		change = 1e3
+	case usual > 6 && f.voltage.unit == "":
+		return fmt.Errorf("column %q has no unit, and %.4g is not one cell's voltage: give --unit voltage=mV or --unit voltage=V", f.voltage.name, usual)
+	case usual > 6:
+		f.foundf("%.4g V in column %q is not one cell's voltage: if it is in millivolts, give --unit voltage=mV", usual, f.voltage.name)
+	}
+	f.voltage.factor *= change
+	for i := range s.points {
+		s.points[i].voltage *= float32(change)
+	}
+	return nil
+}
+
+// implausible is how many times the nominal capacity, or the 1C current, suggests a wrong unit. It is
+// high enough to let a large cell be looked at under the default profile.
+const implausible = 300
+
+// settleCurrent looks for a charge a thousand times too large, which is milliamps or milliseconds under
+// a plain header. Only the cycler's own counter can make that certain, since large cells exist.
+func (s *survey) settleCurrent(f *file, nominalAh float64) error {
+	var amps, ratios, intervals []float64
+	for i, to := range s.points[1:] {
+		intervals = append(intervals, to.time-s.points[i].time)
+	}
+	pause := 100 * quantile(intervals, 0.9)
+	var step, largest float64 // charge passed in one direction
+	for i, to := range s.points[1:] {
+		from := s.points[i]
+		if !steady(from, to) || to.time <= from.time || to.time-from.time > pause {
+			if !(from.current*to.current > 0) {
+				step = 0
+			}
+			continue
+		}
+		current := math.Abs(float64(from.current+to.current)) / 2
+		charge := current * (to.time - from.time) / 3600
+		amps, step = append(amps, current), step+charge
+		largest = max(largest, step)
+		for _, counted := range []float64{to.charged - from.charged, to.drawn - from.drawn, math.Abs(to.passed - from.passed)} {
+			if counted > 0 {
+				ratios = append(ratios, charge/counted)
+			}
+		}
+	}
+	ratio, high := quantile(ratios, 0.5), quantile(amps, 0.9)
+	timeKnown := f.datesTrusted || f.time.fixed
+	tooHigh := high > implausible/3*nominalAh
+	// A counter that agrees may be in the same wrong unit, but it is reason enough to read on.
+	doubt := func(c column, text string) error {
+		if c.unit == "" && !near(ratio, 1, 2) {
+			return fmt.Errorf("a unit is in doubt: %s", text)
+		}
+		f.foundf("%s", text)
+		return nil
+	}
+	switch {
+	case near(ratio, 1, 2) && cmp.Or(f.drawn.unit, f.passed.unit) != "":
+	case near(ratio, 1000, 2) && !f.current.fixed && f.current.factor == 1 && (tooHigh || timeKnown && f.current.unit == "" && cmp.Or(f.drawn.unit, f.passed.unit) != ""):
+		f.foundf("column %q holds milliamps, by the cycler's own capacity counter, and is read so (--unit current=A overrules that)", f.current.name)
+		f.current.factor = 1e-3
+	case near(ratio, 1000, 2) && !timeKnown && !tooHigh && f.time.factor == 1 && largest > implausible*nominalAh:
+		f.foundf("column %q is in milliseconds, by the cycler's own capacity counter, and is read so (--unit time=s overrules that)", f.time.name)
+		f.time.factor, f.first.time = 1e-3, f.first.time*1e-3
+	case !(largest > implausible*nominalAh):
+	case tooHigh && !f.current.fixed:
+		return doubt(f.current, fmt.Sprintf("column %q reaches %.0f A, and one step passes %.0f Ah where the nominal capacity is %g Ah: "+
+			"give --unit current=mA if it holds milliamps, or else --nominal-capacity", f.current.name, high, largest, nominalAh))
+	case !tooHigh && !timeKnown:
+		return doubt(f.time, fmt.Sprintf("by column %q, one step passes %.0f Ah where the nominal capacity is %g Ah: "+
+			"give --unit time=ms if it holds milliseconds, or else --nominal-capacity", f.time.name, largest, nominalAh))
+	}
+	return nil
+}
+
+// sensor counts a column's readings that could be real.
+type sensor struct{ plausible, kelvin int }
+
+const zeroCelsius = 273.15
+
+func (s *sensor) seeTemperature(value float64, c column) {
+	switch celsius := value - zeroOf(c); {
+	case celsius > -39 && celsius < 120 && value != 0: // an open channel reads 0, -40 or off the scale
+		s.plausible++
+	case celsius > 240 && celsius < 370:
+		s.kelvin++
+	}
+}
+
+func (s *sensor) seeResistance(ohms float64) {
+	if ohms > 0 {
+		s.plausible++
+	}
+}
+
+func zeroOf(c column) float64 {
+	switch {
+	case c.factor == fahrenheit:
+		return 32 * fahrenheit
+	case strings.HasPrefix(c.unit, "k"):
+		return zeroCelsius
+	}
+	return 0
+}
+
+// chooseSensors takes the first sensor that works. A mean would let one loose sensor spoil the others.
+func (s *survey) chooseSensors(f *file, header []string) {
+	choose := func(sensors []sensor) int {
+		most := 0
+		for _, s := range sensors {
+			most = max(most, s.plausible+s.kelvin)
+		}
+		return slices.IndexFunc(sensors, func(s sensor) bool { return 10*(s.plausible+s.kelvin) >= 9*most })
+	}
+	if i := choose(s.sensors[len(f.temperatures):]); i >= 0 {
+		// A later column is another kind of measurement, so it serves only where the first has nothing.
+		if s.sensors[len(f.temperatures)].plausible > 0 {
+			i = 0
+		}
+		f.resistance = f.resistances[i]
+	}
+	i := choose(s.sensors[:len(f.temperatures)])
+	if i < 0 {
+		if at := slices.IndexFunc(header, func(name string) bool { return ambient.MatchString(table.Key(name)) }); at >= 0 {
+			f.foundf("column %q is not the cell's own temperature, and is not read (--column temperature=NAME reads it)", header[at])
+		}
+		return
+	}
+	f.temperature = f.temperatures[i]
+	f.temperature.zero = zeroOf(f.temperature)
+	if s.sensors[i].kelvin > s.sensors[i].plausible && f.temperature.unit == "" {
+		f.foundf("column %q holds kelvins, and is read so (--unit temperature=C overrules that)", f.temperature.name)
+		f.temperature.zero = zeroCelsius
+	}
+	if len(f.temperatures) > 1 {
+		f.foundf("of %d temperature sensors %q is read, as the first that works (--column temperature=NAME chooses another)", len(f.temperatures), f.temperature.name)
+	}
+}

@@ -1,0 +1,237 @@
+// Package dataset turns the paths that a user gives into cells: cycler files, a folder of one cell's
+// files, a data set folder, or a table of features. docs/files.md describes each.
+package dataset
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"io"
+	"math"
+	"os"
+	"path/filepath"
+	"regexp"
+	"runtime"
+	"strings"
+
+	"golang.org/x/sync/errgroup"
+	"golang.org/x/text/unicode/norm"
+
+	"github.com/cellspan/cellspan/features"
+	"github.com/cellspan/cellspan/internal/files/cycler"
+	"github.com/cellspan/cellspan/schemas"
+	"github.com/cellspan/cellspan/windowing"
+)
+
+// Options say what the cells are, and settle what their files leave open.
+type Options struct {
+	Profile schemas.Profile // the default one if zero
+	// Reader's Warn, Progress and NominalAh are set from the other fields.
+	Reader cycler.Options
+	// Warn is told of each repair, assumption and omission, one at a time. It may be nil.
+	Warn func(string)
+	// Progress, if not nil, is where a bar is drawn when reducing the cells takes long.
+	Progress io.Writer
+	// Context, if not nil, stops the reading when it ends.
+	Context context.Context
+}
+
+// session is what the cells of one Open share.
+type session struct {
+	Options
+	meter meter
+}
+
+func newSession(o Options) *session {
+	if o.Profile == (schemas.Profile{}) {
+		o.Profile = schemas.DefaultProfile()
+	}
+	if o.Context == nil {
+		o.Context = context.Background()
+	}
+	s := &session{Options: o, meter: meter{out: o.Progress}}
+	s.Reader.NominalAh, s.Reader.Warn = o.Profile.NominalCapacityAh, s.warn
+	return s
+}
+
+func (s *session) warn(text string) {
+	if s.Warn != nil {
+		s.meter.aside(func() { s.Warn(text) })
+	}
+}
+
+func (s *session) warnf(format string, args ...any) { s.warn(fmt.Sprintf(format, args...)) }
+
+// Cell is one cell, whose measurements are read when they are asked for.
+type Cell struct {
+	ID       string
+	Life     float64 // NaN if unknown
+	Protocol string  // from a table that lists the cell; a cycler file's own comes with its messages
+	// Labels holds the cell's other columns in that table, by name.
+	Labels map[string]string
+
+	session *session
+	// A cell comes from just one of these three.
+	files   []string
+	digests *digestSource
+	row     *schemas.Result
+}
+
+// Open returns the cells at the paths, in their order. A cell listed twice in one table comes once.
+func Open(paths []string, o Options) ([]Cell, error) {
+	s := newSession(o)
+	var cells []Cell
+	origin := map[string]int{}
+	for i, path := range paths {
+		found, err := s.open(path)
+		if err != nil {
+			return nil, err
+		}
+		for _, c := range found {
+			earlier, seen := origin[c.ID]
+			if seen && earlier == i && c.row == nil {
+				s.warnf("%s: cell %q is listed twice, and is read once", path, c.ID)
+				continue
+			}
+			if seen {
+				s.warnf("%s: there is another cell named %q in %s; to read several files as one cell, give their folder", path, c.ID, paths[earlier])
+			}
+			origin[c.ID], cells = i, append(cells, c)
+		}
+	}
+	return cells, nil
+}
+
+func (s *session) open(path string) ([]Cell, error) {
+	info, err := os.Stat(path)
+	if errors.Is(err, os.ErrNotExist) {
+		return nil, fmt.Errorf("%s: there is no such file or folder", path)
+	}
+	if err != nil {
+		return nil, err
+	}
+	if info.IsDir() {
+		return s.openFolder(path)
+	}
+	if isFeatures, err := s.isFeatureTable(path); err != nil {
+		return nil, err
+	} else if isFeatures {
+		return s.openFeatureTable(path)
+	}
+	return []Cell{s.cellOfFiles(stem(filepath.Base(path)), []string{path})}, nil
+}
+
+func (s *session) cellOfFiles(id string, files []string) Cell {
+	for _, path := range files {
+		s.meter.expect(path)
+	}
+	return Cell{ID: id, Life: math.NaN(), session: s, files: files}
+}
+
+// extensions leaves the dots that belong to a name, such as that of cell_3.6C.csv. Maccor's extension is the channel's number.
+var extensions = regexp.MustCompile(`(?i)(\.bdf)?(\.([a-z][a-z0-9]{1,6}|\d{3}))??(\.gz)?$`)
+
+// stem returns a file's name without its extensions.
+func stem(name string) string {
+	if short := extensions.ReplaceAllString(name, ""); short != "" {
+		name = short
+	}
+	return norm.NFC.String(strings.ToValidUTF8(name, "_"))
+}
+
+// Profile returns the profile that the cell is read under.
+func (c Cell) Profile() schemas.Profile { return c.session.Profile }
+
+// Messages streams the cell's samples, or a data set folder's digests. A message lasts until yield returns.
+func (c Cell) Messages(yield func(schemas.Message) error) error {
+	_, err := c.stream(yield, func(int64) {})
+	return err
+}
+
+func (c Cell) stream(yield func(schemas.Message) error, read func(bytes int64)) ([]cycler.Summary, error) {
+	if err := c.session.Context.Err(); err != nil {
+		return nil, err
+	}
+	labelled := func(m schemas.Message) error {
+		if c.Protocol != "" {
+			m.Protocol = c.Protocol
+		}
+		return yield(m)
+	}
+	switch {
+	case c.row != nil:
+		return nil, fmt.Errorf("cell %q comes from a table of features, which has no cycles: give its cycler files or data set folder", c.ID)
+	case c.digests != nil:
+		return nil, c.digests.stream(c.session, labelled, read)
+	}
+	o := c.session.Reader
+	o.Progress = func(bytes int64) error {
+		read(bytes)
+		return c.session.Context.Err()
+	}
+	return cycler.Read(c.files, o, labelled)
+}
+
+// History reduces the cell through the same window as a stream.
+func (c Cell) History() (windowing.History, error) {
+	h, _, err := c.Inspect(func(schemas.Message) {})
+	return h, err
+}
+
+// Inspect is History, and also shows each message to see and returns what was understood of each cycler file.
+func (c Cell) Inspect(see func(schemas.Message)) (windowing.History, []cycler.Summary, error) {
+	w := windowing.New(c.session.Profile)
+	summaries, err := c.stream(func(m schemas.Message) error {
+		see(m)
+		w.Add(m)
+		return nil
+	}, c.session.meter.add)
+	if err != nil {
+		return windowing.History{}, nil, err
+	}
+	if t := w.Tally(); t.Late > 0 {
+		c.session.warnf("cell %q: %d samples came after their cycle had been reduced, and are not used: sort the file by time", c.ID, t.Late)
+	}
+	h := w.History()
+	if c.Protocol != "" {
+		h.Protocol = c.Protocol
+	}
+	return h, summaries, nil
+}
+
+// Features returns the cell's result with no range yet: its row of a feature table, or what its history gives.
+func (c Cell) Features() (schemas.Result, error) {
+	if c.row != nil {
+		return *c.row, nil
+	}
+	h, err := c.History()
+	if err != nil {
+		return schemas.Result{}, err
+	}
+	r := features.Extract(h)
+	r.CellID = c.ID
+	return r, nil
+}
+
+// Map applies f to the cells on all cores, and returns the results in the cells' order.
+func Map[T any](cells []Cell, f func(Cell) (T, error)) ([]T, error) {
+	results, errs := make([]T, len(cells)), make([]error, len(cells))
+	group, failed := errgroup.WithContext(context.Background())
+	group.SetLimit(runtime.GOMAXPROCS(0))
+	for i := 0; i < len(cells) && failed.Err() == nil; i++ {
+		group.Go(func() error {
+			results[i], errs[i] = f(cells[i])
+			return errs[i]
+		})
+	}
+	_ = group.Wait() // the first cell's error is reported below, whichever came first in time
+	if len(cells) > 0 {
+		cells[0].session.meter.finish()
+	}
+	for _, err := range errs {
+		if err != nil {
+			return nil, err
+		}
+	}
+	return results, nil
+}

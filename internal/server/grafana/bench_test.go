@@ -1,0 +1,99 @@
+package grafana
+
+import (
+	"cmp"
+	"fmt"
+	"strconv"
+	"strings"
+	"testing"
+	"time"
+
+	"github.com/cellspan/cellspan/features"
+	"github.com/cellspan/cellspan/internal/testkit/sinktest"
+	"github.com/cellspan/cellspan/sink"
+)
+
+// fillWithSimulatedCells makes one fleet in which every cell has a result. A fifth have ended, a tenth
+// have a second revision that is not merged yet, and a further tenth are open. One in fifty has its cycles.
+func fillWithSimulatedCells(rig *sinktest.Rig, cells int) {
+	var names []string
+	for _, f := range features.Table() {
+		names = append(names, "'"+f.Name+"'")
+	}
+	const simulated = `WITH concat('sim-', leftPad(toString(number), 7, '0')) AS id, 400 + sipHash64(number) % 1200000 / 1000 AS life `
+	results := func(revision, every int) string {
+		return fmt.Sprintf(`INSERT INTO raw_results %s, arrayMap(i -> (i + 0.5) / 29, range(29)) AS ps
+			SELECT 'simulated', id, concat('protocol-', toString(number %% 200)), %d, 'model-%[2]d',
+				if(number %% 25 = 1, 'extrapolated', 'ok'), if(number %% 7 = 0, ['cycles_counted'], []), '',
+				life, life, 0.8 * life, 1.2 * life, 0.95, ps, arrayMap(p -> life * (0.79 + 0.42 * p), ps),
+				[%s] AS names, arrayMap(i -> sipHash64(number, i) / 1e19, range(33)), if(number %% 25 = 1, ['IR_2'], []),
+				arraySlice(names, 1, 5), arrayMap(i -> life / (i + 5), range(5)),
+				arrayMap(i -> toString((number + i) %% 124), range(5)), arrayMap(i -> round(life) + i, range(5)), arrayMap(i -> life / (i + 9000), range(5)),
+				now() - number %% 500000
+			FROM numbers(%d) WHERE number %% %d = 0`, simulated, revision, strings.Join(names, ", "), cells, every)
+	}
+	rig.Query(results(1, 1))
+	rig.Query("OPTIMIZE TABLE raw_results FINAL")
+	rig.Query("OPTIMIZE TABLE raw_latest_results FINAL")
+	rig.Query("OPTIMIZE TABLE raw_ranges FINAL")
+	rig.Query("SYSTEM STOP MERGES")
+	rig.Query(results(2, 10))
+	for _, insert := range []struct {
+		sql  string
+		rows int
+	}{
+		{`raw_progress %s SELECT 'simulated', id, '', 1, if(number < %[3]d, 'closed', 'open'), if(number < %[3]d, 100 + number %% 700, number %% 100), 0, now() - number %% 22000, 0 FROM numbers(%[2]d)`, cells + cells/10},
+		{`raw_outcomes %s SELECT 'simulated', id, life * (0.78 + number %% 440 / 1000), 'observed', now() FROM numbers(%[3]d) WHERE number %% 5 = 0 LIMIT %[2]d`, cells / 5},
+		{`raw_refusals %s SELECT now() - number %% 500000, 'simulated', id, number, 'bad_json', 'not JSON', '', 1, '', 0 FROM numbers(%[3]d) LIMIT %[2]d`, cells / 10},
+		{`raw_cycles (fleet, cell_id, cycle, discharge_capacity_ah) %s SELECT 'simulated', id, arrayJoin(range(1, 101)) AS n, 1.1 - 0.2 * n / life FROM numbers(%[3]d) WHERE number %% 50 = 0 LIMIT %[2]d`, 2 * cells},
+	} {
+		rig.Query("INSERT INTO " + fmt.Sprintf(insert.sql, simulated, insert.rows, cells))
+	}
+}
+
+// processorTime returns the milliseconds that the engine's queries have used, which other load disturbs less.
+func processorTime(rig *sinktest.Rig) float64 {
+	used, err := strconv.ParseFloat(rig.Query("SELECT sum(value) / 1000 FROM system.events WHERE event IN ('UserTimeMicroseconds', 'SystemTimeMicroseconds')"), 64)
+	if err != nil {
+		rig.T.Fatal(err)
+	}
+	return used
+}
+
+// BenchmarkAMillionCells also gives each query's time as a multiple of the plainest one that touches
+// every cell's latest result, measured in the same run.
+func BenchmarkAMillionCells(b *testing.B) {
+	const cells = 1_000_000
+	rig := sinktest.NewShipped(b)
+	rig.Run(sink.RunOptions{DefaultRequiredLife: 500})
+	conn := asGrafana(b, rig)
+	rig.User = nil
+	fillWithSimulatedCells(rig, cells)
+	rig.Expect("SELECT results, ended, open_windows FROM fleet_summary", fmt.Sprint(cells, cells/5, cells/10))
+
+	var scan time.Duration
+	measure := func(name, sql string) {
+		b.Run(name, func(b *testing.B) {
+			before := processorTime(rig)
+			for b.Loop() {
+				shape(b, conn, expand(sql, "simulated", "sim-0500000"))
+			}
+			each := b.Elapsed() / time.Duration(b.N)
+			scan = cmp.Or(scan, each)
+			b.ReportMetric((processorTime(rig)-before)/float64(b.N), "cpu-ms")
+			b.ReportMetric(0, "ns/op")
+			b.ReportMetric(float64(each.Milliseconds()), "ms")
+			b.ReportMetric(float64(each)/float64(scan), "scans")
+		})
+	}
+	measure("scan", "SELECT avg(lower) FROM raw_latest_results FINAL")
+	measure("fleets", fleetsSQL)
+	for _, board := range boards {
+		for _, p := range board.panels {
+			measure(board.name+"/"+p.title, p.sql)
+		}
+	}
+	for _, r := range rules {
+		measure("alert/"+r.name, r.sql)
+	}
+}

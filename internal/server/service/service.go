@@ -1,0 +1,139 @@
+// Package service wires a worker, the sink, the published models and the HTTP pages into one process.
+package service
+
+import (
+	"cmp"
+	"context"
+	"errors"
+	"log/slog"
+	"net"
+	"net/http"
+	"sync/atomic"
+	"time"
+
+	"github.com/nats-io/nats.go"
+	"github.com/nats-io/nats.go/jetstream"
+	"golang.org/x/sync/errgroup"
+
+	"github.com/cellspan/cellspan/ingest"
+	"github.com/cellspan/cellspan/internal/server/config"
+	"github.com/cellspan/cellspan/internal/server/registry"
+	"github.com/cellspan/cellspan/predictor"
+	"github.com/cellspan/cellspan/schemas"
+	"github.com/cellspan/cellspan/sink"
+)
+
+// Service is all that `cellspan serve` runs.
+type Service struct {
+	JS     jetstream.JetStream
+	Store  *sink.Store // nil keeps results in the stream
+	Config config.Config
+	// Models holds every model that Config names, by path.
+	Models map[string]*predictor.Model
+	Layout ingest.Layout
+	// Ingest holds the worker's limits. Run fills in its profiles, models and logger.
+	Ingest   ingest.Options
+	Listener net.Listener
+	Metrics  http.Handler
+	Log      *slog.Logger
+
+	worker atomic.Pointer[ingest.Worker]
+}
+
+// Run serves until ctx ends, and returns nil after a clean stop.
+func (s *Service) Run(ctx context.Context) error {
+	tasks, running := errgroup.WithContext(ctx)
+	tasks.Go(func() error { return s.serveHTTP(running) })
+	tasks.Go(func() error {
+		var published *registry.Follower
+		var worker *ingest.Worker
+		err := s.whenJetStreamAnswers(running, func() (err error) {
+			published, worker, err = s.prepare(running)
+			return err
+		})
+		if err != nil {
+			return err
+		}
+		s.worker.Store(worker)
+		tasks.Go(func() error {
+			published.Run(running)
+			return nil
+		})
+		if s.Store != nil {
+			tasks.Go(func() error { return s.Store.Run(running, s.JS, s.sinkOptions()) })
+		}
+		return worker.Run(running)
+	})
+	if err := tasks.Wait(); ctx.Err() == nil {
+		return err
+	}
+	return nil
+}
+
+func (s *Service) prepare(ctx context.Context) (*registry.Follower, *ingest.Worker, error) {
+	if err := ingest.Setup(ctx, s.JS, s.Layout); err != nil {
+		return nil, nil, err
+	}
+	models, err := registry.Open(ctx, s.JS)
+	if err != nil {
+		return nil, nil, err
+	}
+	published, err := models.Follow(ctx, s.Log)
+	if err != nil {
+		return nil, nil, err
+	}
+	o := s.Ingest
+	o.Logger = s.Log
+	o.Profile = func(fleet string) schemas.Profile { return s.Config.Fleet(fleet).Profile }
+	o.Model = func(fleet string) *predictor.Model {
+		return cmp.Or(published.Model(fleet), s.Models[s.Config.Fleet(fleet).Model])
+	}
+	worker, err := ingest.NewWorker(ctx, s.JS, o)
+	return published, worker, err
+}
+
+// whenJetStreamAnswers tries again for as long as a cluster may take to form or to elect its leaders.
+func (s *Service) whenJetStreamAnswers(ctx context.Context, try func() error) error {
+	const noPeersYet jetstream.ErrorCode = 10005
+	for deadline := time.Now().Add(2 * time.Minute); ; {
+		err := try()
+		var api *jetstream.APIError
+		passing := errors.Is(err, context.DeadlineExceeded) || errors.Is(err, nats.ErrNoResponders) || errors.Is(err, nats.ErrTimeout) ||
+			errors.As(err, &api) && (api.Code == http.StatusServiceUnavailable || api.ErrorCode == noPeersYet)
+		if !passing || time.Now().After(deadline) {
+			return err
+		}
+		s.Log.Warn("waiting for JetStream", "error", err)
+		select {
+		case <-ctx.Done():
+			return ctx.Err()
+		case <-time.After(time.Second):
+		}
+	}
+}
+
+func (s *Service) sinkOptions() sink.RunOptions {
+	o := sink.RunOptions{RequiredLife: map[string]float64{}, DefaultRequiredLife: s.Config.Default.RequiredLife, Alerts: s.Config.Alerts}
+	for name, fleet := range s.Config.Fleets {
+		o.RequiredLife[name] = fleet.RequiredLife
+	}
+	return o
+}
+
+// Ready returns nil once telemetry is being taken. ClickHouse is no part of that: it only delays rows.
+func (s *Service) Ready() error {
+	if worker := s.worker.Load(); worker != nil {
+		return worker.Ready()
+	}
+	return errors.New("the streams are being set up")
+}
+
+// Settled reports whether all telemetry is in its windows, and every result that it gives has been published.
+// It speaks for this worker alone.
+func (s *Service) Settled(ctx context.Context) (bool, error) {
+	telemetry, err := s.JS.Stream(ctx, schemas.StreamTelemetry)
+	if err != nil {
+		return false, err
+	}
+	return telemetry.CachedInfo().State.Msgs == 0 && s.Ready() == nil && s.worker.Load().Closing() == 0, nil
+}

@@ -1,0 +1,106 @@
+//go:build unix
+
+package ingest_test
+
+import (
+	"fmt"
+	"io"
+	"net/http"
+	"slices"
+	"strings"
+	"sync"
+	"testing"
+	"time"
+
+	"github.com/cellspan/cellspan/internal/demo/chdb"
+	"github.com/cellspan/cellspan/internal/testkit"
+	"github.com/cellspan/cellspan/internal/testkit/chdbtest"
+	"github.com/cellspan/cellspan/schemas"
+)
+
+// BenchmarkLatency has 1,000 gateways send one cell after another, together at half the rate at which a
+// worker takes a backlog, and times each cell from its last message until its row can be read. The gateways,
+// the broker, the worker and ClickHouse share the machine.
+func BenchmarkLatency(b *testing.B) {
+	const gateways, duration = 1000, 40 * time.Second
+	t := makeTraffic(b, schemas.AppendArrow, 1000, 1000)
+	rate := rateOf(b, t, gateways, 30, 1) / 2
+
+	k, ch := startBroker(b), chdbtest.Start(b)
+	defer k.close()
+	k.serve("--clickhouse", ch.DSN()).AwaitReady()
+	testkit.Eventually(b, func() error {
+		_, err := cellsWithRows(ch)
+		return err
+	})
+
+	var mu sync.Mutex
+	ended, waits, sending := map[string]time.Time{}, []float64(nil), true
+	var polling sync.WaitGroup
+	polling.Go(func() {
+		for deadline := time.Now().Add(duration + testkit.Patience); time.Now().Before(deadline); time.Sleep(200 * time.Millisecond) {
+			cells, err := cellsWithRows(ch)
+			mu.Lock()
+			for _, cell := range cells {
+				if at, ok := ended[cell]; ok {
+					waits = append(waits, time.Since(at).Seconds())
+					delete(ended, cell)
+				}
+			}
+			done := !sending && len(ended) == 0
+			mu.Unlock()
+			if err != nil {
+				b.Error(err)
+			}
+			if done || err != nil {
+				return
+			}
+		}
+	})
+
+	// Gateways join one by one, so that windows close evenly.
+	cells, next := make([]int, gateways), make([]int, gateways)
+	for g := range cells {
+		cells[g], next[g] = g, -g*len(t.of(g))/gateways
+	}
+	started, sent := time.Now(), 0
+	for g := 0; time.Since(started) < duration; g = (g + 1) % gateways {
+		payloads, due := t.of(cells[g]), started.Add(time.Duration(float64(sent)/rate*float64(time.Second)))
+		if next[g]++; next[g] <= 0 {
+			continue
+		}
+		time.Sleep(time.Until(due))
+		k.publish(subject(cells[g]), payloads[next[g]-1])
+		if sent++; next[g] == len(payloads) {
+			mu.Lock()
+			ended[fmt.Sprint("sim-", cells[g])] = due // not now, which would hide a gateway that was held up
+			mu.Unlock()
+			cells[g], next[g] = cells[g]+gateways, 0
+		}
+	}
+	mu.Lock()
+	sending = false
+	mu.Unlock()
+	if polling.Wait(); len(ended) > 0 || len(waits) == 0 {
+		b.Fatalf("%d cells got a row, and %d did not", len(waits), len(ended))
+	}
+	slices.Sort(waits)
+	b.ReportMetric(0, "ns/op")
+	b.ReportMetric(float64(sent)/duration.Seconds(), "msg/s")
+	b.ReportMetric(float64(len(waits)), "cells")
+	b.ReportMetric(waits[len(waits)/2], "p50-s")
+	b.ReportMetric(waits[len(waits)*99/100], "p99-s")
+}
+
+func cellsWithRows(ch *chdb.Server) ([]string, error) {
+	response, err := http.Post(ch.HTTPURL()+"?database=cellspan", "", strings.NewReader("SELECT cell_id FROM raw_latest_results"))
+	if err != nil {
+		return nil, err
+	}
+	defer response.Body.Close()
+	body, err := io.ReadAll(response.Body)
+	if err == nil && response.StatusCode != http.StatusOK {
+		err = fmt.Errorf("ClickHouse: %s", body)
+	}
+	return strings.Fields(string(body)), err
+}

@@ -1,0 +1,155 @@
+//go:build unix
+
+// Package ingest_test measures real workers against a real broker, each a process of its own. All of its
+// cells are simulated.
+package ingest_test
+
+import (
+	"fmt"
+	"os"
+	"slices"
+	"testing"
+	"time"
+
+	"github.com/nats-io/nats.go"
+	"github.com/nats-io/nats.go/jetstream"
+
+	"github.com/cellspan/cellspan/ingest"
+	"github.com/cellspan/cellspan/internal/demo/simulate"
+	"github.com/cellspan/cellspan/internal/testkit"
+	"github.com/cellspan/cellspan/internal/testkit/harness"
+	"github.com/cellspan/cellspan/schemas"
+)
+
+func TestMain(m *testing.M) { harness.Main(m) }
+
+const (
+	fleet = "simulated"
+	// Cells take turns at this many different lives, so that making the load does not dwarf taking it.
+	distinctCells = 20
+
+	lazySync   = `sync_interval: "2m"`
+	alwaysSync = `sync_interval: always`
+)
+
+// traffic is the payloads of each distinct cell, in order.
+type traffic [][][]byte
+
+// makeTraffic cuts each distinct cell's samples into messages, up to count of them or to the end of cycle 100.
+func makeTraffic(b *testing.B, encode func([]byte, schemas.Message) ([]byte, error), samplesEach, count int) traffic {
+	t := make(traffic, distinctCells)
+	for i := range t {
+		cell := simulate.NewCell(1, i, schemas.DefaultProfile())
+		var samples []schemas.Sample
+		for cycle := 1; cycle <= 100 && len(samples) < samplesEach*count; cycle++ {
+			samples = append(samples, cell.Cycle(cycle)...)
+		}
+		for batch := range slices.Chunk(samples[:min(len(samples), samplesEach*count)], samplesEach) {
+			payload, err := encode(nil, schemas.Message{Samples: batch})
+			testkit.Check(b, err)
+			t[i] = append(t[i], payload)
+		}
+	}
+	return t
+}
+
+func (t traffic) of(cell int) [][]byte { return t[cell%len(t)] }
+
+func subject(cell int) string { return schemas.TopicTelemetry.Subject(fleet, fmt.Sprint("sim-", cell)) }
+
+// broker is a nats-server with cellspan's streams.
+type broker struct {
+	*harness.NATS
+	b  *testing.B
+	js jetstream.JetStream
+}
+
+func startBroker(b *testing.B) broker {
+	server := harness.StartNATS(b, 1, lazySync)[0]
+	js := harness.Connect(b, server.URL, jetstream.WithPublishAsyncMaxPending(512), jetstream.WithPublishAsyncErrHandler(failOnLostPublish(b)))
+	testkit.Check(b, ingest.Setup(b.Context(), js, ingest.Layout{}))
+	return broker{server, b, js}
+}
+
+// publish does not wait for the broker's answer, only for room among those that are awaited.
+func (k broker) publish(subject string, payload []byte) {
+	_, err := k.js.PublishAsync(subject, payload, jetstream.WithStallWait(testkit.Patience))
+	testkit.Check(k.b, err)
+}
+
+// preload fills the telemetry stream with messages from to to of each cell, the cells interleaved.
+func (k broker) preload(t traffic, cells, from, to int) (messages int) {
+	for i := from; i < to; i++ {
+		for cell := range cells {
+			k.publish(subject(cell), t.of(cell)[i])
+		}
+	}
+	<-k.js.PublishAsyncComplete()
+	return cells * (to - from)
+}
+
+func (k broker) serve(flags ...string) *harness.Worker {
+	return harness.Serve(k.b, harness.Cellspan(k.b, ""), append(flags, "--nats", k.URL)...)
+}
+
+// drained is what workers showed while they took a backlog.
+type drained struct {
+	rate       float64 // messages a second, from when they were ready until the last was stored and acknowledged
+	peakMemory float64 // of the first worker
+	takeover   float64 // mean seconds to take a partition over
+}
+
+// drain starts workers on a backlog, and stops them when it is all in the state.
+func (k broker) drain(messages, workers int) drained {
+	running := make([]*harness.Worker, workers)
+	for i := range running {
+		running[i] = k.serve()
+	}
+	taken := func() (sum float64) {
+		for _, w := range running {
+			sum += w.Metric("cellspan_messages_total")
+		}
+		return sum
+	}
+	for _, w := range running {
+		w.AwaitReady()
+	}
+	started, before := time.Now(), taken()
+	for done, at := before, started; done < float64(messages); time.Sleep(40 * time.Millisecond) {
+		if now := taken(); now > done {
+			done, at = now, time.Now()
+		} else if time.Since(at) > testkit.Patience {
+			k.b.Fatalf("stuck after %.0f of %d messages", done, messages)
+		}
+	}
+	first := running[0]
+	d := drained{
+		rate:       (float64(messages) - before) / time.Since(started).Seconds(),
+		peakMemory: first.Memory("VmHWM"),
+		takeover:   first.Metric("cellspan_partition_takeover_seconds_sum") / first.Metric("cellspan_partition_takeover_seconds_count"),
+	}
+	for _, w := range running {
+		if refused := w.Metric("cellspan_messages_refused_total"); refused > 0 {
+			k.b.Fatalf("%.0f messages were refused", refused)
+		}
+		w.Stop()
+	}
+	return d
+}
+
+// close frees the broker's memory and disk for the next measurement.
+func (k broker) close() {
+	k.Kill()
+	testkit.Check(k.b, os.RemoveAll(k.Dir))
+}
+
+// rateOf returns the rate at which new workers take a backlog on a new broker.
+func rateOf(b *testing.B, t traffic, cells, each, workers int) float64 {
+	k := startBroker(b)
+	defer k.close()
+	return k.drain(k.preload(t, cells, 0, each), workers).rate
+}
+
+func failOnLostPublish(b *testing.B) jetstream.MsgErrHandler {
+	return func(_ jetstream.JetStream, m *nats.Msg, err error) { b.Errorf("%s: %v", m.Subject, err) }
+}
