@@ -192,12 +192,20 @@ func TestTheDocsExplainEveryFlagAndNoOther(t *testing.T) {
 			declared = append(declared, m[1])
 		}
 	}
-	for _, m := range regexp.MustCompile("(?m)^\\| `(\\w+)` \\|").FindAllStringSubmatch(readText(t, "../docs/data-quality.md"), -1) {
+	tables := readText(t, "../docs/data-quality.md")
+	pages, _ := filepath.Glob("../docs/*.md")
+	for _, page := range pages {
+		if _, section, ok := strings.Cut(readText(t, page), "\n## Flags\n"); ok {
+			section, _, _ = strings.Cut(section, "\n## ")
+			tables += section
+		}
+	}
+	for _, m := range regexp.MustCompile("(?m)^\\| `(\\w+)` \\|").FindAllStringSubmatch(tables, -1) {
 		explained = append(explained, m[1])
 	}
 	for _, f := range slices.Concat(declared, explained) {
 		if !slices.Contains(declared, f) || !slices.Contains(explained, f) {
-			t.Errorf("the flag %s must be both declared in schemas and explained in docs/data-quality.md", f)
+			t.Errorf("the flag %s must be both declared in schemas and explained in docs/data-quality.md, or under a page's heading Flags", f)
 		}
 	}
 	if len(declared) == 0 {

@@ -11,6 +11,25 @@ type Outcome struct {
 	Source string `json:"source,omitempty"`
 }
 
+// Change takes back something that was said of a cell before it.
+type Change struct {
+	Fleet  string     `json:"fleet"`
+	CellID string     `json:"cell_id"`
+	Kind   ChangeKind `json:"kind"`
+	Reason string     `json:"reason"`
+}
+
+// ChangeKind is what a Change takes back. A subscriber should pass over a kind that it does not know.
+type ChangeKind string
+
+// The kinds of change.
+const (
+	ChangeWithdrawn  ChangeKind = "outcome_withdrawn" // the outcomes published before it were no end of life
+	ChangeRetired    ChangeKind = "retired"           // the cell is out of service: its history stays, and its alerts stop
+	ChangeReinstated ChangeKind = "reinstated"        // a retired cell is back in service
+	ChangeDeleted    ChangeKind = "deleted"           // all that was published of the cell before it is to be erased
+)
+
 // Rejection reports a telemetry message that was refused whole, or a cell that was set aside.
 type Rejection struct {
 	Fleet  string `json:"fleet"`
@@ -52,6 +71,8 @@ type Progress struct {
 	Cycle       int       `json:"cycle"`
 	LateSamples uint64    `json:"late_samples"`
 	LastSeen    time.Time `json:"last_seen"`
+	// Profile is the one that the window is kept under. Reports from before it was added have none.
+	Profile Profile `json:"profile,omitzero"`
 	// ResetAt is when the id was last reset. Cycles and outcomes published before it belong to another cell.
 	ResetAt time.Time `json:"reset_at,omitzero"`
 	// Cycles holds the digests that changed since the last report, without their curves.

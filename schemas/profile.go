@@ -3,6 +3,7 @@ package schemas
 import (
 	"fmt"
 	"math"
+	"strings"
 )
 
 // Profile says what a fleet's cells are. A model answers only for the profile it was trained on.
@@ -12,6 +13,39 @@ type Profile struct {
 	VoltageLowV       float64 `json:"voltage_low_v"`
 	// EndOfLife is the share of nominal capacity under which life has ended.
 	EndOfLife float64 `json:"end_of_life"`
+	Use       Use     `json:"use,omitzero"`
+}
+
+// Use says how a fleet's cells are run. As text it is "lab" or "field".
+type Use uint8
+
+// The uses.
+const (
+	UseLab   Use = iota // full cycles, as on a cycler
+	UseField            // driving and partial charges
+)
+
+func (u Use) String() string {
+	if u == UseField {
+		return "field"
+	}
+	return "lab"
+}
+
+// MarshalText implements encoding.TextMarshaler.
+func (u Use) MarshalText() ([]byte, error) { return []byte(u.String()), nil }
+
+// UnmarshalText implements encoding.TextUnmarshaler.
+func (u *Use) UnmarshalText(text []byte) error {
+	switch strings.ToLower(strings.TrimSpace(string(text))) {
+	case "lab":
+		*u = UseLab
+	case "field":
+		*u = UseField
+	default:
+		return fmt.Errorf("use is %.32q: give lab or field", text)
+	}
+	return nil
 }
 
 // DefaultProfile describes the A123 LFP/graphite cells that the embedded model was trained on.
@@ -28,11 +62,17 @@ func (p Profile) Validate() error {
 		return fmt.Errorf("voltage range is %v:%v: give one cell's LOW:HIGH in volts, between 0 and 6", p.VoltageLowV, p.VoltageHighV)
 	case !(p.EndOfLife > 0 && p.EndOfLife < 1):
 		return fmt.Errorf("end of life is %v: give a share of nominal capacity between 0 and 1, such as 0.8", p.EndOfLife)
+	case p.Use > UseField:
+		return fmt.Errorf("use is %d: give UseLab or UseField", p.Use)
 	}
 	return nil
 }
 
 // String describes the profile for a message to a person.
 func (p Profile) String() string {
-	return fmt.Sprintf("%g Ah, %g to %g V, end of life at %.4g%%", p.NominalCapacityAh, p.VoltageHighV, p.VoltageLowV, 100*p.EndOfLife)
+	text := fmt.Sprintf("%g Ah, %g to %g V, end of life at %.4g%%", p.NominalCapacityAh, p.VoltageHighV, p.VoltageLowV, 100*p.EndOfLife)
+	if p.Use == UseField {
+		text += ", in the field"
+	}
+	return text
 }

@@ -16,12 +16,15 @@ const (
 	TopicOutcomes    Topic = "cellspan.outcomes"    // an Outcome
 	TopicRejected    Topic = "cellspan.rejected"    // a Rejection
 	TopicProgress    Topic = "cellspan.progress"    // a Progress
+	TopicForecasts   Topic = "cellspan.forecasts"   // a Forecast
+	TopicChanges     Topic = "cellspan.changes"     // a Change
 )
 
 // The JetStream streams that keep those topics.
 const (
 	StreamTelemetry = "CELLSPAN_TELEMETRY"
-	StreamResults   = "CELLSPAN_RESULTS" // predictions, outcomes and rejections
+	StreamResults   = "CELLSPAN_RESULTS"   // predictions, outcomes, rejections and changes
+	StreamForecasts = "CELLSPAN_FORECASTS" // the last few of each cell
 	StreamProgress  = "CELLSPAN_PROGRESS"
 )
 

@@ -59,6 +59,8 @@ type Digest struct {
 // Message is the content of one telemetry message, or one stretch of a file.
 type Message struct {
 	Samples []Sample
+	// Pack is empty, or holds what a vehicle adds to each sample, at the same index.
+	Pack    []PackReading
 	Digests []Digest
 	// Protocol labels the charging protocol. Of several labels the first in sort order counts,
 	// so that the order of arrival does not.

@@ -25,9 +25,10 @@ func (f coverageFlags) coverage() (float64, error) {
 }
 
 type profileFlags struct {
-	NominalCapacity *float64 `placeholder:"AH" help:"The cells' nominal capacity (default 1.1)."`
-	VoltageRange    string   `placeholder:"LOW:HIGH" help:"Voltages that a full discharge falls through (default 2.0:3.5)."`
-	EndOfLife       *float64 `placeholder:"SHARE" help:"Share of nominal capacity at which life ends (default 0.8)."`
+	NominalCapacity *float64     `placeholder:"AH" help:"The cells' nominal capacity (default 1.1)."`
+	VoltageRange    string       `placeholder:"LOW:HIGH" help:"Voltages that a full discharge falls through (default 2.0:3.5)."`
+	EndOfLife       *float64     `placeholder:"SHARE" help:"Share of nominal capacity at which life ends (default 0.8)."`
+	Use             *schemas.Use `placeholder:"USE" help:"lab for full cycles (default), or field for driving and partial charges."`
 }
 
 // profile returns the built-in profile with the figures that the flags give.
@@ -38,6 +39,9 @@ func (f profileFlags) profile() (schemas.Profile, error) {
 	}
 	if f.EndOfLife != nil {
 		p.EndOfLife = *f.EndOfLife
+	}
+	if f.Use != nil {
+		p.Use = *f.Use
 	}
 	if f.VoltageRange != "" {
 		low, high, _ := strings.Cut(f.VoltageRange, ":")
