@@ -14,6 +14,7 @@ func init() {
 
 type evaluateCmd struct {
 	studyFlags
+	evaluateForecastFlags
 	Predictions bool `help:"Print each test cell's prediction: beside the scores in JSON, and in place of them otherwise."`
 	formatFlags
 }
@@ -25,6 +26,9 @@ type evaluation struct {
 }
 
 func (c *evaluateCmd) Run(ctx context.Context, con console) error {
+	if c.evaluateForecastFlags.given() {
+		return c.evaluateForecaster(ctx, con)
+	}
 	s, err := c.study(ctx, con)
 	if err != nil {
 		return err

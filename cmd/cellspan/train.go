@@ -23,6 +23,7 @@ type trainCmd struct {
 	Where  []string `sep:"none" placeholder:"COLUMN=VALUE" help:"Train only on cells with this value, or with COLUMN!=VALUE on the others. Repeat it to narrow further."`
 	Fleet  string   `default:"default" help:"The fleet to read from ClickHouse, and whose profile to take from --config."`
 	Config string   `placeholder:"FILE" help:"The service's YAML file, for the fleet's profile."`
+	trainForecastFlags
 	trainingFlags
 	coverageFlags
 	inputFlags
@@ -31,6 +32,9 @@ type trainCmd struct {
 }
 
 func (c *trainCmd) Run(ctx context.Context, con console) error {
+	if c.trainForecastFlags.given() {
+		return c.trainForecaster(ctx, con)
+	}
 	reading, err := c.reading(ctx, con)
 	if err != nil {
 		return err
