@@ -26,8 +26,7 @@ var streams = []string{schemas.StreamResults, schemas.StreamProgress}
 // Run migrates the database, then writes rows until ctx ends, and returns nil. It outlasts any outage
 // of ClickHouse or NATS, and fails only for bad options or ErrNewerSchema. Any number of workers may run it.
 func (s *Store) Run(ctx context.Context, js jetstream.JetStream, o RunOptions) error {
-	settings, err := o.row(time.Now())
-	if err != nil {
+	if err := s.Apply(o); err != nil {
 		return err
 	}
 	meters, err := newMeters(func(ctx context.Context, stream string) (uint64, error) { return s.backlog(ctx, js, stream) })
@@ -40,7 +39,7 @@ func (s *Store) Run(ctx context.Context, js jetstream.JetStream, o RunOptions) e
 	var complained time.Time
 	for wait := firstRetry; ; wait = min(2*wait, slowestRetry) {
 		began := time.Now()
-		err := s.session(ctx, js, settings, meters)
+		err := s.session(ctx, js, meters)
 		if ctx.Err() != nil {
 			return nil
 		}
@@ -65,8 +64,8 @@ func (s *Store) Run(ctx context.Context, js jetstream.JetStream, o RunOptions) e
 }
 
 // session works until the first fault. Every fault has the same cure, which is to begin again from here.
-func (s *Store) session(ctx context.Context, js jetstream.JetStream, settings settingsRow, meters *meters) error {
-	id, err := s.prepare(ctx, settings)
+func (s *Store) session(ctx context.Context, js jetstream.JetStream, meters *meters) error {
+	id, err := s.prepare(ctx)
 	if err != nil {
 		return err
 	}
@@ -94,38 +93,46 @@ func (s *Store) session(ctx context.Context, js jetstream.JetStream, settings se
 	return tasks.Wait()
 }
 
-func (s *Store) prepare(ctx context.Context, settings settingsRow) (id string, err error) {
+func (s *Store) prepare(ctx context.Context) (id string, err error) {
 	ctx, cancel := unhurried(ctx, 5*operationTimeout)
 	defer cancel()
 	if err := s.migrate(ctx); err != nil {
 		return "", err
 	}
-	if err := s.writeSettings(ctx, settings); err != nil {
+	if err := s.writeSettings(ctx); err != nil {
 		return "", err
 	}
 	return s.identity(ctx)
 }
 
 // watch notices what no insert would: a database that was lost or replaced while nothing was due.
+// It also writes the settings when they change.
 func (s *Store) watch(ctx context.Context, id string) error {
-	check := func() error {
-		ctx, cancel := unhurried(ctx, operationTimeout)
-		defer cancel()
+	check := func(ctx context.Context) error {
 		if now, err := s.identity(ctx); err != nil || now != id {
 			return cmp.Or(err, errors.New("the database was replaced"))
 		}
 		return nil
 	}
-	for {
+	var err error
+	for err == nil {
 		select {
 		case <-ctx.Done():
-			return ctx.Err()
+			err = ctx.Err()
+		case <-s.newSettings:
+			err = within(ctx, s.writeSettings)
 		case <-time.After(checkInterval):
-		}
-		if err := check(); err != nil {
-			return err
+			err = within(ctx, check)
 		}
 	}
+	return err
+}
+
+// within gives one piece of work on ClickHouse its time.
+func within(ctx context.Context, work func(context.Context) error) error {
+	ctx, cancel := unhurried(ctx, operationTimeout)
+	defer cancel()
+	return work(ctx)
 }
 
 func (s *Store) setFault(err error) {

@@ -4,16 +4,29 @@ import (
 	"cmp"
 	"context"
 	"fmt"
+	"maps"
 	"time"
+
+	"github.com/cellspan/cellspan/schemas"
 )
 
-// RunOptions holds the settings that the views and the alerts read. Those of the worker that started last count.
+// RunOptions holds the settings that the views and the alerts read. Those of the worker that started, or
+// applied new ones, last count.
 type RunOptions struct {
 	// RequiredLife is each fleet's warranty in cycles, and DefaultRequiredLife that of other fleets. 0 means none.
 	RequiredLife        map[string]float64
 	DefaultRequiredLife float64
+	// Warranties and DefaultWarranty add terms in years and km. A fleet's entry here is taken whole, in place
+	// of its RequiredLife, and so is a DefaultWarranty that has any term.
+	Warranties      map[string]schemas.Warranty
+	DefaultWarranty schemas.Warranty
+	// Profiles is what each fleet is set to be, and DefaultProfile what other fleets are. The views compare
+	// each cell's profile with it, unless it is left empty.
+	Profiles       map[string]schemas.Profile
+	DefaultProfile schemas.Profile
 	// Alerts, if left empty, is DefaultThresholds.
-	Alerts Thresholds
+	Alerts    Thresholds
+	Retention Retention
 }
 
 // Thresholds say when the alerts fire. Start from DefaultThresholds.
@@ -34,6 +47,16 @@ type Thresholds struct {
 	RefusalWindowMinutes uint64 `json:"refusal_window_minutes" ch:"refusal_window_minutes"`
 	// SilentMinutes is how long an open window may go without a report, which comes about once a cycle.
 	SilentMinutes uint64 `json:"silent_minutes" ch:"silent_minutes"`
+
+	// GeneralChance is the chance of falling short from which a cell is at risk when its forecast is
+	// from other people's cells alone, since such a range is wide whatever the cell is like.
+	GeneralChance float64 `json:"general_chance" ch:"general_chance"`
+	// In a fleet of at least MinPacks, a pack stands out when its spread is over their median by more than each of:
+	// SpreadDeviations standard deviations (taken as 1.4826 MAD), SpreadShare of that median, and SpreadMV.
+	MinPacks         uint64  `json:"min_packs" ch:"min_packs"`
+	SpreadDeviations float64 `json:"spread_deviations" ch:"spread_deviations"`
+	SpreadShare      float64 `json:"spread_share" ch:"spread_share"`
+	SpreadMV         float64 `json:"spread_mv" ch:"spread_mv"`
 }
 
 // DefaultThresholds suits cells that do a cycle in an hour or two.
@@ -42,7 +65,17 @@ func DefaultThresholds() Thresholds {
 		NearCertain: 0.9, NarrowRange: 0.5, MaxCellAlerts: 1000,
 		MinCells: 20, CoverageDrop: 0.1, ExtrapolatedShare: 0.2,
 		Refusals: 1, RefusalWindowMinutes: 15, SilentMinutes: 360,
+		GeneralChance: 0.5, MinPacks: 5, SpreadDeviations: 5, SpreadShare: 0.5, SpreadMV: 10,
 	}
+}
+
+// orDefault also serves a program that sets only the thresholds for predictions.
+func (t Thresholds) orDefault() Thresholds {
+	d := DefaultThresholds()
+	if t.GeneralChance == 0 && t.MinPacks == 0 && t.SpreadDeviations == 0 && t.SpreadShare == 0 && t.SpreadMV == 0 && t != (Thresholds{}) {
+		t.GeneralChance, t.MinPacks, t.SpreadDeviations, t.SpreadShare, t.SpreadMV = d.GeneralChance, d.MinPacks, d.SpreadDeviations, d.SpreadShare, d.SpreadMV
+	}
+	return cmp.Or(t, d)
 }
 
 // Validate reports the first threshold that makes no sense, by its name in a settings file.
@@ -61,6 +94,11 @@ func (t Thresholds) Validate() error {
 		{"refusals", float64(t.Refusals), 1, 1e9},
 		{"refusal_window_minutes", float64(t.RefusalWindowMinutes), 1, tenYears},
 		{"silent_minutes", float64(t.SilentMinutes), 1, tenYears},
+		{"general_chance", t.GeneralChance, 0, 1},
+		{"min_packs", float64(t.MinPacks), 0, 1e9},
+		{"spread_deviations", t.SpreadDeviations, 0, 1000},
+		{"spread_share", t.SpreadShare, 0, 1000},
+		{"spread_mv", t.SpreadMV, 0, 6000},
 	} {
 		if !(c.value >= c.low && c.value <= c.high) {
 			return fmt.Errorf("alert threshold %s is %v: give a number from %.0f to %.0f", c.name, c.value, c.low, c.high)
@@ -69,19 +107,77 @@ func (t Thresholds) Validate() error {
 	return nil
 }
 
+// settingsRow has the same fleets in each of its three maps of terms.
 type settingsRow struct {
-	StartedAt           time.Time          `ch:"started_at"`
-	RequiredLives       map[string]float64 `ch:"required_lives"`
-	DefaultRequiredLife float64            `ch:"default_required_life"`
+	StartedAt            time.Time            `ch:"started_at"`
+	RequiredLives        map[string]float64   `ch:"required_lives"`
+	DefaultRequiredLife  float64              `ch:"default_required_life"`
+	RequiredYears        map[string]float64   `ch:"required_years"`
+	DefaultRequiredYears float64              `ch:"default_required_years"`
+	RequiredKm           map[string]float64   `ch:"required_km"`
+	DefaultRequiredKm    float64              `ch:"default_required_km"`
+	Profiles             map[string][]float64 `ch:"profiles"`
+	DefaultProfile       []float64            `ch:"default_profile"`
 	Thresholds
+	retention Retention
 }
 
 // row stamps the settings once, so that a worker which merely reconnects does not undo a newer one's.
 func (o RunOptions) row(startedAt time.Time) (settingsRow, error) {
-	row := settingsRow{startedAt, o.RequiredLife, o.DefaultRequiredLife, cmp.Or(o.Alerts, DefaultThresholds())}
-	return row, row.Validate()
+	other := cmp.Or(o.DefaultWarranty, schemas.Warranty{Cycles: o.DefaultRequiredLife})
+	row := settingsRow{
+		StartedAt: startedAt, Thresholds: o.Alerts.orDefault(), retention: o.Retention,
+		RequiredLives: map[string]float64{}, RequiredYears: map[string]float64{}, RequiredKm: map[string]float64{},
+		DefaultRequiredLife: other.Cycles, DefaultRequiredYears: other.Years, DefaultRequiredKm: other.Km,
+		Profiles: map[string][]float64{}, DefaultProfile: profileFigures(o.DefaultProfile),
+	}
+	warranties := map[string]schemas.Warranty{}
+	for fleet, cycles := range o.RequiredLife {
+		warranties[fleet] = schemas.Warranty{Cycles: cycles}
+	}
+	maps.Copy(warranties, o.Warranties)
+	for fleet, w := range warranties {
+		row.RequiredLives[fleet], row.RequiredYears[fleet], row.RequiredKm[fleet] = w.Cycles, w.Years, w.Km
+	}
+	for fleet, p := range o.Profiles {
+		row.Profiles[fleet] = profileFigures(p)
+	}
+	return row, cmp.Or(row.Validate(), o.Retention.Validate())
 }
 
-func (s *Store) writeSettings(ctx context.Context, row settingsRow) error {
+// profileFigures is a profile as the tables hold it. One that is not known has no figures.
+func profileFigures(p schemas.Profile) []float64 {
+	if p == (schemas.Profile{}) {
+		return []float64{}
+	}
+	return []float64{p.NominalCapacityAh, p.VoltageHighV, p.VoltageLowV, p.EndOfLife, float64(p.Use)}
+}
+
+// Apply gives a running Store new settings. It refuses bad ones, and the old ones stay. It does not wait
+// for ClickHouse: Run writes them at once, or when it next can.
+func (s *Store) Apply(o RunOptions) error {
+	row, err := o.row(time.Now())
+	if err != nil {
+		return err
+	}
+	s.mu.Lock()
+	s.settings = row
+	s.mu.Unlock()
+	signal(s.newSettings)
+	return nil
+}
+
+// signal wakes whoever waits on a channel with room for one.
+func signal(c chan<- struct{}) {
+	select {
+	case c <- struct{}{}:
+	default:
+	}
+}
+
+func (s *Store) writeSettings(ctx context.Context) error {
+	s.mu.Lock()
+	row := s.settings
+	s.mu.Unlock()
 	return insert(ctx, s, "raw_settings", []settingsRow{row})
 }

@@ -46,6 +46,9 @@ type Store struct {
 	mu       sync.Mutex
 	fault    error  // why Run is not writing, or nil while it is
 	consumer string // the durable consumers' name, once Run has learnt it
+	settings settingsRow
+
+	newSettings chan struct{}
 }
 
 // Open checks the options. It does not dial, so ClickHouse may be down.
@@ -59,6 +62,8 @@ func Open(o Options) (*Store, error) {
 		target:  migrations.Target{Cluster: o.Cluster},
 		log:     cmp.Or(o.Logger, slog.New(slog.DiscardHandler)),
 		fault:   errors.New("the sink has not reached ClickHouse yet"),
+
+		newSettings: make(chan struct{}, 1),
 	}
 	for _, feature := range features.Table() {
 		s.target.Features = append(s.target.Features, feature.Name)

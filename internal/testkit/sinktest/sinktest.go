@@ -45,8 +45,9 @@ func New(t testing.TB) *Rig {
 func CreateStreams(t testing.TB, js jetstream.JetStream) {
 	t.Helper()
 	for name, subjects := range map[string][]string{
-		schemas.StreamResults:  {schemas.TopicPredictions.All(), schemas.TopicOutcomes.All(), schemas.TopicRejected.All()},
-		schemas.StreamProgress: {schemas.TopicProgress.All()},
+		schemas.StreamResults:   {schemas.TopicPredictions.All(), schemas.TopicOutcomes.All(), schemas.TopicRejected.All(), schemas.TopicChanges.All()},
+		schemas.StreamForecasts: {schemas.TopicForecasts.All()},
+		schemas.StreamProgress:  {schemas.TopicProgress.All()},
 	} {
 		if _, err := js.CreateStream(t.Context(), jetstream.StreamConfig{Name: name, Subjects: subjects}); err != nil {
 			t.Fatal(err)
@@ -83,8 +84,8 @@ func (r *Rig) Start(o sink.Options, run sink.RunOptions) (store *sink.Store, sto
 	return store, stop
 }
 
-// Publish stores a Result, Outcome, Rejection or Progress in its stream.
-func Publish[E schemas.Result | schemas.Outcome | schemas.Rejection | schemas.Progress](t testing.TB, js jetstream.JetStream, events ...E) {
+// Publish stores events in their stream.
+func Publish[E schemas.Result | schemas.Outcome | schemas.Rejection | schemas.Progress | schemas.Forecast | schemas.Change](t testing.TB, js jetstream.JetStream, events ...E) {
 	t.Helper()
 	for _, event := range events {
 		var subject string
@@ -97,6 +98,10 @@ func Publish[E schemas.Result | schemas.Outcome | schemas.Rejection | schemas.Pr
 			subject = schemas.TopicRejected.Subject(e.Fleet, e.CellID)
 		case schemas.Progress:
 			subject = schemas.TopicProgress.Subject(e.Fleet, e.CellID)
+		case schemas.Forecast:
+			subject = schemas.TopicForecasts.Subject(e.Fleet, e.CellID)
+		case schemas.Change:
+			subject = schemas.TopicChanges.Subject(e.Fleet, e.CellID)
 		}
 		payload, err := json.Marshal(event)
 		if err == nil {
@@ -119,6 +124,16 @@ func Ranged(fleet, cell string, lower, upper float64) schemas.Result {
 		r.Quantiles = append(r.Quantiles, schemas.Quantile{P: p, Cycles: middle + (upper-lower)*(p-0.5)/0.95})
 	}
 	return r
+}
+
+// Forecasted makes up a forecast, at an age and from the fleet's own cells, whose life is spread as that of Ranged.
+func Forecasted(fleet, cell string, age, lower, upper float64) schemas.Forecast {
+	r := Ranged(fleet, cell, lower, upper)
+	return schemas.Forecast{
+		Fleet: fleet, CellID: cell, Revision: uint64(age) + 1, ModelID: "f1", Status: schemas.StatusOK, Basis: schemas.BasisFleet,
+		Profile: schemas.DefaultProfile(), Cycle: age, SOH: new(0.9), SOHLower: new(0.89), SOHUpper: new(0.91),
+		Median: r.Median, Lower: r.Lower, Upper: r.Upper, Coverage: r.Coverage, Quantiles: r.Quantiles,
+	}
 }
 
 // Drain waits until the sinks have acknowledged every message.
