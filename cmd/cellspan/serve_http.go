@@ -1,0 +1,57 @@
+package main
+
+import (
+	"errors"
+	"fmt"
+	"net/url"
+	"os"
+	"strings"
+
+	"github.com/cellspan/cellspan/internal/server/service"
+)
+
+// tokenFlags are shared by the service and by the commands that ask it.
+type tokenFlags struct {
+	HTTPToken     string `name:"http-token" placeholder:"SECRET" help:"Token of the pages, the API and /metrics. Others on the machine can see a flag: prefer the variable or a file."`
+	HTTPTokenFile string `name:"http-token-file" placeholder:"FILE" help:"File with that token."`
+}
+
+func (f tokenFlags) token() (string, error) {
+	if f.HTTPTokenFile == "" {
+		return f.HTTPToken, nil
+	}
+	text, err := os.ReadFile(f.HTTPTokenFile)
+	return strings.TrimSpace(string(text)), err
+}
+
+// httpFlags are serve's flags for the pages, the API and alerts.
+type httpFlags struct {
+	tokenFlags  `embed:"" group:"Pages and API"`
+	HTTPTLSCert string `name:"http-tls-cert" group:"Pages and API" placeholder:"FILE" help:"Serve over TLS with this certificate (PEM)."`
+	HTTPTLSKey  string `name:"http-tls-key" group:"Pages and API" placeholder:"FILE" help:"That certificate's key (PEM)."`
+	alertFlags  `embed:"" group:"Alerts"`
+}
+
+func (f httpFlags) httpOptions() (o service.HTTPOptions, err error) {
+	if o.Token, err = f.token(); err != nil {
+		return o, err
+	}
+	if (f.HTTPTLSCert == "") != (f.HTTPTLSKey == "") {
+		return o, errors.New("--http-tls-cert and --http-tls-key go together: give both")
+	}
+	if f.HTTPTLSCert != "" {
+		if o.Certificate, err = service.LoadCertificate(f.HTTPTLSCert, f.HTTPTLSKey); err != nil {
+			return o, fmt.Errorf("--http-tls-cert and --http-tls-key: %w", err)
+		}
+	}
+	return o, f.addReceivers(&o)
+}
+
+// httpURL leaves the address out of its error, because it may hold a secret.
+func httpURL(flag, address string) (*url.URL, error) {
+	u, err := url.Parse(strings.TrimSpace(address))
+	if err != nil || u.Scheme != "http" && u.Scheme != "https" || u.Hostname() == "" {
+		return nil, fmt.Errorf("%s must be an address that begins with http:// or https:// and a host", flag)
+	}
+	return u, nil
+}

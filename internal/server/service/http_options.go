@@ -1,0 +1,24 @@
+package service
+
+import (
+	"net"
+	"net/url"
+)
+
+// HTTPOptions say who may read the pages, the API and the metrics, and where alerts go. All may be left out.
+type HTTPOptions struct {
+	Token       string
+	Certificate *Certificate
+	// ExternalURL is where people reach the pages, for the links in alerts.
+	ExternalURL string
+
+	Webhooks, Alertmanagers []*url.URL
+}
+
+// URL returns the address of the pages on a listener.
+func (o HTTPOptions) URL(listener net.Listener) string {
+	if o.Certificate != nil {
+		return "https://" + listener.Addr().String()
+	}
+	return "http://" + listener.Addr().String()
+}
