@@ -4,6 +4,8 @@ import (
 	"fmt"
 	"slices"
 	"strings"
+
+	"github.com/cellspan/cellspan/schemas"
 )
 
 // Set is a table of cells to train or evaluate on.
@@ -21,6 +23,10 @@ type Row struct {
 	Values []float64 // one for each of the set's Names, NaN if unknown
 	// Labels holds the cell's other columns by name, such as batch, protocol and charge_group.
 	Labels map[string]string
+	// Lived is how many cycles a cell of unknown Life is known to have outlived, or 0.
+	Lived float64
+	// Extra is that of the cell's result. Only the calibrated method reads it.
+	Extra schemas.Features
 }
 
 // Where keeps the cells that meet every condition, each COLUMN=VALUE or COLUMN!=VALUE on a label or on

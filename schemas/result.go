@@ -35,11 +35,15 @@ type Result struct {
 	Quantiles []Quantile `json:"quantiles"` // in rising order
 
 	Features Features `json:"features"`
+	// Extra holds the figures beyond the 33: the steady features, their noise, and how the cell is cycled.
+	Extra Features `json:"extra_features,omitempty"`
 
 	// Unfamiliar names the features that make a cell extrapolated, the strangest first.
 	Unfamiliar []string `json:"unfamiliar"`
 	// Drivers are the features that moved the prediction most, the strongest first.
 	Drivers []Driver `json:"drivers"`
+	// DriverGroups sum the moves of all features by what they measure, the strongest first.
+	DriverGroups []DriverGroup `json:"driver_groups,omitempty"`
 	// Similar are the training cells that the cell most resembles, the closest first.
 	Similar []SimilarCell `json:"similar"`
 }
@@ -54,6 +58,12 @@ type Quantile struct {
 type Driver struct {
 	Feature string  `json:"feature"`
 	Cycles  float64 `json:"cycles"`
+}
+
+// DriverGroup is Driver for all the features that measure one thing. Group names it in plain words.
+type DriverGroup struct {
+	Group  string  `json:"group"`
+	Cycles float64 `json:"cycles"`
 }
 
 // SimilarCell is a training cell and its share of the forest's weight.
