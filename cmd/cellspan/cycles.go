@@ -47,6 +47,7 @@ type inspection struct {
 	cycleplot.Cell
 	files []cycler.Summary
 	flags []schemas.Flag // of the cell as a whole
+	field bool
 }
 
 func (c *cyclesCmd) Run(ctx context.Context, con console) error {
@@ -88,7 +89,7 @@ func (c *cyclesCmd) inspect(cell dataset.Cell) (inspection, error) {
 			trace.Add(m)
 		}
 	})
-	return inspection{cycleplot.Cell{ID: cell.ID, Cycles: h.Screen(), Trace: trace}, files, h.Flags}, err
+	return inspection{cycleplot.Cell{ID: cell.ID, Cycles: h.Screen(), Trace: trace}, files, h.Flags, cell.Profile().Use == schemas.UseField}, err
 }
 
 func (in inspection) summarise(con console) {
@@ -98,6 +99,10 @@ func (in inspection) summarise(con console) {
 			from = " from " + f.Start.Format(time.DateTime)
 		}
 		con.warnf("%s\n  format   %s (%s), %d rows%s\n  columns  %s\n  sign     %s", f.Path, f.Format, f.Kind, f.Rows, from, f.Columns, f.Sign)
+	}
+	if len(in.Cycles) == 0 && in.field {
+		con.warnf("%s: cycles are not counted in the field: cellspan sessions lists its charges and drives", in.ID)
+		return
 	}
 	if len(in.Cycles) == 0 {
 		con.warnf("%s: no cycles", in.ID)

@@ -14,9 +14,11 @@ import (
 type inputFlags struct {
 	profileFlags
 
-	Column      []string `group:"Reading files" sep:"none" placeholder:"ROLE=NAME" help:"The column that holds time, date, voltage, current, cycle, state, temperature or resistance; NAME may be none. Repeat it for each."`
+	Column      []string `group:"Reading files" sep:"none" placeholder:"ROLE=NAME" help:"The column that holds time, date, voltage, current, cycle, state, temperature or resistance, or a vehicle's soc, odometer, pack-voltage, min-cell-voltage, max-cell-voltage or cell-voltages (a pattern such as V*). NAME may be none. Repeat it for each."`
 	Unit        []string `group:"Reading files" placeholder:"ROLE=UNIT" help:"A column's unit, such as current=mA or time=ms. Repeat it for each."`
 	CurrentSign string   `group:"Reading files" default:"auto" enum:"auto,charge-positive,discharge-positive" help:"Which way positive current flows: auto, charge-positive or discharge-positive."`
+	TimeFormat  string   `group:"Reading files" placeholder:"PATTERN" help:"How dates are written, such as MDDhhmmss, YYYYMMDDhhmmss or %d.%m.%Y %H:%M:%S; or unix, unix-ms, unix-us, unix-ns, excel or elapsed."`
+	Year        int      `group:"Reading files" placeholder:"YYYY" help:"The year of the first date, where dates have none."`
 	DateOrder   string   `group:"Reading files" default:"auto" enum:"auto,dmy,mdy" help:"Whether 01/02/2024 has the day or the month first: auto, dmy or mdy."`
 	Decimal     string   `group:"Reading files" default:"auto" enum:"auto,point,comma" help:"The decimal mark: auto, point or comma."`
 	CodePage    string   `group:"Reading files" placeholder:"NAME" help:"The encoding of text that is not Unicode, such as windows-1251 or gbk."`
@@ -33,6 +35,7 @@ func (f inputFlags) options(con console) (dataset.Options, error) {
 	reader := cycler.Options{
 		Table: table.Options{Encoding: f.CodePage, Decimal: given(f.Decimal), Sheets: f.Sheet},
 		Sign:  cycler.Sign(given(f.CurrentSign)), DateOrder: table.DateOrder(given(f.DateOrder)), ByName: f.FileOrder == "name",
+		TimeFormat: f.TimeFormat, Year: f.Year,
 	}
 	if reader.Columns, err = byRole("--column", f.Column); err != nil {
 		return dataset.Options{}, err

@@ -56,7 +56,7 @@ func sortRows(p *parser) (next func(*row) bool, err error) {
 	var rows []row
 	for r := (row{}); p.next(&r); rows = append(rows, r) {
 		if r.opens = false; len(rows) == MaxUnorderedRows {
-			return nil, fmt.Errorf("%s: the rows are not in time order, and are more than the %d that can be sorted here: sort them by time", p.table.Path, MaxUnorderedRows)
+			return nil, errUnordered(p.table.Path)
 		}
 	}
 	if len(rows) > 0 && rows[0].time > rows[len(rows)-1].time {
@@ -70,4 +70,8 @@ func sortRows(p *parser) (next func(*row) bool, err error) {
 		*r, rows = rows[0], rows[1:]
 		return true
 	}, p.err
+}
+
+func errUnordered(path string) error {
+	return fmt.Errorf("%s: the rows are not in time order, and are more than the %d that can be sorted here: sort them by time", path, MaxUnorderedRows)
 }

@@ -11,8 +11,11 @@ import (
 // settleClocks checks elapsed time against the dates, and finds when the file starts.
 func (s *survey) settleClocks(f *file, title []string) {
 	f.datesTrusted = f.date.found()
-	if f.numericDates && !f.serialDates && f.date.factor < 0.01 && timeUnits[f.date.unit] != f.date.factor {
+	if f.numericDates && !f.serialDates && !f.date.fixed && f.date.factor < 0.01 && timeUnits[f.date.unit] != f.date.factor {
 		f.foundf("column %q is in %s since 1970, by its size, and is read so", f.date.name, timeUnitNames[f.date.factor])
+	}
+	if f.yearAssumed() {
+		f.foundf("the dates in column %q are written as %s, with no year: they are taken to start in %d (--year gives the true one)", f.date.name, f.pattern, table.AssumedYear)
 	}
 	if f.time.found() && f.date.found() {
 		s.compareClocks(f)
@@ -68,3 +71,5 @@ func (s *survey) compareClocks(f *file) {
 	f.datesTrusted = false
 	f.foundf("column %q runs %.3g times as fast as the dates in %q, and is the one followed (--column time=none follows the dates)", f.time.name, pace, f.date.name)
 }
+
+func (l layout) yearAssumed() bool { return !l.pattern.IsZero() && !l.pattern.HasYear() && l.year == 0 }

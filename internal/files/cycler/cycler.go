@@ -25,8 +25,12 @@ type Options struct {
 	Units     map[Role]string
 	Sign      Sign
 	DateOrder table.DateOrder
-	ByName    bool    // a cell's files are in the order of their names
-	NominalAh float64 // only to doubt a unit by; 0 doubts none
+	// TimeFormat is a table.Pattern, or one of timeKeywords. Year is that of the first date, where dates have none.
+	TimeFormat string
+	Year       int
+	ByName     bool    // a cell's files are in the order of their names
+	Field      bool    // the files are a vehicle's log, which has no cycles and is not repaired
+	NominalAh  float64 // only to doubt a unit by; 0 doubts none
 
 	// Warn is told of each repair and assumption. It may be nil.
 	Warn func(string)
@@ -49,6 +53,12 @@ func (o Options) Validate() error {
 			return fmt.Errorf("--unit %s=%s: that is not a unit of %s, such as ms, min, mV, mA, K or mOhm", role, unit, role)
 		}
 	}
+	if _, err := o.pattern(); err != nil {
+		return err
+	}
+	if o.Year != 0 && (o.Year < 1970 || o.Year > 2200) {
+		return fmt.Errorf("--year is %d: give the year of the first date, in four digits", o.Year)
+	}
 	if o.Table.Encoding != "" {
 		_, err := table.LookUpEncoding(o.Table.Encoding)
 		return err
@@ -59,6 +69,25 @@ func (o Options) Validate() error {
 func (o Options) warnf(format string, args ...any) {
 	if o.Warn != nil {
 		o.Warn(fmt.Sprintf(format, args...))
+	}
+}
+
+func (o Options) tell(f *file) {
+	for _, finding := range f.findings {
+		o.warnf("%s: %s", f.path, finding)
+	}
+}
+
+// progress returns a function that is told what share of a file has been read.
+func (o Options) progress(f *file) func(share float64) error {
+	var reported int64
+	return func(share float64) error {
+		if o.Progress == nil {
+			return nil
+		}
+		before := reported
+		reported = int64(share * float64(f.size))
+		return o.Progress(reported - before)
 	}
 }
 
@@ -80,12 +109,13 @@ func Read(paths []string, o Options, yield func(schemas.Message) error) ([]Summa
 	if err != nil {
 		return nil, err
 	}
+	if o.Field {
+		return o.readLogs(files, yield)
+	}
 	r := &reader{Options: o, yield: yield, timeline: timeline{byName: o.ByName}, rows: make([]row, 0, batchRows+lookAhead)}
 	var summaries []Summary
 	for _, f := range files {
-		for _, finding := range f.findings {
-			o.warnf("%s: %s", f.path, finding)
-		}
+		o.tell(f)
 		r.message.Protocol = cmp.Or(r.message.Protocol, f.label)
 		rows, err := r.readFile(f)
 		if err != nil {
@@ -117,8 +147,7 @@ func (r *reader) readFile(f *file) (count int, err error) {
 			return 0, err
 		}
 	}
-	var reported int64
-	held := r.rows[:0]
+	held, progress := r.rows[:0], r.progress(f)
 	for b := range batches(next, t.Share) {
 		for i := range b.rows {
 			f.stamp(&b.rows[i])
@@ -129,11 +158,8 @@ func (r *reader) readFile(f *file) (count int, err error) {
 			return 0, err
 		}
 		held = held[:copy(held, held[ready:])]
-		if done := int64(b.share * float64(f.size)); r.Progress != nil {
-			if err := r.Progress(done - reported); err != nil {
-				return 0, err
-			}
-			reported = done
+		if err := progress(b.share); err != nil {
+			return 0, err
 		}
 	}
 	if p.err != nil {
@@ -177,8 +203,8 @@ func (r *reader) emit(f *file, rows []row, ready int) error {
 		if how == dropped {
 			continue
 		}
-		if at < 0 || at >= maxSeconds*1e6 {
-			return fmt.Errorf("%s: line %d: the time is not between the years 1970 and 2286: check its unit, which --unit time=UNIT sets", f.path, now.line)
+		if err := f.checkTime(at, now); err != nil {
+			return err
 		}
 		if len(r.message.Samples) == messageSamples {
 			if err := r.yield(r.message); err != nil {
@@ -186,10 +212,14 @@ func (r *reader) emit(f *file, rows []row, ready int) error {
 			}
 			r.message.Samples = r.message.Samples[:0]
 		}
-		r.message.Samples = append(r.message.Samples, schemas.Sample{
-			UnixMicro: at, Cycle: int32(cycle),
-			VoltageV: now.voltage, CurrentA: now.current, TemperatureC: now.temperature, ResistanceOhm: now.resistance,
-		})
+		r.message.Samples = append(r.message.Samples, now.sample(at, cycle))
+	}
+	return nil
+}
+
+func (f *file) checkTime(at int64, r *row) error {
+	if at < 0 || at >= maxSeconds*1e6 {
+		return fmt.Errorf("%s: line %d: the time is not between the years 1970 and 2286: check its unit, which --unit time=UNIT or --time-format sets", f.path, r.line)
 	}
 	return nil
 }

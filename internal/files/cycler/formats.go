@@ -30,6 +30,13 @@ const (
 	Charged Role = "charge-capacity"
 	Drawn   Role = "discharge-capacity"
 	Passed  Role = "capacity"
+	// A vehicle's BMS adds these.
+	SOC            Role = "soc"
+	Odometer       Role = "odometer"
+	PackVoltage    Role = "pack-voltage"
+	MinCellVoltage Role = "min-cell-voltage"
+	MaxCellVoltage Role = "max-cell-voltage"
+	CellVoltages   Role = "cell-voltages" // many columns, named by a pattern
 )
 
 // quantity says how cyclers name and measure one thing. To read a new export, add its words here.
@@ -48,6 +55,7 @@ var (
 		"min": 60, "mins": 60, "minute": 60, "minutes": 60, "h": 3600, "hr": 3600, "hrs": 3600, "hour": 3600, "hours": 3600,
 		"d": 86400, "day": 86400, "days": 86400,
 	}
+	voltageUnits  = map[string]float64{"v": 1, "volt": 1, "volts": 1, "mv": 1e-3, "mvolts": 1e-3, "millivolt": 1e-3, "millivolts": 1e-3, "uv": 1e-6}
 	capacityUnits = map[string]float64{"ah": 1, "ahr": 1, "amphr": 1, "amperehour": 1, "mah": 1e-3, "mahr": 1e-3, "mamphr": 1e-3, "uah": 1e-6}
 )
 
@@ -56,8 +64,7 @@ const fahrenheit = 5.0 / 9
 var quantities = []quantity{
 	{Time, names(`testtime|test|totaltime|cumulativetime|elapsedtime|elapsed|timeelapsed|progtime|runtime|总时间`, `time|t|zeit|时间`, `relativetime|相对时间`), timeUnits},
 	{Date, names(`unixtime|epochtime|unixtimestamp|epoch`, `datetime|dpttime|absolutetime|realtime|timestamp|systemtime|timeutc|绝对时间`, `date|datum|日期`), timeUnits},
-	{Voltage, names(`(cell|battery|terminal|measured)?voltage(measured)?|m?volts?|ecell|spannung|电压`, `ewe|potential|vol|v|u|vcell|ucell`),
-		map[string]float64{"v": 1, "volt": 1, "volts": 1, "mv": 1e-3, "mvolts": 1e-3, "millivolt": 1e-3, "millivolts": 1e-3, "uv": 1e-6}},
+	{Voltage, names(`(cell|battery|terminal|measured)?voltage(measured)?|m?volts?|ecell|spannung|电压`, `ewe|potential|vol|v|u|vcell|ucell`), voltageUnits},
 	{Current, names(`(cell|battery|measured)?current(measured)?|m?amps|strom|电流`, `cur|curr|i`),
 		map[string]float64{"a": 1, "amp": 1, "amps": 1, "ampere": 1, "amperes": 1, "ma": 1e-3, "mamps": 1e-3, "milliamp": 1e-3, "milliamps": 1e-3, "milliampere": 1e-3, "ua": 1e-6, "na": 1e-9}},
 	{Cycle, names(`cycle(count|index|number|num|no|id|c)|totalcycle`, `cycles?|cyc|cyclep|zyklus|循环号?|循环序号`), nil},
@@ -72,6 +79,29 @@ var quantities = []quantity{
 	{Charged, names(`charg(e|ing)capacity|chgcap|qcharge`), capacityUnits},
 	{Drawn, names(`discharg(e|ing)capacity|dchgcap|qdischarge`), capacityUnits},
 	{Passed, names(`capacity|cap|m?amphr`), capacityUnits},
+	{SOC, names(`(b?cell|battery|batt?|pack|bms|hv|hvbattery|standard)?(soc|stateofcharge)|荷电状态`, `(usable)?batterylevel|soc(display|bms|real)|displaysoc`),
+		map[string]float64{"percent": 1, "pct": 1, "perc": 1, "fraction": 100}},
+	{Odometer, names(`odometer|odo|(vhc|vehicle)?(total|sum|accumulated|cumulative)?mileage|(vhc|vehicle)?totalmile|totaldistance|累计里程|里程`),
+		map[string]float64{"km": 1, "kilometres": 1, "kilometers": 1, "m": 1e-3, "mi": kmPerMile, "mile": kmPerMile, "miles": kmPerMile}},
+	{PackVoltage, names(`(pack|batterypack|hv|hvbattery|total|sum|bus)(voltage|volts?)|vpack|总电压`), voltageUnits},
+	{MinCellVoltage, names(extreme(`min(imum)?|lowest`) + `|(电池)?(单体电压最低值?|最低单体电压)`), voltageUnits},
+	{MaxCellVoltage, names(extreme(`max(imum)?|highest`) + `|(电池)?(单体电压最高值?|最高单体电压)`), voltageUnits},
+	{CellVoltages, names(`(cell(voltage|volts?|v)|vcell|ucell|单体电压)\d+|cell\d+(voltage|volts?|v)|cellvoltages|单体电压列表`, `(cell|voltage|volt|v|u)\d+`), voltageUnits},
+}
+
+const kmPerMile = 1.609344
+
+func extreme(word string) string {
+	return `(b?cell)?(` + word + `)(cell|single)?(voltage|volts?)|(cell)?(voltage|volts?|v)(` + word + `)|(` + word + `)cellv`
+}
+
+// fieldNames are the words of vehicles' logs for roles that a cycler has too. There they come first.
+var fieldNames = map[Role][]*regexp.Regexp{
+	Date:        names(`(record|collect|collection|sample|report|upload|data|gps|terminal)time|ts|数据(采集)?时间|采集时间`),
+	Current:     names(`(pack|batterypack|hv|hvbattery|total|sum|bms|bus)current|ipack|总电流`, `charg(e|ing)current`),
+	Temperature: names(`(pack|battery|batt?|hvbattery)temp(erature)?`, `(b?cell|battery|hvbattery)?(max(imum)?|mean|avg|average)(cell|battery)?temp(erature)?|(cell)?temp(erature)?max|最高温度值?`),
+	State:       names(`charg(e|ing)(state|status)|充电状态`),
+	CellID:      names(`vin|vehicleid|packid|vid`),
 }
 
 // ambient matches the chamber's sensors, which do not stand for the cell's temperature.

@@ -5,7 +5,6 @@ import (
 	"errors"
 	"fmt"
 	"slices"
-	"strconv"
 	"strings"
 
 	"github.com/cellspan/cellspan/internal/files/table"
@@ -33,7 +32,10 @@ type layout struct {
 	temperature, resistance              column
 	temperatures, resistances            []column // to choose from
 	charged, drawn, passed               column
+	pack                                 packColumns
 	numericDates, serialDates            bool // dates are numbers, and those are a spreadsheet's day numbers
+	pattern                              table.Pattern
+	year, laterYears                     int // --year, and how long after it this file starts
 	order                                table.DateOrder
 	flipped, byState, byCounters, sorted bool
 }
@@ -41,6 +43,9 @@ type layout struct {
 // candidates returns the columns that could hold a role, the likeliest first.
 func (o Options) candidates(role Role, header, units []string) []column {
 	q, _ := quantityOf(role)
+	if o.Field {
+		q.names = slices.Concat(fieldNames[role], q.names)
+	}
 	given, mapped := o.Columns[role]
 	var found []column
 	ranks := map[int]int{}
@@ -48,7 +53,7 @@ func (o Options) candidates(role Role, header, units []string) []column {
 		rank, unit := q.match(name)
 		if mapped {
 			bare, cut := cutUnit(name)
-			if given == "none" || table.Key(given) != table.Key(name) && table.Key(given) != bare {
+			if given == "none" || !isNamed(role, given, name, bare) {
 				continue
 			}
 			rank, unit = 0, cmp.Or(unit, cut)
@@ -82,11 +87,25 @@ func (o Options) candidates(role Role, header, units []string) []column {
 	return found
 }
 
+// isNamed reports whether a column is the one that --column gives.
+func isNamed(role Role, given, name, bare string) bool {
+	if role == CellVoltages && matchesPattern(given, name) {
+		return true
+	}
+	return table.Key(given) == table.Key(name) || table.Key(given) == bare
+}
+
 // lacking returns the roles that every file needs and the header does not have.
 func (o Options) lacking(header []string) []Role {
 	var roles []Role
 	for _, role := range []Role{Time, Voltage, Current} {
-		if len(o.candidates(role, header, nil)) == 0 && (role != Time || len(o.candidates(Date, header, nil)) == 0) {
+		serving := []Role{role}
+		if role == Time {
+			serving = append(serving, Date)
+		} else if role == Voltage && o.Field {
+			serving = append(serving, SOC, PackVoltage, MinCellVoltage, MaxCellVoltage, CellVoltages)
+		}
+		if !slices.ContainsFunc(serving, func(r Role) bool { return len(o.candidates(r, header, nil)) > 0 }) {
 			roles = append(roles, role)
 		}
 	}
@@ -121,6 +140,13 @@ func (o Options) open(path string, warn func(string)) (*table.Reader, error) {
 		roles, flags = append(roles, string(role)), append(flags, fmt.Sprintf("--column %s=NAME", role))
 	}
 	err = fmt.Errorf("no column of %s: %w; name one with %s", strings.Join(roles, " or "), absent, strings.Join(flags, " "))
+	if slices.Contains(lacking, Voltage) && o.Field {
+		err = fmt.Errorf("%w, or a state of charge with --column soc=NAME", err)
+	}
+	asField := o
+	if asField.Field = true; asField.IsHeader(absent.Names) {
+		return nil, fmt.Errorf("%s: this looks like a vehicle's log: give --use field. As a cycler's export it has %w", path, err)
+	}
 	if len(lacking) > 1 {
 		return nil, fmt.Errorf("%s: %w: %w", path, errOtherFile, err)
 	}
@@ -144,7 +170,7 @@ func (o Options) layout(r *table.Reader) (layout, error) {
 	}
 	first := func(role Role) column { return append(all[role], none)[0] }
 	l := layout{
-		format: recognise(r.Header), order: o.DateOrder,
+		format: recognise(r.Header), order: o.DateOrder, year: o.Year,
 		voltage: first(Voltage), current: first(Current), cycle: first(Cycle), protocol: first(Protocol), cell: first(CellID),
 		charged: first(Charged), drawn: first(Drawn), passed: first(Passed),
 		temperature: none, temperatures: all[Temperature], resistance: none, resistances: all[Resistance],
@@ -155,8 +181,10 @@ func (o Options) layout(r *table.Reader) (layout, error) {
 			return layout{}, fmt.Errorf("two columns are named %q: a file holds one cell, so rename or remove one", found[0].name)
 		}
 	}
-	l.chooseClocks(r, all[Time], all[Date])
-	return l, nil
+	if o.Field {
+		l.cycle, l.pack = none, choosePack(all)
+	}
+	return l, o.chooseClocks(&l, r, all[Time], all[Date])
 }
 
 // chooseState prefers a column whose first values name a direction. Those are often all rests.
@@ -167,50 +195,6 @@ func chooseState(r *table.Reader, found []column) column {
 		}
 	}
 	return append(found, none)[0]
-}
-
-// chooseClocks sorts the columns of time by what they hold, since Time may be a date and Timestamp may count from zero.
-func (l *layout) chooseClocks(r *table.Reader, times, dates []column) {
-	l.time, l.date = none, none
-	for i, c := range slices.Concat(times, dates) {
-		values := r.Preview(c.index)
-		if len(values) == 0 {
-			continue
-		}
-		value := values[len(values)/2] // not the first, which is the likeliest to be a placeholder
-		whole, _, _ := strings.Cut(strings.ReplaceAll(string(value), ",", "."), ".")
-		number, err := strconv.ParseFloat(string(value), 64)
-		if err != nil {
-			number, err = strconv.ParseFloat(whole, 64)
-		}
-		_, isDuration := table.ParseDuration(value)
-		_, isDate := new(table.Dates).Parse(value)
-		named := i >= len(times)
-		serial := named && !isDate && c.unit == "" && number > 20_000 && number < 80_000 && !strings.Contains(table.Key(c.name), "unix")
-		unix := number*c.factor > 9e8 || named && number > 1e8
-		switch calendar := isDate || serial || unix || named && err != nil && !isDuration; {
-		case calendar && !l.date.found():
-			l.date, l.numericDates, l.serialDates = c, serial || unix, serial
-			if unix && !c.fixed {
-				l.date.factor = unixFactor(number)
-			}
-		case !calendar && !l.time.found():
-			l.time = c
-		}
-	}
-	if !l.time.found() && !l.date.found() {
-		l.time = slices.Concat(times, dates)[0]
-	}
-}
-
-// unixFactor tells seconds from their thousandths by size: as seconds, those would be thousands of years away.
-func unixFactor(number float64) float64 {
-	for _, factor := range []float64{1, 1e-3, 1e-6} {
-		if number*factor < maxSeconds {
-			return factor
-		}
-	}
-	return 1e-9
 }
 
 // used returns the columns that the reading of samples needs.

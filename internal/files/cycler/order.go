@@ -2,7 +2,6 @@ package cycler
 
 import (
 	"cmp"
-	"errors"
 	"fmt"
 	"maps"
 	"math"
@@ -19,7 +18,7 @@ func (o Options) survey(paths []string) ([]*file, error) {
 	var files []*file
 	for _, path := range paths {
 		f, err := o.inspect(path)
-		if len(paths) > 1 && (errors.Is(err, errOtherFile) || errors.Is(err, errNoRows)) {
+		if len(paths) > 1 && IsOtherFile(err) {
 			o.warnf("%v; the file is left out", err)
 			continue
 		}
@@ -35,6 +34,9 @@ func (o Options) survey(paths []string) ([]*file, error) {
 		return nil, err
 	}
 	shareSignAndCounter(files)
+	if o.Field && !o.ByName {
+		carryYear(files)
+	}
 	return files, o.sort(files)
 }
 
@@ -89,11 +91,10 @@ func shareSignAndCounter(files []*file) {
 var number = regexp.MustCompile(`\d+`)
 
 // byName sorts part2 before part10.
-func byName(a, b *file) int {
-	padded := func(f *file) string {
-		return number.ReplaceAllStringFunc(strings.ToLower(f.path), func(digits string) string { return fmt.Sprintf("%020s", digits) })
-	}
-	return cmp.Compare(padded(a), padded(b))
+func byName(a, b *file) int { return cmp.Compare(padNumbers(a.path), padNumbers(b.path)) }
+
+func padNumbers(name string) string {
+	return number.ReplaceAllStringFunc(strings.ToLower(name), func(digits string) string { return fmt.Sprintf("%020s", digits) })
 }
 
 // sort goes by the files' dates, or else by a clock or counter that runs through them, or else by a part number in their names.

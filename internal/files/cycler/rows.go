@@ -5,6 +5,7 @@ import (
 	"math"
 
 	"github.com/cellspan/cellspan/internal/files/table"
+	"github.com/cellspan/cellspan/schemas"
 )
 
 // row is one line of a file in seconds, volts and amperes, before time and cycle are repaired. What it lacks is NaN.
@@ -16,6 +17,13 @@ type row struct {
 	temperature, resistance float32
 	line                    int32
 	opens                   bool // it is the first of an export
+}
+
+func (r *row) sample(at int64, cycle int) schemas.Sample {
+	return schemas.Sample{
+		UnixMicro: at, Cycle: int32(cycle),
+		VoltageV: r.voltage, CurrentA: r.current, TemperatureC: r.temperature, ResistanceOhm: r.resistance,
+	}
 }
 
 // maxSeconds is the latest time that a stream takes.
@@ -46,7 +54,7 @@ func (t *tally) add(line int) {
 }
 
 func newParser(r *table.Reader, l layout) *parser {
-	return &parser{table: r, layout: l, dates: table.Dates{Order: l.order}, part: -1}
+	return &parser{table: r, layout: l, dates: table.Dates{Order: l.order, Pattern: l.pattern, Year: l.firstYear()}, part: -1}
 }
 
 // next reads a row of data. After it returns false, p.err says why, and is nil at the end of the file.
@@ -133,8 +141,10 @@ func (p *parser) readDate() float64 {
 		return bounded(number * p.date.factor)
 	case p.time.found():
 		p.badDates.add(p.table.Line())
+	case !p.pattern.IsZero() && err == nil: // a logger's placeholder, such as 0
+		p.badDates.add(p.table.Line())
 	default:
-		p.fail(p.table.Errorf(p.date.index, "%.40q is not a date: write it as 2024-01-31 13:45:00, or check --date-order", field))
+		p.fail(p.table.Errorf(p.date.index, "%.40q is not a date: write it as 2024-01-31 13:45:00, or give --time-format or --date-order", field))
 	}
 	return math.NaN()
 }

@@ -161,8 +161,7 @@ func (s *survey) settleSign(f *file, given Sign) error {
 	case charging+discharging != 0 && (discharging != 0 || !e.unsigned()):
 		f.setSign(charging+discharging < 0, fmt.Sprintf("column %q", f.state.name))
 	case e.unsigned():
-		return fmt.Errorf("column %q has one sign through both charge and discharge: name the column that tells them apart with --column state=NAME, "+
-			"or give --current-sign if the sign is right as it is", f.current.name)
+		return errUnsigned(f)
 	case steps > 0, trend > clearSwing && steps == 0:
 		f.setSign(false, byVoltage)
 	case trend < -clearSwing && (steps < 0 || e.steps.discharge >= e.steps.charge), steps < 0 && trend < clearSwing:
@@ -180,4 +179,9 @@ func (f *file) setSign(flipped bool, source string) {
 	if f.flipped, f.signSource = flipped, source; flipped {
 		f.foundf("discharge is logged as positive current, by %s, so the sign is turned (--current-sign %s overrules that)", source, ChargePositive)
 	}
+}
+
+func errUnsigned(f *file) error {
+	return fmt.Errorf("column %q has one sign through both charge and discharge: name the column that tells them apart with --column state=NAME, "+
+		"or give --current-sign if the sign is right as it is", f.current.name)
 }

@@ -20,11 +20,16 @@ type Summary struct {
 // unitNames gives each role's units by their factor.
 var unitNames = map[Role]map[float64]string{
 	Time:        timeUnitNames,
-	Voltage:     {1: "V", 1e-3: "mV", 1e-6: "µV"},
+	Voltage:     voltageNames,
 	Current:     {1: "A", 1e-3: "mA", 1e-6: "µA", 1e-9: "nA"},
 	Temperature: {1: "°C", fahrenheit: "°F"},
 	Resistance:  {1: "Ω", 1e-3: "mΩ", 1e-6: "µΩ"},
+	SOC:         {1: "%", 100: "fractions"},
+	Odometer:    {1: "km", 1e-3: "m", kmPerMile: "miles"},
+	PackVoltage: voltageNames, MinCellVoltage: voltageNames, MaxCellVoltage: voltageNames, CellVoltages: voltageNames,
 }
+
+var voltageNames = map[float64]string{1: "V", 1e-3: "mV", 1e-6: "µV"}
 
 func (f *file) summary(rows int) Summary {
 	s := Summary{Path: f.path, Format: f.format.name, Kind: f.kind, Rows: rows}
@@ -33,14 +38,22 @@ func (f *file) summary(rows int) Summary {
 	}
 	var found, lacking []string
 	columns := []column{f.time, f.date, f.voltage, f.current, f.cycle, f.temperature, f.resistance}
-	for i, role := range []Role{Time, Date, Voltage, Current, Cycle, Temperature, Resistance} {
+	roles := []Role{Time, Date, Voltage, Current, Cycle, Temperature, Resistance}
+	if k := f.pack; k.read {
+		s.Format = "vehicle log"
+		columns = []column{f.time, f.date, f.current, k.soc, k.odometer, k.total, k.lowest, k.highest, k.cellRange(), f.voltage, f.temperature}
+		roles = []Role{Time, Date, Current, SOC, Odometer, PackVoltage, MinCellVoltage, MaxCellVoltage, CellVoltages, Voltage, Temperature}
+	}
+	for i, role := range roles {
 		c := columns[i]
 		unit := unitNames[role][c.factor]
 		if c.zero == zeroCelsius {
 			unit = "K"
 		}
 		switch {
-		case !c.found() && role == Time:
+		case !c.found() && (role == Time || role == Voltage):
+		case role == Date && !f.pattern.IsZero():
+			found = append(found, fmt.Sprintf("%s %q as %s", role, c.name, f.pattern))
 		case !c.found():
 			lacking = append(lacking, string(role))
 		case unit == "":
@@ -68,10 +81,7 @@ func (f *file) summary(rows int) Summary {
 // reportRepairs says what was done to a file's rows, once for each kind of fault.
 func (r *reader) reportRepairs(f *file, p *parser) {
 	t, c := &r.timeline, &r.counter
-	for _, repair := range []struct {
-		tally *tally
-		what  string
-	}{
+	r.report(f, []repair{
 		{&p.notes, "rows with no time, voltage or current are left out"},
 		{&p.badDates, "dates that cannot be read are passed over"},
 		{&t.repeats, "rows that repeat earlier ones are left out"},
@@ -82,9 +92,19 @@ func (r *reader) reportRepairs(f *file, p *parser) {
 		{&t.pauses, "the dates show a pause that elapsed time does not, and are followed"},
 		{&c.slips, "a row whose cycle number slips is given that of its neighbours"},
 		{&c.resets, "the cycle counter resets or steps back, and is counted on"},
-	} {
+	})
+}
+
+// repair is one kind of fault, and what was done about it.
+type repair struct {
+	tally *tally
+	what  string
+}
+
+func (o Options) report(f *file, repairs []repair) {
+	for _, repair := range repairs {
 		if repair.tally.count > 0 {
-			r.warnf("%s: %s (%s, first at line %d)", f.path, repair.what, plural(repair.tally.count, "time"), repair.tally.firstLine)
+			o.warnf("%s: %s (%s, first at line %d)", f.path, repair.what, plural(repair.tally.count, "time"), repair.tally.firstLine)
 		}
 		*repair.tally = tally{}
 	}

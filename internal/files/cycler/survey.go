@@ -34,7 +34,9 @@ type file struct {
 	doubtful     int     // dates that day and month could swap in
 	signSource   string  // what showed the current's sign; "" if nothing did
 	findings     []string
-	opened       bool // its first row has been read
+	cellName     string  // as a column gives it
+	odometer     float64 // a vehicle's first reading, or 0
+	opened       bool    // its first row has been read
 }
 
 func (f *file) foundf(format string, args ...any) {
@@ -46,6 +48,7 @@ type point struct {
 	row
 	direction              int8
 	charged, drawn, passed float64
+	soc                    float32
 }
 
 // survey holds the start of a file, as far as is needed to know its units, sign and habits.
@@ -54,7 +57,8 @@ type survey struct {
 	stride, rows int
 	stepsBack    int
 	counter      counterHabits
-	sensors      []sensor // one for each of the layout's temperatures, then of its resistances
+	log          *logSurvey // of a vehicle's log only
+	sensors      []sensor   // one for each of the layout's temperatures, then of its resistances
 }
 
 // inspect reads as much of a file as it takes to settle how to read it.
@@ -73,7 +77,10 @@ func (o Options) inspect(path string) (*file, error) {
 	}
 	p := newParser(r, f.layout)
 	s := survey{stride: 1, sensors: make([]sensor, len(f.temperatures)+len(f.resistances))}
-	if err := s.gather(p, f, o); err != nil {
+	if o.Field {
+		s.log = &logSurvey{}
+	}
+	if err := s.readStart(p, f, o); err != nil {
 		return nil, err
 	}
 	if len(s.points) == 0 {
@@ -88,20 +95,28 @@ func (o Options) inspect(path string) (*file, error) {
 		o.DateOrder = f.order
 		return o.inspect(path) // its first dates were read the other way
 	}
-	f.first = s.points[0].row
+	f.first, f.cellName = s.points[0].row, string(p.cellText)
 	s.dropStrays()
 	s.settleClocks(f, r.Title)
 	s.settleCounter(f)
 	s.chooseSensors(f, r.Header)
-	if err := errors.Join(s.settleVoltage(f), s.settleCurrent(f, o.NominalAh), s.settleSign(f, o.Sign)); err != nil {
+	if o.Field {
+		err = s.settleLog(f, o)
+	} else {
+		err = errors.Join(s.settleVoltage(f), s.settleCurrent(f, o.NominalAh), s.settleSign(f, o.Sign))
+	}
+	if err != nil {
 		return nil, fmt.Errorf("%s: %w", path, err)
 	}
 	return f, nil
 }
 
+// IsOtherFile reports whether an error says that a file holds no measurements, as some in a folder of them will not.
+func IsOtherFile(err error) bool { return errors.Is(err, errOtherFile) || errors.Is(err, errNoRows) }
+
 var errNoRows = errors.New("there is a header, but no row of data with a time under it")
 
-func (s *survey) gather(p *parser, f *file, o Options) error {
+func (s *survey) readStart(p *parser, f *file, o Options) error {
 	var now, before point
 	for look := firstLook; p.next(&now.row); {
 		if math.IsNaN(now.time) {
@@ -148,6 +163,9 @@ func (s *survey) keep(p *parser, now point) {
 	for i := range p.resistances {
 		s.sensors[len(p.temperatures)+i].seeResistance(p.number(&p.resistances[i]))
 	}
+	if s.log != nil {
+		now.soc = s.log.see(p, &now.row)
+	}
 	p.err = nil // words in a column that may never be read are no fault
 	if s.points = append(s.points, now); len(s.points) == maxPoints {
 		for i := range maxPoints / 2 {
@@ -161,10 +179,13 @@ func (s *survey) keep(p *parser, now point) {
 func (s *survey) shuffled() bool { return s.stepsBack > 3 && s.stepsBack > s.rows/4 }
 
 func (s *survey) enough(p *parser) bool {
-	e := weigh(s.points)
-	return !s.shuffled() && e.sawBoth() &&
-		(p.dates.Order != table.UnknownOrder || p.dates.Doubtful == 0) &&
-		(s.counter.rises+s.counter.falls >= 3 || s.counter.seen == 0)
+	if s.shuffled() || p.dates.Order == table.UnknownOrder && p.dates.Doubtful > 0 {
+		return false
+	}
+	if s.log != nil {
+		return s.enoughOfLog(p)
+	}
+	return weigh(s.points).sawBoth() && (s.counter.rises+s.counter.falls >= 3 || s.counter.seen == 0)
 }
 
 // dropStrays lets go of the points whose time alone is wrong, which would pass for long intervals.

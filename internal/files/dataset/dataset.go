@@ -3,6 +3,7 @@
 package dataset
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
@@ -12,6 +13,7 @@ import (
 	"path/filepath"
 	"regexp"
 	"runtime"
+	"strconv"
 	"strings"
 
 	"golang.org/x/sync/errgroup"
@@ -19,6 +21,7 @@ import (
 
 	"github.com/cellspan/cellspan/features"
 	"github.com/cellspan/cellspan/internal/files/cycler"
+	"github.com/cellspan/cellspan/internal/files/table"
 	"github.com/cellspan/cellspan/schemas"
 	"github.com/cellspan/cellspan/windowing"
 )
@@ -26,7 +29,7 @@ import (
 // Options say what the cells are, and settle what their files leave open.
 type Options struct {
 	Profile schemas.Profile // the default one if zero
-	// Reader's Warn, Progress and NominalAh are set from the other fields.
+	// Reader's Warn, Progress, Field and NominalAh are set from the other fields.
 	Reader cycler.Options
 	// Warn is told of each repair, assumption and omission, one at a time. It may be nil.
 	Warn func(string)
@@ -50,7 +53,7 @@ func newSession(o Options) *session {
 		o.Context = context.Background()
 	}
 	s := &session{Options: o, meter: meter{out: o.Progress}}
-	s.Reader.NominalAh, s.Reader.Warn = o.Profile.NominalCapacityAh, s.warn
+	s.Reader.NominalAh, s.Reader.Field, s.Reader.Warn = o.Profile.NominalCapacityAh, o.Profile.Use == schemas.UseField, s.warn
 	return s
 }
 
@@ -88,6 +91,9 @@ func Open(paths []string, o Options) ([]Cell, error) {
 			return nil, err
 		}
 		for _, c := range found {
+			if _, err := c.listedNominal(); err != nil && s.Reader.Field {
+				return nil, fmt.Errorf("%s: %w", path, err)
+			}
 			earlier, seen := origin[c.ID]
 			if seen && earlier == i && c.row == nil {
 				s.warnf("%s: cell %q is listed twice, and is read once", path, c.ID)
@@ -139,8 +145,27 @@ func stem(name string) string {
 	return norm.NFC.String(strings.ToValidUTF8(name, "_"))
 }
 
-// Profile returns the profile that the cell is read under.
-func (c Cell) Profile() schemas.Profile { return c.session.Profile }
+// Profile returns the profile that the cell is read under. A vehicle has the nominal capacity that a cells.csv gives it.
+func (c Cell) Profile() schemas.Profile {
+	p := c.session.Profile
+	if ah, err := c.listedNominal(); p.Use == schemas.UseField && err == nil && ah > 0 {
+		p.NominalCapacityAh = ah
+	}
+	return p
+}
+
+// listedNominal returns the cell's nominal capacity in the table that lists it, or 0.
+func (c Cell) listedNominal() (float64, error) {
+	text := cmp.Or(c.Labels["nominal_capacity_ah"], c.Labels["nominal_capacity"])
+	if table.IsMissing(text) {
+		return 0, nil
+	}
+	ah, err := strconv.ParseFloat(strings.Replace(text, ",", ".", 1), 64)
+	if err != nil || !(ah > 0) || math.IsInf(ah, 0) {
+		return 0, fmt.Errorf("cell %q has a nominal_capacity_ah of %.40q: give a positive number, or leave it empty", c.ID, text)
+	}
+	return ah, nil
+}
 
 // Messages streams the cell's samples, or a data set folder's digests. A message lasts until yield returns.
 func (c Cell) Messages(yield func(schemas.Message) error) error {
@@ -165,6 +190,7 @@ func (c Cell) stream(yield func(schemas.Message) error, read func(bytes int64)) 
 		return nil, c.digests.stream(c.session, labelled, read)
 	}
 	o := c.session.Reader
+	o.NominalAh = c.Profile().NominalCapacityAh
 	o.Progress = func(bytes int64) error {
 		read(bytes)
 		return c.session.Context.Err()
@@ -180,7 +206,7 @@ func (c Cell) History() (windowing.History, error) {
 
 // Inspect is History, and also shows each message to see and returns what was understood of each cycler file.
 func (c Cell) Inspect(see func(schemas.Message)) (windowing.History, []cycler.Summary, error) {
-	w := windowing.New(c.session.Profile)
+	w := windowing.New(c.Profile())
 	summaries, err := c.stream(func(m schemas.Message) error {
 		see(m)
 		w.Add(m)

@@ -67,6 +67,9 @@ func typical(cycles []schemas.Digest) schemas.Digest {
 
 // openExports reads a folder with no cells.csv as one cell, unless its files cannot be.
 func (s *session) openExports(folder string, paths []string) []Cell {
+	if s.Reader.Field && !s.Reader.ByName && len(paths) > 1 {
+		return s.openVehicles(folder, paths)
+	}
 	var separate []string
 	if !s.Reader.ByName { // that flag says that they are one cell's
 		separate = s.separateTests(paths)

@@ -27,7 +27,11 @@ type Dates struct {
 	Order DateOrder
 	// Doubtful counts the different dates that were read before Order was known, and depend on it.
 	Doubtful int
+	// Pattern, if not zero, is how the dates are written, and Year that of the latest one if they have none.
+	Pattern Pattern
+	Year    int
 
+	month, newYears  int    // of the last date with no year, and how many times the year has turned
 	text             []byte // the last date, without its time of day
 	midnight, mirror int64  // its Unix time, and the same with day and month swapped
 }
@@ -39,6 +43,9 @@ var (
 
 // Parse reads a date with or without a time of day.
 func (d *Dates) Parse(b []byte) (float64, bool) {
+	if !d.Pattern.IsZero() {
+		return d.parsePattern(b)
+	}
 	n := len(d.text)
 	if n == 0 || !bytes.HasPrefix(b, d.text) || len(b) > n && b[n]-'0' <= 9 {
 		if !d.parseDate(b) {
@@ -131,10 +138,19 @@ func SwapDayAndMonth(t float64) float64 {
 var zone = regexp.MustCompile(`^(?:utc|gmt)?([-+])(\d\d?):?(\d\d)?$`)
 
 func parseTimeOfDay(b []byte) (float64, bool) {
+	if len(b) >= 8 && (b[2] == '.' || b[2] == '-') && b[5] == b[2] { // 09.00.30, as some locales write it
+		b = slices.Clone(b)
+		b[2], b[5] = ':', ':'
+	}
 	seconds, _, rest := parseClock(b)
 	if seconds < 0 || seconds > 86400 {
 		return 0, false
 	}
+	return withSuffix(seconds, rest)
+}
+
+// withSuffix applies the AM, PM or zone that follows a time of day.
+func withSuffix(seconds float64, rest []byte) (float64, bool) {
 	if len(rest) == 0 {
 		return seconds, true
 	}
@@ -197,16 +213,18 @@ func parseClock(b []byte) (seconds float64, parts int, rest []byte) {
 }
 
 // ParseDuration reads hours, minutes and seconds, with or without days before them: 144:01:18,
-// 0d 01:02:03.5, "2 days, 1:02:03", 2.01:02:03 or 2-01:02:03. It refuses 01:02, which could be either pair.
+// 0d 01:02:03.5, "2 days, 1:02:03", 2.01:02:03, 2-01:02:03 or Maccor's :2:01:02:03. It refuses 01:02, which could be either pair.
 func ParseDuration(b []byte) (seconds float64, ok bool) {
+	b, colon := bytes.CutPrefix(b, []byte(":"))
+	colon = colon && bytes.Count(b, []byte(":")) > 2
 	days, i := 0, 0
 	for ; i < len(b) && b[i]-'0' <= 9 && i < 7; i++ {
 		days = days*10 + int(b[i]-'0')
 	}
-	if i == 0 || i == len(b) || b[i] == ':' {
+	if i == 0 || i == len(b) || b[i] == ':' && !colon {
 		days = 0
 	} else {
-		b = bytes.TrimLeft(b[i:], " dDayAYsS,.-")
+		b = bytes.TrimLeft(b[i:], " dDayAYsS,.-:")
 	}
 	seconds, parts, rest := parseClock(b)
 	return float64(days)*86400 + seconds, parts == 3 && len(rest) == 0

@@ -31,6 +31,9 @@ var (
 	missing = regexp.MustCompile(`(?i)^([-+]?(nan|inf|infinity|∞)|n/?a|n\.a\.|<na>|nat|null|none|nil|missing|err|error|over(flow|load)?|-+|—|–|\?+|\\n|#[a-z/0]+[!?]?|#+|-?1\.#(inf|ind|qnan)0*)$`)
 )
 
+// IsMissing reports whether a text is empty, or says that there is no value.
+func IsMissing(text string) bool { return text == "" || missing.MatchString(text) }
+
 // ErrDecimalMark is in the error for a number whose decimal mark is in doubt.
 var ErrDecimalMark = errors.New("say which is the decimal mark with --decimal point or --decimal comma")
 
@@ -92,7 +95,7 @@ func (r *Reader) Number(column int) (float64, error) {
 // spelledNumber reads what is not plain digits: grouped thousands, full-width digits, words for no value.
 func (r *Reader) spelledNumber(column int, field []byte) (float64, error) {
 	text := strings.ReplaceAll(tidy(norm.NFKC.String(decodeLegacy(field))), "−", "-")
-	if text == "" || missing.MatchString(text) {
+	if IsMissing(text) {
 		return math.NaN(), nil
 	}
 	m := r.marks[column]

@@ -1,0 +1,113 @@
+package cycler
+
+import (
+	"fmt"
+	"slices"
+	"strconv"
+	"strings"
+
+	"github.com/cellspan/cellspan/internal/files/table"
+)
+
+// timeKeywords are the values of --time-format that are no pattern, with the seconds in one of their units.
+var timeKeywords = map[string]float64{
+	"unix": 1, "epoch": 1, "unix-s": 1, "unix-ms": 1e-3, "unix-us": 1e-6, "unix-ns": 1e-9, "excel": 86400,
+	"elapsed": 0, "seconds": 0, "auto": 0, "iso": 0, "iso8601": 0, "rfc3339": 0, "": 0,
+}
+
+func (o Options) timeKeyword() string {
+	return strings.ReplaceAll(strings.ToLower(o.TimeFormat), "_", "-")
+}
+
+func (o Options) pattern() (table.Pattern, error) {
+	if _, ok := timeKeywords[o.timeKeyword()]; ok {
+		return table.Pattern{}, nil
+	}
+	return table.ParsePattern(o.TimeFormat)
+}
+
+// chooseClocks sorts the columns of time by what they hold, since Time may be a date and Timestamp may count from zero.
+func (o Options) chooseClocks(l *layout, r *table.Reader, times, dates []column) error {
+	l.time, l.date = none, none
+	if err := o.applyTimeFormat(l, r, slices.Concat(dates, times)); err != nil {
+		return err
+	}
+	elapsedOnly := o.timeKeyword() == "elapsed" || o.timeKeyword() == "seconds"
+	for i, c := range slices.Concat(times, dates) {
+		values := r.Preview(c.index)
+		if len(values) == 0 || c.index == l.date.index {
+			continue
+		}
+		value := values[len(values)/2] // not the first, which is the likeliest to be a placeholder
+		whole, _, _ := strings.Cut(strings.ReplaceAll(string(value), ",", "."), ".")
+		number, err := strconv.ParseFloat(string(value), 64)
+		if err != nil {
+			number, err = strconv.ParseFloat(whole, 64)
+		}
+		_, isDuration := table.ParseDuration(value)
+		_, isDate := new(table.Dates).Parse(value)
+		var packing table.Pattern
+		if !c.fixed && !elapsedOnly && !strings.Contains(table.Key(c.name), "unix") {
+			packing = table.FindPacking(values)
+		}
+		if c.unit != "" && !packing.HasYear() {
+			packing = table.Pattern{} // nine digits of a stated unit are a count of it
+		}
+		named := i >= len(times)
+		serial := named && !isDate && c.unit == "" && number > 20_000 && number < 80_000 && !strings.Contains(table.Key(c.name), "unix")
+		unix := number*c.factor > 9e8 || named && number > 1e8
+		calendar := isDate || !packing.IsZero() || !elapsedOnly && (serial || unix) || named && err != nil && !isDuration
+		switch {
+		case calendar && !l.date.found() && !packing.IsZero():
+			l.date, l.pattern = c, packing
+		case calendar && !l.date.found():
+			l.date, l.numericDates, l.serialDates = c, serial || unix, serial
+			if unix && !c.fixed {
+				l.date.factor = unixFactor(number)
+			}
+		case !calendar && !l.time.found():
+			l.time = c
+		}
+	}
+	if !l.time.found() && !l.date.found() {
+		l.time = slices.Concat(times, dates)[0]
+	}
+	if o.Field && l.date.found() {
+		l.time = none // a vehicle's elapsed time starts again with each trip
+	}
+	return nil
+}
+
+// applyTimeFormat takes as the dates the first of the columns that --time-format fits.
+func (o Options) applyTimeFormat(l *layout, r *table.Reader, columns []column) error {
+	pattern, err := o.pattern()
+	if factor := timeKeywords[o.timeKeyword()]; factor != 0 {
+		l.date, l.numericDates, l.serialDates = columns[0], true, factor == 86400
+		l.date.factor, l.date.fixed = factor, true
+		return nil
+	}
+	if pattern.IsZero() {
+		return err
+	}
+	for _, c := range columns {
+		if slices.ContainsFunc(r.Preview(c.index), func(value []byte) bool {
+			_, ok := (&table.Dates{Pattern: pattern, Year: o.Year}).Parse(value)
+			return ok
+		}) {
+			l.date, l.pattern = c, pattern
+			return nil
+		}
+	}
+	example := append(r.Preview(columns[0].index), nil)[0]
+	return fmt.Errorf("--time-format %s does not fit column %q, which starts with %.40q", o.TimeFormat, columns[0].name, example)
+}
+
+// unixFactor tells seconds from their thousandths by size: as seconds, those would be thousands of years away.
+func unixFactor(number float64) float64 {
+	for _, factor := range []float64{1, 1e-3, 1e-6} {
+		if number*factor < maxSeconds {
+			return factor
+		}
+	}
+	return 1e-9
+}
