@@ -64,6 +64,9 @@ services:
       CELLSPAN_NATS_PASSWORD: ${CELLSPAN_NATS_SERVICE_PASSWORD:?run make .env first}
       CELLSPAN_CLICKHOUSE: clickhouse://cellspan@clickhouse:9000/cellspan
       CELLSPAN_CLICKHOUSE_PASSWORD: ${CLICKHOUSE_CELLSPAN_PASSWORD:?run make .env first}
+      CELLSPAN_WEBHOOK: ${CELLSPAN_WEBHOOK:-}
+      CELLSPAN_ALERTMANAGER: ${CELLSPAN_ALERTMANAGER:-}
+      CELLSPAN_HTTP_TOKEN: ${CELLSPAN_HTTP_TOKEN:-}
     ports: ["127.0.0.1:8080:8080"]
     volumes:
       - ./deploy/cellspan.yaml:/etc/cellspan/cellspan.yaml:ro

@@ -1,15 +1,35 @@
 package main
 
 import (
+	"errors"
+	"fmt"
+
+	"github.com/nats-io/nats.go"
 	"github.com/nats-io/nats.go/jetstream"
 
 	"github.com/cellspan/cellspan/internal/server/broker"
+	"github.com/cellspan/cellspan/schemas"
 )
 
 // natsFlags are those of the commands that act on a running deployment.
 type natsFlags struct {
 	NATS        string `name:"nats" default:"nats://127.0.0.1:4222" placeholder:"URL" help:"NATS server, or several separated by commas."`
 	broker.Auth `embed:""`
+	domainFlag  `embed:""`
+}
+
+type domainFlag struct {
+	NATSDomain string `name:"nats-domain" placeholder:"NAME" help:"JetStream domain that holds cellspan's streams, where the server is a leaf node with another."`
+}
+
+func (f domainFlag) jetStream(nc *nats.Conn) (jetstream.JetStream, error) {
+	if f.NATSDomain == "" {
+		return jetstream.New(nc)
+	}
+	if err := schemas.ValidateID(f.NATSDomain); err != nil {
+		return nil, fmt.Errorf("--nats-domain: %w", err)
+	}
+	return jetstream.NewWithDomain(nc, f.NATSDomain)
 }
 
 // withJetStream runs work on a connection of its own.
@@ -19,9 +39,13 @@ func (f natsFlags) withJetStream(work func(jetstream.JetStream) error) error {
 		return err
 	}
 	defer nc.Close()
-	js, err := jetstream.New(nc)
+	js, err := f.jetStream(nc)
 	if err != nil {
 		return err
 	}
-	return work(js)
+	err = work(js)
+	if f.NATSDomain != "" && (errors.Is(err, nats.ErrNoResponders) || errors.Is(err, jetstream.ErrJetStreamNotEnabled)) {
+		return fmt.Errorf("JetStream domain %q does not answer: check --nats-domain and the leaf node's link: %w", f.NATSDomain, err)
+	}
+	return err
 }

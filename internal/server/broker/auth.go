@@ -32,10 +32,10 @@ func (a Auth) String() string {
 // resolve returns a with its secret files read, or says which flags do not go together.
 func (a Auth) resolve() (Auth, error) {
 	var err error
-	if a.Password, err = secret("--nats-password", a.Password, a.PasswordFile); err != nil {
+	if a.Password, err = Secret("--nats-password", a.Password, a.PasswordFile); err != nil {
 		return a, err
 	}
-	if a.Token, err = secret("--nats-token", a.Token, a.TokenFile); err != nil {
+	if a.Token, err = Secret("--nats-token", a.Token, a.TokenFile); err != nil {
 		return a, err
 	}
 	a.PasswordFile, a.TokenFile = "", ""
@@ -59,7 +59,8 @@ func (a Auth) identities() (n int) {
 	return n
 }
 
-func secret(flag, value, file string) (string, error) {
+// Secret returns the value of a flag, or else what the file of its -file twin holds.
+func Secret(flag, value, file string) (string, error) {
 	if file == "" {
 		return value, nil
 	}
