@@ -128,6 +128,8 @@ func (t *arrowTable) addDigests() {
 		func(d *Digest) ([]float64, bool) { return d.CapacityCurveAh, len(d.CapacityCurveAh) > 0 })
 	addColumn(t, fieldTemperatureCurve, curveBuilder{array.NewListBuilder(arrowMemory, arrow.PrimitiveTypes.Float64)}, nil,
 		func(d *Digest) ([]float64, bool) { return d.TemperatureCurveC, len(d.TemperatureCurveC) > 0 })
+	addColumn(t, fieldCapacityBands, curveBuilder{array.NewListBuilder(arrowMemory, arrow.PrimitiveTypes.Float64)}, nil,
+		func(d *Digest) ([]float64, bool) { return d.CapacityBandsAh, len(d.CapacityBandsAh) > 0 })
 	addColumn(t, fieldFlags, flagsBuilder{array.NewListBuilder(arrowMemory, arrow.BinaryTypes.String)}, nil,
 		func(d *Digest) ([]Flag, bool) { return d.Flags, len(d.Flags) > 0 })
 }

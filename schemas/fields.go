@@ -16,6 +16,7 @@ const (
 	fieldChargeTime
 	fieldDischargeCurrent
 	fieldMinVoltage
+	fieldLowestTemperature
 	fieldStartTime
 	fieldEndTime
 	fieldVoltageHigh
@@ -25,6 +26,7 @@ const (
 	fieldDigest
 	fieldCapacityCurve
 	fieldTemperatureCurve
+	fieldCapacityBands
 	fieldFlags
 	fieldCount
 
@@ -44,6 +46,7 @@ var fieldNames = [fieldCount]string{
 	fieldChargeTime:        "charge_time_min",
 	fieldDischargeCurrent:  "discharge_current_a",
 	fieldMinVoltage:        "min_voltage_v",
+	fieldLowestTemperature: "lowest_temperature_c",
 	fieldStartTime:         "start_time",
 	fieldEndTime:           "end_time",
 	fieldVoltageHigh:       "voltage_high_v",
@@ -53,6 +56,7 @@ var fieldNames = [fieldCount]string{
 	fieldDigest:            "digest",
 	fieldCapacityCurve:     "capacity_curve_ah",
 	fieldTemperatureCurve:  "temperature_curve_c",
+	fieldCapacityBands:     "capacity_bands_ah",
 	fieldFlags:             "flags",
 }
 
@@ -110,6 +114,7 @@ func (d *Digest) figure(f field) **float64 {
 		fieldChargeTime:        &d.ChargeTimeMin,
 		fieldDischargeCurrent:  &d.DischargeCurrentA,
 		fieldMinVoltage:        &d.MinVoltageV,
+		fieldLowestTemperature: &d.LowestTemperatureC,
 		fieldStartTime:         &d.StartTime,
 		fieldEndTime:           &d.EndTime,
 	}[f]

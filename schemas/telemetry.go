@@ -8,6 +8,9 @@ const NoCycle = -1
 // DigestVersion is the version of the digest format that this release writes.
 const DigestVersion = 1
 
+// CapacityBands is the length of a digest's CapacityBandsAh.
+const CapacityBands = 30
+
 // Sample is what a cell did at one instant. A signal that was not read is NaN.
 //
 // Readings are held in single precision and time in whole microseconds, both finer than a cycler
@@ -42,6 +45,8 @@ type Digest struct {
 	DischargeCurrentA *float64 `json:"discharge_current_a,omitempty"`
 	// MinVoltageV is the lowest voltage that the discharge reached.
 	MinVoltageV *float64 `json:"min_voltage_v,omitempty"`
+	// LowestTemperatureC is the cycle's lowest temperature, which is close to that of the cell's surroundings.
+	LowestTemperatureC *float64 `json:"lowest_temperature_c,omitempty"`
 	// StartTime and EndTime are the Unix seconds of the cycle's first and last sample.
 	StartTime *float64 `json:"start_time,omitempty"`
 	EndTime   *float64 `json:"end_time,omitempty"`
@@ -51,6 +56,9 @@ type Digest struct {
 	VoltageLowV       float64   `json:"voltage_low_v,omitempty"`
 	CapacityCurveAh   []float64 `json:"capacity_curve_ah,omitempty"`
 	TemperatureCurveC []float64 `json:"temperature_curve_c,omitempty"`
+	// CapacityBandsAh is the mean charge drawn above the voltages of each of CapacityBands equal parts of
+	// that range, the highest first. It is small enough to keep for every cycle up to 100.
+	CapacityBandsAh []float64 `json:"capacity_bands_ah,omitempty"`
 
 	// Flags say what the reduction left out or found wrong, so that both routes give one result.
 	Flags []Flag `json:"flags,omitempty"`

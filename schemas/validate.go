@@ -97,13 +97,15 @@ func (d *Digest) check() *Refusal {
 
 func (d *Digest) checkCurves() *Refusal {
 	hasGrid := d.VoltageLowV >= 0 && d.VoltageHighV > d.VoltageLowV
-	if !finite(d.VoltageHighV) || !finite(d.VoltageLowV) || !hasGrid && len(d.CapacityCurveAh)+len(d.TemperatureCurveC) > 0 {
+	if !finite(d.VoltageHighV) || !finite(d.VoltageLowV) || !hasGrid && len(d.CapacityCurveAh)+len(d.TemperatureCurveC)+len(d.CapacityBandsAh) > 0 {
 		return refuseGrid()
 	}
-	for i, curve := range [][]float64{d.CapacityCurveAh, d.TemperatureCurveC} {
+	for i, curve := range [][]float64{d.CapacityCurveAh, d.TemperatureCurveC, d.CapacityBandsAh} {
 		switch f := firstList + field(i); {
 		case len(curve) > MaxCurvePoints:
 			return refuseLength(f, MaxCurvePoints)
+		case f == fieldCapacityBands && len(curve) > 0 && len(curve) != CapacityBands:
+			return refuse(RefusedBadDigest, "%s has %d entries: send one for each of %d bands", f, len(curve), CapacityBands)
 		case len(curve) == 1:
 			return refuse(RefusedBadDigest, "%s has one point: a curve needs at least two", f)
 		case slices.ContainsFunc(curve, func(x float64) bool { return !finite(x) }):
