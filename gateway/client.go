@@ -50,8 +50,9 @@ type Options struct {
 }
 
 const (
-	maxBatchSamples = 20_000 // with every column, still well inside schemas.MaxMessageBytes
-	maxInFlight     = 16     // more would only share a thin link until all of them timed out
+	maxBatchSamples = 20_000    // with every column, still well inside schemas.MaxMessageBytes
+	maxBatchBytes   = 768 << 10 // of backlog, which only a vehicle's samples reach, and which is more than they take in Arrow
+	maxInFlight     = 16        // more would only share a thin link until all of them timed out
 )
 
 // Client sends the telemetry of one fleet's cells. It is safe for concurrent use.
@@ -84,6 +85,9 @@ func New(nc *nats.Conn, fleet string, o Options) (*Client, error) {
 	if o.Reduce != nil {
 		if err := o.Reduce.Validate(); err != nil {
 			return nil, fmt.Errorf("gateway: %w", err)
+		}
+		if o.Reduce.Use == schemas.UseField {
+			return nil, errors.New("gateway: a vehicle has no cycles to reduce: leave Reduce unset")
 		}
 		o.Reduce = new(*o.Reduce)
 	}

@@ -3,6 +3,7 @@ package gateway
 import (
 	"context"
 	"maps"
+	"slices"
 	"time"
 
 	"github.com/nats-io/nats.go"
@@ -13,7 +14,7 @@ import (
 )
 
 // What the backlog is charged, in bytes.
-const sampleBytes, batchBytes = 32, 512
+const sampleBytes, packBytes, voltageBytes, batchBytes = 32, 48, 4, 512
 
 // batch is one message to be: samples, or a single digest.
 type batch struct {
@@ -63,9 +64,9 @@ func (c *Client) enqueue(cell string, m schemas.Message, header nats.Header) {
 		c.charge(b, len(b.digest))
 		c.queues[cell].hurry()
 	}
-	for rest := m.Samples; len(rest) > 0; {
+	for from := 0; from < len(m.Samples); {
 		q := c.queues[cell]
-		if q == nil || q.last().sealed || q.last().message.Protocol != m.Protocol {
+		if q == nil || q.last().sealed || !alike(q.last().message, m) {
 			c.newBatch(cell).message.Protocol = m.Protocol
 			q = c.queues[cell]
 		}
@@ -73,12 +74,34 @@ func (c *Client) enqueue(cell string, m schemas.Message, header nats.Header) {
 		if len(b.header) == 0 {
 			maps.Copy(b.header, header)
 		}
-		n := min(len(rest), c.options.BatchSamples-len(b.message.Samples))
-		b.message.Samples, rest = append(b.message.Samples, rest[:n]...), rest[n:]
-		c.charge(b, n*sampleBytes)
-		if len(b.message.Samples) == c.options.BatchSamples {
+		for ; from < len(m.Samples) && !c.full(b); from++ {
+			c.addSample(b, m, from)
+		}
+		if c.full(b) {
 			q.hurry()
 		}
+	}
+}
+
+// alike reports whether the samples of two messages can share a batch.
+func alike(a, b schemas.Message) bool {
+	return a.Protocol == b.Protocol && (len(a.Pack) == 0) == (len(b.Pack) == 0)
+}
+
+func (c *Client) full(b *batch) bool {
+	return len(b.message.Samples) == c.options.BatchSamples || b.bytes >= maxBatchBytes
+}
+
+// addSample copies sample i of m.
+func (c *Client) addSample(b *batch, m schemas.Message, i int) {
+	to := &b.message
+	to.Samples = append(to.Samples, m.Samples[i])
+	c.charge(b, sampleBytes)
+	if len(m.Pack) > 0 {
+		p := m.Pack[i]
+		p.CellVoltagesV = slices.Clone(p.CellVoltagesV)
+		to.Pack = append(to.Pack, p)
+		c.charge(b, packBytes+voltageBytes*len(p.CellVoltagesV))
 	}
 }
 

@@ -13,7 +13,7 @@ const stride = 256
 // addColumns is the quick way to add a batch of samples: a column at a time. It gives what addRow
 // would, or adds nothing and returns false, and leaves the unusual and the wrong to addRow.
 func (d *decoder) addColumns(columns *arrowColumns, rows int) bool {
-	if columns[fieldDigest] != nil || d.row.present&readingFields == 0 || d.row.misspelt(sampleFields) != nil || !plainTypes(columns) {
+	if columns[fieldDigest] != nil || d.row.present&(readingFields|packFields) == 0 || d.row.misspelt(sampleFields) != nil || !plainTypes(columns) {
 		return false
 	}
 	m := d.message
@@ -40,19 +40,29 @@ func (d *decoder) addColumns(columns *arrowColumns, rows int) bool {
 			}
 		}
 	}
+	if d.row.present&packFields != 0 && !d.addPackColumns(columns, rows, numbers[:]) {
+		return false
+	}
 	m.Samples, d.informative = m.Samples[:len(m.Samples)+rows], true
 	return true
 }
 
 func plainTypes(columns *arrowColumns) bool {
-	for _, f := range [...]field{fieldCycle, fieldVoltage, fieldCurrent, fieldTemperature, fieldResistance} {
-		if c := columns[f]; c != nil && !c.Is(arrowipc.Float) && !c.Is(arrowipc.Int) && !c.Is(arrowipc.Uint) && !c.Is(arrowipc.Null) {
+	for f := fieldSOC; f <= fieldResistance; f++ {
+		if !plainNumbers(columns[f]) {
 			return false
 		}
 	}
+	if cells := columns[fieldCellVoltages]; cells != nil && !(cells.Is(arrowipc.List) && plainNumbers(cells.Entries())) {
+		return false
+	}
 	times, ends := columns[fieldTime], columns[fieldCycleEnd]
-	return times != nil && (times.Is(arrowipc.Ticks) || times.Is(arrowipc.Int) || times.Is(arrowipc.Uint) || times.Is(arrowipc.Float) && times.Width == 8) &&
+	return plainNumbers(columns[fieldCycle]) && times != nil && (times.Is(arrowipc.Ticks) || times.Is(arrowipc.Int) || times.Is(arrowipc.Uint) || times.Is(arrowipc.Float) && times.Width == 8) &&
 		(ends == nil || ends.Is(arrowipc.Bool))
+}
+
+func plainNumbers(c *arrowipc.Column) bool {
+	return c == nil || c.Is(arrowipc.Float) || c.Is(arrowipc.Int) || c.Is(arrowipc.Uint) || c.Is(arrowipc.Null)
 }
 
 func fillTimes(samples []Sample, column *arrowipc.Column, from int, room []float64) bool {
@@ -103,4 +113,41 @@ func fillReadings(samples []Sample, columns *arrowColumns, from int, room []floa
 	for i, x := range columns[fieldResistance].Numbers(room, from)[:len(samples)] {
 		samples[i].ResistanceOhm = narrow(x)
 	}
+}
+
+// addPackColumns adds the pack readings of a batch whose samples are about to be added, or nothing.
+func (d *decoder) addPackColumns(columns *arrowColumns, rows int, room []float64) bool {
+	cells, entries := columns[fieldCellVoltages], 0
+	for i := 0; cells != nil && i < rows; i++ {
+		if _, from, to := cells.List(i); cells.Valid(i) {
+			if entries += to - from; to-from > MaxCellsInSeries || d.listEntries+entries > maxListEntries {
+				return false
+			}
+		}
+	}
+	d.listEntries += entries
+	d.voltages = make([]float32, entries)
+
+	m := d.message
+	m.padPack(len(m.Samples) + rows)
+	batch := m.Pack[len(m.Samples):]
+	for f := fieldSOC; f <= fieldMaxCellVoltage; f++ {
+		for from := 0; columns[f] != nil && from < rows; from += stride {
+			for i, x := range columns[f].Numbers(room[:min(stride, rows-from)], from) {
+				*batch[from+i].reading(f) = narrow(x)
+			}
+		}
+	}
+	for i := 0; cells != nil && i < rows; i++ {
+		if items, from, to := cells.List(i); cells.Valid(i) {
+			volts := d.roomFor(to - from)
+			for done := 0; done < len(volts); done += stride {
+				for j, x := range items.Numbers(room[:min(stride, len(volts)-done)], from+done) {
+					volts[done+j] = narrow(x)
+				}
+			}
+			batch[i].CellVoltagesV = volts
+		}
+	}
+	return true
 }

@@ -49,13 +49,13 @@ func (d *decoder) readArrow(stream []byte) *Refusal {
 			columns[f] = nil
 		}
 	}
-	for entries := 0; reader.Next(); {
+	for reader.Next() {
 		if !d.rowByRow && d.addColumns(&columns, reader.Rows()) {
 			continue
 		}
 		for i := range reader.Rows() {
-			if entries += d.row.gather(&columns, i); entries > maxListEntries {
-				return refuse(RefusedTooLarge, "the message has more than %d curve points or %d flags in all: send fewer digests at a time", maxListEntries, maxListEntries/flagWeight)
+			if d.listEntries += d.row.readArrow(&columns, i); d.listEntries > maxListEntries {
+				return refuse(RefusedTooLarge, "the message has more than %d curve points and cell voltages, or %d flags, in all: send fewer rows at a time", maxListEntries, maxListEntries/flagWeight)
 			}
 			if refusal := d.addRow(); refusal != nil {
 				return refusal
@@ -75,8 +75,8 @@ func refuseArrow(err error) *Refusal {
 	return refuse(RefusedMalformed, "the Arrow stream cannot be read: %v", err)
 }
 
-// gather makes r the batch's row i, and returns how many list entries that took.
-func (r *row) gather(columns *arrowColumns, i int) (entries int) {
+// readArrow makes r the batch's row i, and returns how many list entries that took.
+func (r *row) readArrow(columns *arrowColumns, i int) (entries int) {
 	for f, column := range columns {
 		if column == nil {
 			continue

@@ -94,12 +94,43 @@ func (t *arrowTable) addSamples() {
 			return x, !math.IsNaN(float64(x))
 		}, nil)
 	}
+	t.addPack()
 	if slices.ContainsFunc(t.Samples, func(s Sample) bool { return s.CycleEnd }) {
 		addColumn(t, fieldCycleEnd, array.NewBooleanBuilder(arrowMemory), func(s *Sample) (bool, bool) { return s.CycleEnd, true }, nil)
 	}
 	if len(t.columns) == bare && len(t.Digests) == 0 { // lost readings must not pass for a message with the wrong names
 		t.add(fieldVoltage, array.NewNull(t.rows()))
 	}
+}
+
+func (t *arrowTable) addPack() {
+	if len(t.Pack) == 0 {
+		return
+	}
+	for f := fieldSOC; f <= fieldMaxCellVoltage; f++ {
+		addPackColumn(t, f, array.NewFloat32Builder(arrowMemory), func(p *PackReading) (float32, bool) {
+			x := *p.reading(f)
+			return x, !math.IsNaN(float64(x))
+		})
+	}
+	addPackColumn(t, fieldCellVoltages, voltagesBuilder{array.NewListBuilder(arrowMemory, arrow.PrimitiveTypes.Float32)},
+		func(p *PackReading) ([]float32, bool) { return p.CellVoltagesV, len(p.CellVoltagesV) > 0 })
+}
+
+func addPackColumn[T any](t *arrowTable, f field, b arrowBuilder[T], get func(*PackReading) (T, bool)) {
+	b.Reserve(t.rows())
+	appendRows(b, t.Pack, get)
+	b.AppendNulls(len(t.Digests))
+	if b.NullN() < b.Len() {
+		t.add(f, b.NewArray())
+	}
+}
+
+type voltagesBuilder struct{ *array.ListBuilder }
+
+func (b voltagesBuilder) Append(volts []float32) {
+	b.ListBuilder.Append(true)
+	b.ValueBuilder().(*array.Float32Builder).AppendValues(volts, nil)
 }
 
 func (t *arrowTable) addDigests() {

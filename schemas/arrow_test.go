@@ -160,6 +160,24 @@ func TestArrowIsKnownByItsContent(t *testing.T) {
 	}
 }
 
+// The file was written by tableToIPC(table, "file") of Arrow's JavaScript library, version 21.2.0.
+func TestAFileWithItsSchemaOnlyInTheFooterIsRead(t *testing.T) {
+	file, err := os.ReadFile("testdata/javascript.arrow")
+	if err != nil {
+		t.Fatal(err)
+	}
+	want := mustDecode(t, []byte(`[{"time":1700000000,"current_a":-12.5,"soc_percent":61,"cell_voltages_v":[3.75,3.5],"protocol":"depot"},
+		{"time":1700000010,"current_a":40,"soc_percent":62}]`))
+	if got := mustDecode(t, file); show(got) != show(want) {
+		t.Errorf("got %s", show(got))
+	}
+	for i := range file {
+		file[i] ^= 0x80
+		codeOf(t, decodeBothWays(t, file))
+		file[i] ^= 0x80
+	}
+}
+
 func TestBadArrowIsRefusedAsItsJSONWouldBe(t *testing.T) {
 	good := oneBatch(t, columns("time", f64, "voltage_v", f32), `[{"time":1,"voltage_v":3}]`)
 	for _, c := range []struct {

@@ -2,6 +2,7 @@ package schemas
 
 import (
 	"bytes"
+	"slices"
 
 	"github.com/cellspan/cellspan/schemas/internal/arrowipc"
 )
@@ -21,7 +22,8 @@ func Decode(payload []byte, into *Message) error {
 
 func (m *Message) empty() {
 	clear(m.Digests) // so that their curves can be collected
-	m.Samples, m.Digests, m.Protocol = m.Samples[:0], m.Digests[:0], ""
+	clear(m.Pack)
+	m.Samples, m.Pack, m.Digests, m.Protocol = m.Samples[:0], m.Pack[:0], m.Digests[:0], ""
 }
 
 // decoder turns rows into a Message, by the same rules for every encoding.
@@ -30,7 +32,9 @@ type decoder struct {
 	lastProtocol string // of the previous message: usually the same, which saves an allocation
 	informative  bool   // some row names a reading, ends a cycle or is a digest
 	rowByRow     bool   // skips the quick path for Arrow, so that a test can compare the two
+	listEntries  int    // in an Arrow stream's rows so far
 	row          row
+	voltages     []float32 // room for the cell voltages of rows to come
 }
 
 func (d *decoder) decode(payload []byte) (refusal *Refusal) {
@@ -56,9 +60,33 @@ func (d *decoder) decode(payload []byte) (refusal *Refusal) {
 	case d.rows() == 0:
 		return refuseEmpty()
 	case !d.informative:
-		return refuse(RefusedNoReadings, "the message has none of voltage_v, current_a, temperature_c, resistance_ohm and cycle_end: check the names of its fields")
+		return refuse(RefusedNoReadings, "the message has none of voltage_v, current_a, temperature_c, resistance_ohm, soc_percent and cycle_end: check the names of its fields")
+	}
+	if m := d.message; slices.ContainsFunc(m.Pack, PackReading.hasReading) {
+		m.padPack(len(m.Samples))
+	} else {
+		m.Pack = m.Pack[:0]
 	}
 	return nil
+}
+
+// padPack gives each of the first n samples that has no pack reading an empty one.
+func (m *Message) padPack(n int) {
+	for len(m.Pack) < n {
+		m.Pack = append(m.Pack, NewPackReading())
+	}
+}
+
+// roomFor returns memory for n cell voltages, from a block that several rows share.
+func (d *decoder) roomFor(n int) (room []float32) {
+	if n == 0 {
+		return nil
+	}
+	if len(d.voltages) < n {
+		d.voltages = make([]float32, n*min(len(d.message.Pack), 32))
+	}
+	room, d.voltages = d.voltages[:n:n], d.voltages[n:]
+	return room
 }
 
 func refuseFormat(content []byte) *Refusal {
@@ -83,7 +111,11 @@ func (d *decoder) addRow() (refusal *Refusal) {
 		m.Samples = append(m.Samples, Sample{})
 		s := &m.Samples[len(m.Samples)-1]
 		refusal = d.row.sample(s)
-		d.informative = d.informative || s.CycleEnd || d.row.present&readingFields != 0
+		d.informative = d.informative || s.CycleEnd || d.row.present&(readingFields|packFields) != 0
+		if refusal == nil && d.row.present&packFields != 0 {
+			m.padPack(len(m.Samples))
+			refusal = d.row.pack(&m.Pack[len(m.Pack)-1], d.roomFor)
+		}
 	} else {
 		m.Digests = append(m.Digests, Digest{})
 		refusal = d.row.digest(&m.Digests[len(m.Digests)-1])

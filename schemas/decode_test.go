@@ -26,6 +26,11 @@ var taken = [][2]string{
 	{`[{"time":1,"voltage_v":3,"protocol":"b"},{"time":2,"protocol":"a"},{"time":3,"protocol":""}]`,
 		`[{"time":1,"voltage_v":3,"protocol":"a"},{"time":2,"voltage_v":null},{"time":3,"voltage_v":null}]`},
 	{`{"time":1,"voltage_v":3,"voltage":3000,"timestamp":"x","rack":{"at":[1,{"a":"}"}]},"flags":7,"start_time":"noon"}`, `{"time":1,"voltage_v":3}`},
+	{`{"time":1,"cell_voltages_v":[3.5,null,"NaN",65535],"soc_percent":61,"odometer_km":81491.5,"pack_voltage_v":347,"min_cell_voltage_v":0,"max_cell_voltage_v":3.8}`,
+		`{"time":1,"soc_percent":61,"odometer_km":81491.5,"pack_voltage_v":347,"min_cell_voltage_v":0,"max_cell_voltage_v":3.8,"cell_voltages_v":[3.5,null,null,65535]}`},
+	{`[{"time":1,"current_a":2},{"time":2,"soc_percent":5,"cell_voltages_v":[]},{"time":3,"current_a":2}]`, `[{"time":1,"current_a":2},{"time":2,"soc_percent":5},{"time":3,"current_a":2}]`},
+	{`{"time":1,"voltage_v":3,"soc":50,"odometer":7}`, `{"time":1,"voltage_v":3}`},
+	{`{"time":1,"odometer_km":7,"soh_percent":90}`, `{"time":1,"odometer_km":7}`},
 	{`{"digest":1,"cycle":10}`, `{"digest":1,"cycle":10}`},
 	{`{` + grid + `,"time":"any","charge_time_min":NaN,"discharge_capacity_ah":1.07,"capacity_curve_ah":[0,1],"temperature_curve_c":[null,null],"flags":["spike"]}`,
 		`{"digest":1,"cycle":10,"discharge_capacity_ah":1.07,"voltage_high_v":3.5,"voltage_low_v":2,"capacity_curve_ah":[0,1],"flags":["spike"]}`},
@@ -74,6 +79,11 @@ var refused = []struct {
 	{payload: `{"time":1,"cycle":1,"cycle_end":false,"v":3}`, code: RefusedNoReadings},
 	{payload: `{"time":1,"curent_a":1,"voltage_v":3}`, code: RefusedMisspeltField, words: `"curent_a": did you mean "current_a"`, beyondSchema: true},
 	{payload: `{"digest":1,"cycle":1,"discharge_capacity":1}`, code: RefusedMisspeltField, words: "discharge_capacity_ah", beyondSchema: true},
+	{payload: `{"time":1,"odometer_km":7,"soc":50}`, code: RefusedMisspeltField, words: `did you mean "soc_percent"`, beyondSchema: true},
+	{payload: `{"time":1,"soc_percent":"61%"}`, code: RefusedBadValue, words: "soc_percent is the text"},
+	{payload: `{"time":1,"cell_voltages_v":3.5}`, code: RefusedBadValue, words: "send a list"},
+	{payload: `{"time":1,"cell_voltages_v":[[3.5]]}`, code: RefusedBadValue, words: "a list of numbers"},
+	{payload: `{"time":1,"cell_voltages_v":[3` + strings.Repeat(",3", MaxCellsInSeries) + `]}`, code: RefusedTooLarge},
 	{payload: `{"digest":2,"cycle":1}`, code: RefusedBadDigest, words: "only version 1"},
 	{payload: `{"digest":true,"cycle":1}`, code: RefusedBadDigest},
 	{payload: `{"digest":1}`, code: RefusedBadCycle},
@@ -99,12 +109,12 @@ func TestMessagesMeanWhatTheContractSays(t *testing.T) {
 
 func TestABadMessageIsRefusedWholeWithItsReason(t *testing.T) {
 	for _, c := range refused {
-		m := steadySamples(3)
+		m := vehicleRows(3, 2)
 		err := Decode([]byte(c.payload), &m)
 		if codeOf(t, err) != c.code || !strings.Contains(err.Error(), c.words) || len(err.Error()) > 300 {
 			t.Errorf("%.80q: got %s: %v; want %s with %q", c.payload, codeOf(t, err), err, c.code, c.words)
 		}
-		if len(m.Samples)+len(m.Digests)+len(m.Protocol) > 0 {
+		if len(m.Samples)+len(m.Pack)+len(m.Digests)+len(m.Protocol) > 0 {
 			t.Errorf("%.80q left %s", c.payload, show(m))
 		}
 	}
@@ -128,7 +138,7 @@ func TestNearNamesAreCorrectedAndOthersIgnored(t *testing.T) {
 		fieldCycle:       {"Cycle", "cycle_index", "cylce"},
 		fieldCycleEnd:    {"cycleEnd", "cycle-end"},
 		fieldProtocol:    {"protocoll"},
-		fieldUnknown: {"cell_id", "fleet", "step", "soc", "v", "type", "currency", "cycle_time", "cycler", "current_step", "voltage_limit_v",
+		fieldUnknown: {"cell_id", "fleet", "step", "soh_percent", "v", "type", "currency", "cycle_time", "cycler", "current_step", "voltage_limit_v",
 			"ambient_temperature_c", "max_voltage_v", "reactance_ohm", "power_w", "note", "line", "", "温度"},
 	} {
 		for _, name := range names {

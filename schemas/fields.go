@@ -3,10 +3,15 @@ package schemas
 // field is a JSON key or Arrow column that the contract knows.
 type field uint8
 
-// The readings, the digest's optional figures and the lists each stand together, so that they can be ranged over.
+// A pack's readings, a cell's, the digest's optional figures and the lists each stand together, so that they can be ranged over.
 const (
 	fieldTime field = iota
 	fieldCycleEnd
+	fieldSOC
+	fieldOdometer
+	fieldPackVoltage
+	fieldMinCellVoltage
+	fieldMaxCellVoltage
 	fieldVoltage
 	fieldCurrent
 	fieldTemperature
@@ -28,6 +33,7 @@ const (
 	fieldTemperatureCurve
 	fieldCapacityBands
 	fieldFlags
+	fieldCellVoltages
 	fieldCount
 
 	fieldUnknown = fieldCount
@@ -37,6 +43,11 @@ const (
 var fieldNames = [fieldCount]string{
 	fieldTime:              "time",
 	fieldCycleEnd:          "cycle_end",
+	fieldSOC:               "soc_percent",
+	fieldOdometer:          "odometer_km",
+	fieldPackVoltage:       "pack_voltage_v",
+	fieldMinCellVoltage:    "min_cell_voltage_v",
+	fieldMaxCellVoltage:    "max_cell_voltage_v",
 	fieldVoltage:           "voltage_v",
 	fieldCurrent:           "current_a",
 	fieldTemperature:       "temperature_c",
@@ -58,6 +69,7 @@ var fieldNames = [fieldCount]string{
 	fieldTemperatureCurve:  "temperature_curve_c",
 	fieldCapacityBands:     "capacity_bands_ah",
 	fieldFlags:             "flags",
+	fieldCellVoltages:      "cell_voltages_v",
 }
 
 func (f field) String() string { return fieldNames[f] }
@@ -86,8 +98,9 @@ type fieldSet uint32
 
 const (
 	readingFields fieldSet = 1<<fieldVoltage | 1<<fieldCurrent | 1<<fieldTemperature | 1<<fieldResistance
-	sampleFields           = readingFields | 1<<fieldTime | 1<<fieldCycleEnd | 1<<fieldCycle | 1<<fieldProtocol
-	digestFields  fieldSet = 1<<fieldCount - 1<<fieldResistance
+	packFields    fieldSet = 1<<fieldVoltage - 1<<fieldSOC | 1<<fieldCellVoltages
+	sampleFields           = readingFields | packFields | 1<<fieldTime | 1<<fieldCycleEnd | 1<<fieldCycle | 1<<fieldProtocol
+	digestFields  fieldSet = 1<<fieldCellVoltages - 1<<fieldResistance
 )
 
 func (s fieldSet) has(f field) bool { return s&(1<<f) != 0 }
@@ -103,6 +116,21 @@ func (s *Sample) reading(f field) *float32 {
 		return &s.TemperatureC
 	}
 	return &s.ResistanceOhm
+}
+
+// reading returns where p keeps one of the fields from fieldSOC to fieldMaxCellVoltage.
+func (p *PackReading) reading(f field) *float32 {
+	switch f {
+	case fieldSOC:
+		return &p.SOCPercent
+	case fieldOdometer:
+		return &p.OdometerKm
+	case fieldPackVoltage:
+		return &p.PackVoltageV
+	case fieldMinCellVoltage:
+		return &p.MinCellVoltageV
+	}
+	return &p.MaxCellVoltageV
 }
 
 // figure returns where d keeps one of the fields from fieldResistance to fieldEndTime.

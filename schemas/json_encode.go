@@ -20,9 +20,12 @@ func AppendJSON(dst []byte, m Message) ([]byte, error) {
 		if i > 0 {
 			out = append(out, ',')
 		}
-		if i < len(m.Samples) {
-			out = appendSample(out, &m.Samples[i])
-		} else {
+		switch {
+		case i < len(m.Pack):
+			out = appendSample(out, &m.Samples[i], &m.Pack[i])
+		case i < len(m.Samples):
+			out = appendSample(out, &m.Samples[i], nil)
+		default:
 			out = appendDigest(out, &m.Digests[i-len(m.Samples)])
 		}
 		if i == 0 && m.Protocol != "" {
@@ -49,7 +52,7 @@ func appendKey(out []byte, f field) []byte {
 }
 
 // appendSample leaves the object open, as appendDigest does.
-func appendSample(out []byte, s *Sample) []byte {
+func appendSample(out []byte, s *Sample, p *PackReading) []byte {
 	out = strconv.AppendFloat(append(out, `{"time":`...), float64(s.UnixMicro)/1e6, 'f', -1, 64)
 	if s.Cycle != NoCycle {
 		out = strconv.AppendInt(appendKey(out, fieldCycle), int64(s.Cycle), 10)
@@ -60,6 +63,9 @@ func appendSample(out []byte, s *Sample) []byte {
 			out = appendReading(appendKey(out, f), x)
 		}
 	}
+	if p != nil {
+		out = appendPack(out, p)
+	}
 	if s.CycleEnd {
 		out = append(appendKey(out, fieldCycleEnd), "true"...)
 	}
@@ -67,6 +73,26 @@ func appendSample(out []byte, s *Sample) []byte {
 		out = append(appendKey(out, fieldVoltage), "null"...)
 	}
 	return out
+}
+
+func appendPack(out []byte, p *PackReading) []byte {
+	for f := fieldSOC; f <= fieldMaxCellVoltage; f++ {
+		if x := float64(*p.reading(f)); !math.IsNaN(x) {
+			out = appendReading(appendKey(out, f), x)
+		}
+	}
+	if len(p.CellVoltagesV) == 0 {
+		return out
+	}
+	out = append(appendKey(out, fieldCellVoltages), '[')
+	for _, x := range p.CellVoltagesV {
+		if math.IsNaN(float64(x)) {
+			out = append(out, "null,"...)
+		} else {
+			out = append(appendReading(out, float64(x)), ',')
+		}
+	}
+	return append(out[:len(out)-1], ']')
 }
 
 func appendReading(out []byte, x float64) []byte {

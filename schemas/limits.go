@@ -7,6 +7,7 @@ const (
 	MaxSamplesPerCycle   = 1_000_000
 	MaxCycle             = 100_000
 	MaxCurvePoints       = 10_000
+	MaxCellsInSeries     = 1000
 	MaxNesting           = 8
 	MaxIDBytes           = 256 // of a fleet, a cell or a protocol label
 )

@@ -5,6 +5,7 @@ import (
 	"fmt"
 	"math"
 	"math/rand/v2"
+	"slices"
 	"strings"
 	"testing"
 )
@@ -17,6 +18,9 @@ func show(m Message) string {
 	fmt.Fprintf(&out, "%q\n", m.Protocol)
 	for _, s := range m.Samples {
 		fmt.Fprintln(&out, s)
+	}
+	for _, p := range m.Pack {
+		fmt.Fprintln(&out, p)
 	}
 	for _, d := range m.Digests {
 		fmt.Fprintf(&out, "%s}\n", appendDigest(nil, &d))
@@ -61,6 +65,17 @@ func randomMessage(r *rand.Rand) Message {
 		}
 		m.Samples = append(m.Samples, s)
 	}
+	if len(m.Samples) > 0 && r.IntN(2) == 0 {
+		m.padPack(len(m.Samples))
+		m.Pack[r.IntN(len(m.Pack))].OdometerKm = 81491.5
+		for i := range m.Pack {
+			p := &m.Pack[i]
+			*p.reading([]field{fieldSOC, fieldPackVoltage, fieldMinCellVoltage, fieldMaxCellVoltage}[r.IntN(4)]) = odd[r.IntN(len(odd))]
+			for range []int{0, 0, 3, 300}[r.IntN(4)] / (1 + len(m.Pack)/100) / (1 + len(m.Pack)/100) {
+				p.CellVoltagesV = append(p.CellVoltagesV, []float32{r.Float32(), odd[r.IntN(len(odd))]}[r.IntN(2)])
+			}
+		}
+	}
 	for len(m.Samples)+len(m.Digests) == 0 || r.IntN(3) == 0 {
 		m.Digests = append(m.Digests, randomDigest(r))
 	}
@@ -102,11 +117,13 @@ func TestAMessageComesBackUnchangedFromEitherEncoding(t *testing.T) {
 func TestEncodersWriteNothingThatWouldBeRefused(t *testing.T) {
 	one := []Sample{NewSample(0)}
 	for code, messages := range map[string][]Message{
-		RefusedEmpty:    {{Protocol: "alone"}},
-		RefusedBadTime:  {{Samples: []Sample{NewSample(-1)}}, {Samples: []Sample{NewSample(1.7e18)}}},
-		RefusedBadCycle: {{Samples: []Sample{{Cycle: -2}}}, {Digests: []Digest{{Version: 1, Cycle: MaxCycle + 1}}}},
-		RefusedBadValue: {{Samples: one, Protocol: "\xff"}},
-		RefusedTooLarge: {{Samples: make([]Sample, 40_000)}, {Samples: one, Protocol: strings.Repeat("x", MaxIDBytes+1)}},
+		RefusedEmpty:     {{Protocol: "alone"}},
+		RefusedBadTime:   {{Samples: []Sample{NewSample(-1)}}, {Samples: []Sample{NewSample(1.7e18)}}},
+		RefusedBadCycle:  {{Samples: []Sample{{Cycle: -2}}}, {Digests: []Digest{{Version: 1, Cycle: MaxCycle + 1}}}},
+		RefusedMalformed: {{Samples: one, Pack: make([]PackReading, 2)}},
+		RefusedBadValue:  {{Samples: one, Protocol: "\xff"}},
+		RefusedTooLarge: {{Samples: make([]Sample, 40_000)}, {Samples: one, Pack: []PackReading{{CellVoltagesV: make([]float32, MaxCellsInSeries+1)}}},
+			{Samples: one, Protocol: strings.Repeat("x", MaxIDBytes+1)}},
 		RefusedBadDigest: {
 			{Digests: []Digest{{Cycle: 1}}},
 			{Digests: []Digest{{Version: 1, ChargeTimeMin: new(math.NaN())}}},
@@ -131,16 +148,29 @@ func steadySamples(n int) Message {
 	return m
 }
 
+func vehicleRows(n, cells int) Message {
+	m := steadySamples(n)
+	for i := range m.Samples {
+		m.Samples[i].Cycle, m.Samples[i].VoltageV, m.Samples[i].ResistanceOhm = NoCycle, noReading, noReading
+		m.Pack = append(m.Pack, PackReading{61, 81491, 347.5, 3.812, 3.829, slices.Repeat([]float32{3.817}, cells)})
+	}
+	return m
+}
+
 func BenchmarkDecode(b *testing.B) {
 	for _, c := range []struct {
-		encoding string
-		samples  int
-	}{{"json", 1}, {"json", 1000}, {"arrow", 1}, {"arrow", 1000}} {
-		payload, err := encoders[c.encoding](nil, steadySamples(c.samples))
+		encoding, name string
+		message        Message
+	}{
+		{"json", "1", steadySamples(1)}, {"json", "1000", steadySamples(1000)}, {"arrow", "1", steadySamples(1)}, {"arrow", "1000", steadySamples(1000)},
+		{"json", "30 of a vehicle", vehicleRows(30, 0)}, {"arrow", "30 of a vehicle", vehicleRows(30, 0)},
+		{"json", "30 with 96 cells", vehicleRows(30, 96)}, {"arrow", "30 with 96 cells", vehicleRows(30, 96)},
+	} {
+		payload, err := encoders[c.encoding](nil, c.message)
 		if err != nil {
 			b.Fatal(err)
 		}
-		b.Run(fmt.Sprint(c.encoding, "/", c.samples), func(b *testing.B) {
+		b.Run(fmt.Sprint(c.encoding, "/", c.name), func(b *testing.B) {
 			b.ReportAllocs()
 			var m Message
 			for b.Loop() {

@@ -110,6 +110,9 @@ func (r *row) name(name []byte) (field, *Refusal) {
 
 // misspelt refuses a name that is close to a wanted field. Beside the real one it is merely extra.
 func (r *row) misspelt(wanted fieldSet) *Refusal {
+	if r.present&packFields == 0 {
+		wanted &^= packFields // a lab's gateway may have a "soc" of its own
+	}
 	lost := r.suspected & wanted &^ r.present
 	if lost == 0 {
 		return nil
@@ -155,6 +158,27 @@ func (r *row) sample(s *Sample) (refusal *Refusal) {
 	}
 	s.CycleEnd = end.number == 1
 	return nil
+}
+
+// pack reads what a vehicle adds to a sample. room gives the memory for so many cell voltages.
+func (r *row) pack(p *PackReading, room func(int) []float32) *Refusal {
+	for f := fieldSOC; f <= fieldMaxCellVoltage; f++ {
+		x, ok := r.get(f).measure()
+		if !ok {
+			return r.refuseValue(RefusedBadValue, f, "a number or null")
+		}
+		*p.reading(f) = narrow(x)
+	}
+	entries, refusal := r.list(fieldCellVoltages, MaxCellsInSeries)
+	p.CellVoltagesV = room(len(entries))
+	for i := range entries {
+		x, ok := entries[i].measure()
+		if !ok {
+			return refuse(RefusedBadValue, "%s holds %s: send a list of numbers", fieldCellVoltages, entries[i].describe())
+		}
+		p.CellVoltagesV[i] = narrow(x)
+	}
+	return refusal
 }
 
 func (r *row) time() (int64, *Refusal) {

@@ -15,6 +15,12 @@ var synonyms = map[field][]string{
 	fieldCurrent:           {"amps", "ampere", "currentamps", "currentampere", "milliamps"},
 	fieldTemperature:       {"temp", "tempc", "celltemp", "celltemperature", "temperaturedegc", "temperaturecelsius", "surfacetemperaturecelsius"},
 	fieldResistance:        {"ir", "irohm", "internalresistance", "internalresistanceohm"},
+	fieldSOC:               {"soc", "socpct", "stateofcharge", "stateofchargepercent"},
+	fieldOdometer:          {"odometer", "odo", "odokm", "mileage", "mileagekm"},
+	fieldPackVoltage:       {"packvoltage"},
+	fieldMinCellVoltage:    {"mincellvoltage", "cellvoltagemin", "cellvoltageminv"},
+	fieldMaxCellVoltage:    {"maxcellvoltage", "cellvoltagemax", "cellvoltagemaxv"},
+	fieldCellVoltages:      {"cellvoltages"},
 	fieldDischargeCapacity: {"capacity", "capacityah"},
 	fieldChargeTime:        {"chargetimeminutes"},
 }
@@ -45,11 +51,14 @@ var spellings = func() (all []spelling) {
 		name := f.String()
 		word := strings.ReplaceAll(name, "_", "")
 		slips := 1
-		if len(word) >= 12 {
+		switch {
+		case packFields.has(f): // one slip away are soh_percent and cell_voltage_v
+			slips = 0
+		case len(word) >= 12:
 			slips = 2
 		}
 		all = append(all, newSpelling(word, slips, f))
-		if stem, ok := withoutUnit(name); ok {
+		if stem, ok := withoutUnit(name); ok && slips > 0 {
 			all = append(all, newSpelling(strings.ReplaceAll(stem, "_", ""), 1, f))
 		}
 		for _, synonym := range synonyms[f] {

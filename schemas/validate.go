@@ -33,6 +33,14 @@ func (m Message) Validate() error {
 			return refuseCycle(float64(s.Cycle)).inRow(i)
 		}
 	}
+	if len(m.Pack) > 0 && len(m.Pack) != len(m.Samples) {
+		return refuse(RefusedMalformed, "the message has %d samples and %d pack readings: give one for each sample, or none", len(m.Samples), len(m.Pack))
+	}
+	for i := range m.Pack {
+		if len(m.Pack[i].CellVoltagesV) > MaxCellsInSeries {
+			return refuseLength(fieldCellVoltages, MaxCellsInSeries).inRow(i)
+		}
+	}
 	for i := range m.Digests {
 		if r := m.Digests[i].check(); r != nil {
 			return r.inRow(len(m.Samples) + i)

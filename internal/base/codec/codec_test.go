@@ -66,14 +66,68 @@ func asText(samples []schemas.Sample) (lines []string) {
 	return lines
 }
 
+func anyVehicleMessage(rng *rand.Rand) schemas.Message {
+	m, other := anyMessage(rng), anyMessage(rng).Samples
+	for i := range m.Samples {
+		if m.Samples[i].UnixMicro = int64(i); len(other) > 25 { // in order, or else with repeats
+			m.Samples[i] = m.Samples[rng.IntN(len(m.Samples))]
+		}
+		if len(other)%2 == 0 {
+			m.Samples[i].Cycle = schemas.NoCycle
+		}
+		o := other[i%len(other)]
+		m.Pack = append(m.Pack, schemas.PackReading{
+			SOCPercent: o.VoltageV, OdometerKm: o.CurrentA, PackVoltageV: o.TemperatureC, MinCellVoltageV: o.ResistanceOhm, MaxCellVoltageV: float32(i),
+			CellVoltagesV: slices.Repeat([]float32{o.CurrentA, 3.5}, rng.IntN(40)),
+		})
+	}
+	return m
+}
+
+func TestEachPackReadingStaysWithItsSample(t *testing.T) {
+	rng := rand.New(rand.NewPCG(2, 2))
+	var (
+		read, plain Message
+		buffer      RowBuffer
+	)
+	for range 200 {
+		m := anyVehicleMessage(rng)
+		var want, got []string
+		for i := range m.Samples {
+			want = append(want, fmt.Sprint(m.Samples[i], m.Pack[i]))
+		}
+		r := NewReader(AppendMessage(nil, m))
+		if !r.Message(&read) || r.Close() != nil {
+			t.Fatalf("cannot read %+v", m)
+		}
+		m.Pack = nil
+		NewReader(AppendMessage(nil, m)).Message(&plain)
+		for i, g := range read.Groups {
+			if !slices.Equal(g.Packed, plain.Groups[i].Packed) {
+				t.Fatal("pack readings changed the samples that a lab's window would see")
+			}
+			for s, p := range g.Rows(&buffer) {
+				got = append(got, fmt.Sprint(*s, *p))
+			}
+		}
+		slices.Sort(want)
+		if slices.Sort(got); !slices.Equal(got, want) {
+			t.Fatalf("wrote %v, read %v", want, got)
+		}
+	}
+}
+
 func FuzzMessage(f *testing.F) {
+	f.Add(AppendMessage(nil, anyVehicleMessage(rand.New(rand.NewPCG(1, 1)))))
 	f.Add(AppendMessage(nil, anyMessage(rand.New(rand.NewPCG(1, 1)))))
 	f.Fuzz(func(t *testing.T, data []byte) {
 		var m Message
 		var samples []schemas.Sample
 		NewReader(data).Message(&m)
 		for _, g := range m.Groups {
-			samples = g.Unpack(samples, g.Cycle)
+			for s := range g.Rows(new(RowBuffer)) {
+				samples = append(samples, *s)
+			}
 		}
 		if len(samples)+len(m.Digests) > len(data) {
 			t.Errorf("%d bytes gave %d samples and %d digests", len(data), len(samples), len(m.Digests))

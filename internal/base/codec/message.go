@@ -18,7 +18,11 @@ type Message struct {
 type Group struct {
 	Cycle int
 	Run
+	pack []byte // what a vehicle adds to them: see Rows
 }
+
+// withPack is added to the code of a group's cycle if pack readings follow its run.
+const withPack = 1 << 17
 
 // AppendMessage writes a message. It keeps neither the order of a cycle's samples nor their duplicates.
 func AppendMessage(dst []byte, m schemas.Message) []byte {
@@ -26,6 +30,9 @@ func AppendMessage(dst []byte, m schemas.Message) []byte {
 	dst = binary.AppendUvarint(dst, uint64(len(m.Digests)))
 	for _, d := range m.Digests {
 		dst = AppendDigest(dst, d)
+	}
+	if len(m.Pack) > 0 {
+		return appendVehicleGroups(dst, m)
 	}
 	var few [4]cycleSamples
 	groups := byCycle(few[:0], m.Samples)
@@ -73,7 +80,15 @@ func (r *Reader) Message(m *Message) bool {
 		m.Digests = append(m.Digests, r.Digest())
 	}
 	for n := r.Count(controlBytes); n > 0 && !r.failed; n-- {
-		m.Groups = append(m.Groups, Group{r.UpTo(schemas.MaxCycle-schemas.NoCycle) + schemas.NoCycle, r.Run()})
+		code := r.UpTo(2*withPack - 1)
+		g := Group{Cycle: code%withPack + schemas.NoCycle, Run: r.Run()}
+		if code >= withPack {
+			g.pack = r.sized()
+		}
+		if g.Cycle > schemas.MaxCycle {
+			r.Fail()
+		}
+		m.Groups = append(m.Groups, g)
 	}
 	return !r.failed
 }

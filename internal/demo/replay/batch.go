@@ -20,22 +20,31 @@ func (b batcher) add(m schemas.Message) error {
 			return err
 		}
 	}
-	for rest := m.Samples; len(rest) > 0; {
-		batch := rest[:min(b.size, len(rest))]
-		parts := [][]schemas.Sample{batch}
+	for from := 0; from < len(m.Samples); {
+		to := min(from+b.size, len(m.Samples))
+		parts := []schemas.Message{rows(m, from, to)}
 		if b.split {
 			// Were a batch to span many cycles, its voltages would seal them before their currents came.
-			batch = firstCycle(batch)
-			parts = bySignal(batch)
+			to = from + len(firstCycle(m.Samples[from:to]))
+			parts = bySignal(rows(m, from, to))
 		}
-		for _, samples := range parts {
-			if err := b.send(schemas.Message{Samples: samples, Protocol: m.Protocol}); err != nil {
+		for _, part := range parts {
+			if err := b.send(part); err != nil {
 				return err
 			}
 		}
-		rest = rest[len(batch):]
+		from = to
 	}
 	return nil
+}
+
+// rows returns a stretch of m's samples, with their pack readings.
+func rows(m schemas.Message, from, to int) schemas.Message {
+	part := schemas.Message{Samples: m.Samples[from:to], Protocol: m.Protocol}
+	if len(m.Pack) > 0 {
+		part.Pack = m.Pack[from:to]
+	}
+	return part
 }
 
 func firstCycle(samples []schemas.Sample) []schemas.Sample {
@@ -49,31 +58,38 @@ func readings(s *schemas.Sample) [4]*float32 {
 	return [...]*float32{&s.VoltageV, &s.CurrentA, &s.TemperatureC, &s.ResistanceOhm}
 }
 
-// bySignal returns a list of samples for each signal that was read. The end of a cycle goes with its
-// sample's last signal, and a sample with no reading goes with the voltages.
-func bySignal(samples []schemas.Sample) [][]schemas.Sample {
-	parts := make([][]schemas.Sample, 4)
-	for _, s := range samples {
+// bySignal returns a message for each signal that was read, and one for all the pack's. The end of a cycle
+// goes with its sample's last signal, and a sample with no reading goes with the voltages.
+func bySignal(m schemas.Message) []schemas.Message {
+	parts := slices.Repeat([]schemas.Message{{Protocol: m.Protocol}}, 5)
+	add := func(part int, s schemas.Sample) { parts[part].Samples = append(parts[part].Samples, s) }
+	for _, s := range m.Samples {
 		blank := schemas.NewSample(s.UnixMicro)
 		blank.Cycle = s.Cycle
 		last := -1
 		for signal, x := range readings(&s) {
 			if !math.IsNaN(float64(*x)) {
 				one := blank
-				*readings(&one)[signal] = *x
-				parts[signal], last = append(parts[signal], one), signal
+				*readings(&one)[signal], last = *x, signal
+				add(signal, one)
 			}
 		}
 		if last < 0 {
-			parts[0], last = append(parts[0], blank), 0
+			add(0, blank)
 		}
-		parts[last][len(parts[last])-1].CycleEnd = s.CycleEnd
+		samples := parts[max(last, 0)].Samples
+		samples[len(samples)-1].CycleEnd = s.CycleEnd
+		if len(m.Pack) > 0 {
+			add(4, blank)
+		}
 	}
-	return slices.DeleteFunc(parts, func(part []schemas.Sample) bool { return len(part) == 0 })
+	parts[4].Pack = m.Pack
+	return slices.DeleteFunc(parts, func(part schemas.Message) bool { return len(part.Samples) == 0 })
 }
 
 func halves(m schemas.Message) (first, second schemas.Message) {
 	s, d := len(m.Samples)/2, len(m.Digests)/2
-	return schemas.Message{Samples: m.Samples[:s], Digests: m.Digests[:d], Protocol: m.Protocol},
-		schemas.Message{Samples: m.Samples[s:], Digests: m.Digests[d:], Protocol: m.Protocol}
+	first, second = rows(m, 0, s), rows(m, s, len(m.Samples))
+	first.Digests, second.Digests = m.Digests[:d], m.Digests[d:]
+	return first, second
 }

@@ -176,6 +176,9 @@ func (c *Column) viewedText(i int) (text []byte, ok bool) {
 	return c.viewed[buffer][offset : offset+length], true
 }
 
+// Entries returns the column that holds the entries of a wanted List column.
+func (c *Column) Entries() *Column { return c.entries }
+
 // List returns the entries of value i of a top-level List column.
 func (c *Column) List(i int) (entries *Column, from, to int) {
 	if c.Width == 0 {

@@ -24,9 +24,11 @@ type Limits struct {
 // ErrLimit is wrapped by the error for a stream that passes one of the Limits.
 var ErrLimit = errors.New("too large")
 
-// From Arrow's Message.fbs: places of fields, kinds of frame, and versions of the format.
+// From Arrow's Message.fbs and File.fbs: places of fields, kinds of frame, and versions of the format.
 const (
 	messageVersion, messageKind, messageHeader, messageBodyLength = 0, 1, 2, 3
+
+	footerVersion, footerSchema = 0, 1
 
 	frameEnd, frameSchema, frameDictionary, frameBatch = 0, 1, 2, 3
 
@@ -63,9 +65,17 @@ type Reader struct {
 // Open reads the schema.
 func (r *Reader) Open(stream []byte) error {
 	r.Close()
-	r.rest = withoutFileParts(stream)
-	switch kind, schema := r.frame(); {
-	case kind != frameSchema:
+	frames, footer := splitFile(stream)
+	r.rest = frames
+	kind, schema := r.frame()
+	if kind != frameSchema && len(footer) > 0 && r.Err() == nil {
+		// Arrow's JavaScript library writes a file's schema only in its footer.
+		r.rest, r.meta = frames, flatbuffer{data: footer}
+		root := r.meta.tableAt(0)
+		kind, schema, r.version = frameSchema, root.table(footerSchema), root.uint(footerVersion, 2, 0)
+	}
+	switch {
+	case kind != frameSchema || !schema.present():
 		r.failf("it does not start with a schema")
 	case schema.uint(schemaEndianness, 2, 0) != 0:
 		r.failf("it is big-endian")
@@ -75,15 +85,16 @@ func (r *Reader) Open(stream []byte) error {
 	return r.Err()
 }
 
-// withoutFileParts returns the stream in an Arrow file, and anything else as it is.
-func withoutFileParts(data []byte) []byte {
+// splitFile returns the stream in an Arrow file and its footer, and anything else as it is.
+func splitFile(data []byte) (stream, footer []byte) {
 	inner, starts := bytes.CutPrefix(data, []byte(fileMagic+"\x00\x00"))
 	inner, ends := bytes.CutSuffix(inner, []byte(fileMagic))
 	end := int64(len(inner)) - 4
 	if !starts || !ends || end < 0 || int64(le.Uint32(inner[end:])) > end {
-		return data
+		return data, nil
 	}
-	return bytes.TrimLeft(inner[:end-int64(le.Uint32(inner[end:]))], "\x00")
+	start := end - int64(le.Uint32(inner[end:]))
+	return bytes.TrimLeft(inner[:start], "\x00"), inner[start:end]
 }
 
 // Close lets go of the stream.

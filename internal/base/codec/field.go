@@ -1,0 +1,135 @@
+package codec
+
+import (
+	"encoding/binary"
+	"iter"
+	"math"
+	"slices"
+
+	"github.com/cellspan/cellspan/schemas"
+)
+
+// A vehicle's group is a lab's, followed by a row for each pack reading:
+//
+//	two control bytes   for each of five signals three bits, as in a sample's row; bit 15 says that cell voltages follow
+//	the five signals    as in a sample's row
+//	a varint            the place of its sample in the run, less that of the row before
+//	cell voltages       a count, and four bytes for each
+const hasCells = 1 << 15
+
+func appendVehicleGroups(dst []byte, m schemas.Message) []byte {
+	var few [4]cycleSamples
+	groups := byCycle(few[:0], m.Samples)
+	packs := map[int32][]schemas.PackReading{m.Samples[0].Cycle: m.Pack}
+	if len(groups) > 1 {
+		clear(packs)
+		for i, s := range m.Samples {
+			packs[s.Cycle] = append(packs[s.Cycle], m.Pack[i])
+		}
+	}
+	dst = binary.AppendUvarint(dst, uint64(len(groups)))
+	for _, g := range groups {
+		cycle := g.samples[0].Cycle
+		dst = AppendRun(binary.AppendUvarint(dst, uint64(cycle-schemas.NoCycle+withPack)), g.samples)
+		length := len(dst)
+		dst = appendPackRows(append(dst, 0, 0, 0, 0), g.samples, packs[cycle])
+		binary.LittleEndian.PutUint32(dst[length:], uint32(len(dst)-length-4))
+	}
+	return dst
+}
+
+func packSignals(p *schemas.PackReading) [5]*float32 {
+	return [...]*float32{&p.SOCPercent, &p.OdometerKm, &p.PackVoltageV, &p.MinCellVoltageV, &p.MaxCellVoltageV}
+}
+
+func appendPackRows(dst []byte, samples []schemas.Sample, pack []schemas.PackReading) []byte {
+	var reordered []schemas.Sample // the run, if it is not in the order of samples
+	if _, rising := spansOf(samples); !rising {
+		reordered = SortedDistinct(slices.Clone(samples))
+	}
+	var last [5]uint32
+	before := 0
+	for i := range pack {
+		p := &pack[i]
+		dst = slices.Grow(dst, rowRoom+4*len(p.CellVoltagesV))
+		row, control, at := (*[rowRoom]byte)(dst[len(dst):len(dst)+rowRoom]), uint(0), uint(controlBytes)
+		for k, reading := range packSignals(p) {
+			var code uint
+			code, at = putReading(row, at, &last[k], *reading)
+			control |= code << (3 * k)
+		}
+		place := i
+		if reordered != nil {
+			place, _ = slices.BinarySearchFunc(reordered, samples[i], Compare)
+		}
+		dst, before = binary.AppendVarint(dst[:len(dst)+int(at)], int64(place-before)), place
+		if len(p.CellVoltagesV) > 0 {
+			control |= hasCells
+			dst = binary.AppendUvarint(dst, uint64(len(p.CellVoltagesV)))
+			for _, v := range p.CellVoltagesV {
+				dst = binary.LittleEndian.AppendUint32(dst, math.Float32bits(v))
+			}
+		}
+		binary.LittleEndian.PutUint16(row[:], uint16(control))
+	}
+	return dst
+}
+
+// sized reads bytes that follow their length in four bytes.
+func (r *Reader) sized() []byte {
+	if len(r.rest) < 4 || int64(binary.LittleEndian.Uint32(r.rest)) > int64(len(r.rest)-4) {
+		r.Fail()
+		return nil
+	}
+	end := 4 + int(binary.LittleEndian.Uint32(r.rest))
+	b := r.rest[4:end]
+	r.rest = r.rest[end:]
+	return b
+}
+
+// RowBuffer is memory that Rows reuses.
+type RowBuffer struct {
+	samples []schemas.Sample
+	pack    schemas.PackReading
+}
+
+// Rows yields each of the group's samples with its pack reading, which is empty if none was sent. Both are good only
+// until the next. A sample comes once for each reading that it was sent with. Damaged rows end early, or are wrong.
+func (g *Group) Rows(b *RowBuffer) iter.Seq2[*schemas.Sample, *schemas.PackReading] {
+	return func(yield func(*schemas.Sample, *schemas.PackReading) bool) {
+		b.samples = g.Unpack(b.samples[:0], g.Cycle)
+		p, cells := &b.pack, b.pack.CellVoltagesV[:0]
+		*p = schemas.NewPackReading()
+		p.CellVoltagesV = cells
+		for i := 0; len(g.pack) == 0 && i < len(b.samples); i++ {
+			if !yield(&b.samples[i], p) {
+				return
+			}
+		}
+		var last [5]uint32
+		for r, place := (Reader{rest: g.pack}), int64(0); r.More(); {
+			place += r.packRow(p, &last)
+			if r.failed || uint64(place) >= uint64(len(b.samples)) || !yield(&b.samples[place], p) {
+				return
+			}
+		}
+	}
+}
+
+// packRow reads a row into p, and returns how far on its sample is.
+func (r *Reader) packRow(p *schemas.PackReading, last *[5]uint32) (step int64) {
+	var row [rowRoom]byte
+	copy(row[:], r.rest)
+	control, at := uint(binary.LittleEndian.Uint16(row[:])), uint(controlBytes)
+	for k, reading := range packSignals(p) {
+		*reading, at = getReading(&row, at, &last[k], control>>(3*k)&7)
+	}
+	r.rest = r.rest[min(int(at), len(r.rest)):]
+	step, p.CellVoltagesV = r.Int(), p.CellVoltagesV[:0]
+	if control&hasCells != 0 {
+		for range r.Count(4) {
+			p.CellVoltagesV, r.rest = append(p.CellVoltagesV, math.Float32frombits(binary.LittleEndian.Uint32(r.rest))), r.rest[4:]
+		}
+	}
+	return step
+}
