@@ -67,7 +67,7 @@ func (c *Client) enqueue(cell string, m schemas.Message, header nats.Header) {
 	for from := 0; from < len(m.Samples); {
 		q := c.queues[cell]
 		if q == nil || q.last().sealed || !alike(q.last().message, m) {
-			c.newBatch(cell).message.Protocol = m.Protocol
+			c.newBatch(cell).message = schemas.Message{Protocol: m.Protocol, Flags: slices.Clone(m.Flags)}
 			q = c.queues[cell]
 		}
 		b := q.last()
@@ -85,7 +85,7 @@ func (c *Client) enqueue(cell string, m schemas.Message, header nats.Header) {
 
 // alike reports whether the samples of two messages can share a batch.
 func alike(a, b schemas.Message) bool {
-	return a.Protocol == b.Protocol && (len(a.Pack) == 0) == (len(b.Pack) == 0)
+	return a.Protocol == b.Protocol && slices.Equal(a.Flags, b.Flags) && (len(a.Pack) == 0) == (len(b.Pack) == 0)
 }
 
 func (c *Client) full(b *batch) bool {

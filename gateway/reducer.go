@@ -23,6 +23,9 @@ type reducer struct {
 	held    schemas.Message
 }
 
+// maxHeldFlags is as many as one message may have.
+const maxHeldFlags = 64
+
 func newReducer(p schemas.Profile) *reducer {
 	return &reducer{profile: p, cycle: schemas.NoCycle}
 }
@@ -46,7 +49,7 @@ func (r *reducer) add(m schemas.Message) (ready []schemas.Message, err error) {
 	}
 	for len(samples) > 0 {
 		n, _ := slices.BinarySearchFunc(samples, schemas.Sample{Cycle: samples[0].Cycle + 1}, byCycle)
-		ready, samples = r.addCycle(ready, schemas.Message{Samples: samples[:n], Protocol: m.Protocol}), samples[n:]
+		ready, samples = r.addCycle(ready, schemas.Message{Samples: samples[:n], Protocol: m.Protocol, Flags: m.Flags}), samples[n:]
 	}
 	return ready, nil
 }
@@ -67,6 +70,11 @@ func (r *reducer) addCycle(ready []schemas.Message, m schemas.Message) []schemas
 		return append(ready, m)
 	}
 	r.held.Samples = append(r.held.Samples, m.Samples...)
+	for _, flag := range m.Flags {
+		if !slices.Contains(r.held.Flags, flag) && len(r.held.Flags) < maxHeldFlags {
+			r.held.Flags = append(r.held.Flags, flag)
+		}
+	}
 	if m.Protocol != "" {
 		r.held.Protocol = min(m.Protocol, cmp.Or(r.held.Protocol, m.Protocol))
 	}
@@ -84,7 +92,7 @@ func (r *reducer) release(ready []schemas.Message) []schemas.Message {
 	window := windowing.New(r.profile)
 	window.Add(r.held)
 	reduced := schemas.Message{Digests: window.History().Cycles, Protocol: r.held.Protocol}
-	if reduced.Validate() != nil { // readings so wild that no digest can carry them
+	if reduced.Validate() != nil || len(r.held.Flags) > 0 { // readings so wild that no digest can carry them, or flags that only samples can
 		reduced = r.held
 	}
 	r.held = schemas.Message{}

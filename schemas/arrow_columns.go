@@ -40,6 +40,14 @@ func (d *decoder) addColumns(columns *arrowColumns, rows int) bool {
 			}
 		}
 	}
+	for i, flags := 0, columns[fieldSampleFlags]; flags != nil && i < rows; i++ {
+		if !flags.Valid(i) {
+			continue
+		}
+		if d.listEntries += d.row.readArrow(&arrowColumns{fieldSampleFlags: flags}, i); d.listEntries > maxListEntries || d.addFlags() != nil {
+			return false
+		}
+	}
 	if d.row.present&packFields != 0 && !d.addPackColumns(columns, rows, numbers[:]) {
 		return false
 	}

@@ -50,9 +50,11 @@ func (d *decoder) readArrow(stream []byte) *Refusal {
 		}
 	}
 	for reader.Next() {
+		entries := d.listEntries
 		if !d.rowByRow && d.addColumns(&columns, reader.Rows()) {
 			continue
 		}
+		d.listEntries = entries
 		for i := range reader.Rows() {
 			if d.listEntries += d.row.readArrow(&columns, i); d.listEntries > maxListEntries {
 				return refuse(RefusedTooLarge, "the message has more than %d curve points and cell voltages, or %d flags, in all: send fewer rows at a time", maxListEntries, maxListEntries/flagWeight)
@@ -89,7 +91,7 @@ func (r *row) readArrow(columns *arrowColumns, i int) (entries int) {
 				list = append(list, arrowValue(items, j, fieldUnknown))
 			}
 			r.lists[field(f)-firstList] = list
-			if entries += len(list); field(f) == fieldFlags {
+			if entries += len(list); field(f) == fieldFlags || field(f) == fieldSampleFlags {
 				entries += (flagWeight - 1) * len(list)
 			}
 		}

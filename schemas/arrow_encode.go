@@ -101,6 +101,10 @@ func (t *arrowTable) addSamples() {
 	if len(t.columns) == bare && len(t.Digests) == 0 { // lost readings must not pass for a message with the wrong names
 		t.add(fieldVoltage, array.NewNull(t.rows()))
 	}
+	if len(t.Flags) > 0 {
+		addColumn(t, fieldSampleFlags, flagsBuilder{array.NewListBuilder(arrowMemory, arrow.BinaryTypes.String)},
+			func(s *Sample) ([]Flag, bool) { return t.Flags, s == &t.Samples[0] }, nil)
+	}
 }
 
 func (t *arrowTable) addPack() {

@@ -23,7 +23,7 @@ func Decode(payload []byte, into *Message) error {
 func (m *Message) empty() {
 	clear(m.Digests) // so that their curves can be collected
 	clear(m.Pack)
-	m.Samples, m.Pack, m.Digests, m.Protocol = m.Samples[:0], m.Pack[:0], m.Digests[:0], ""
+	m.Samples, m.Pack, m.Digests, m.Protocol, m.Flags = m.Samples[:0], m.Pack[:0], m.Digests[:0], "", nil
 }
 
 // decoder turns rows into a Message, by the same rules for every encoding.
@@ -116,6 +116,9 @@ func (d *decoder) addRow() (refusal *Refusal) {
 			m.padPack(len(m.Samples))
 			refusal = d.row.pack(&m.Pack[len(m.Pack)-1], d.roomFor)
 		}
+		if refusal == nil && d.row.present.has(fieldSampleFlags) {
+			refusal = d.addFlags()
+		}
 	} else {
 		m.Digests = append(m.Digests, Digest{})
 		refusal = d.row.digest(&m.Digests[len(m.Digests)-1])
@@ -128,6 +131,25 @@ func (d *decoder) addRow() (refusal *Refusal) {
 		return refusal.inRow(i)
 	}
 	return nil
+}
+
+// addFlags adds those of d.row to the message's.
+func (d *decoder) addFlags() *Refusal {
+	m := d.message
+	entries, refusal := d.row.list(fieldSampleFlags, maxFlags)
+	for _, entry := range entries {
+		if entry.kind != kindText {
+			return refuse(RefusedBadValue, "%s holds %s: send a list of codes", fieldSampleFlags, entry.describe())
+		}
+		flag := Flag(entry.text[:min(len(entry.text), maxFlagBytes+1)])
+		if i, found := slices.BinarySearch(m.Flags, flag); !found {
+			m.Flags = slices.Insert(m.Flags, i, flag)
+		}
+	}
+	if refusal != nil || len(entries) == 0 {
+		return refusal
+	}
+	return checkFlags(fieldSampleFlags, RefusedBadValue, m.Flags)
 }
 
 func (d *decoder) addProtocol(v *value) *Refusal {

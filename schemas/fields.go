@@ -34,6 +34,7 @@ const (
 	fieldCapacityBands
 	fieldFlags
 	fieldCellVoltages
+	fieldSampleFlags
 	fieldCount
 
 	fieldUnknown = fieldCount
@@ -70,6 +71,7 @@ var fieldNames = [fieldCount]string{
 	fieldCapacityBands:     "capacity_bands_ah",
 	fieldFlags:             "flags",
 	fieldCellVoltages:      "cell_voltages_v",
+	fieldSampleFlags:       "sample_flags",
 }
 
 func (f field) String() string { return fieldNames[f] }
@@ -99,7 +101,7 @@ type fieldSet uint32
 const (
 	readingFields fieldSet = 1<<fieldVoltage | 1<<fieldCurrent | 1<<fieldTemperature | 1<<fieldResistance
 	packFields    fieldSet = 1<<fieldVoltage - 1<<fieldSOC | 1<<fieldCellVoltages
-	sampleFields           = readingFields | packFields | 1<<fieldTime | 1<<fieldCycleEnd | 1<<fieldCycle | 1<<fieldProtocol
+	sampleFields           = readingFields | packFields | 1<<fieldTime | 1<<fieldCycleEnd | 1<<fieldCycle | 1<<fieldProtocol | 1<<fieldSampleFlags
 	digestFields  fieldSet = 1<<fieldCellVoltages - 1<<fieldResistance
 )
 

@@ -32,6 +32,10 @@ func AppendJSON(dst []byte, m Message) ([]byte, error) {
 			label, _ := json.Marshal(m.Protocol) // a string always can be
 			out = append(appendKey(out, fieldProtocol), label...)
 		}
+		if i == 0 && len(m.Samples) > 0 && len(m.Flags) > 0 {
+			flags, _ := json.Marshal(m.Flags)
+			out = append(appendKey(out, fieldSampleFlags), flags...)
+		}
 		out = append(out, '}')
 	}
 	if rows > 1 {

@@ -15,7 +15,7 @@ var encoders = map[string]func([]byte, Message) ([]byte, error){"json": AppendJS
 // show spells a message out so that two compare equal only if they are, NaN and pointers included.
 func show(m Message) string {
 	var out strings.Builder
-	fmt.Fprintf(&out, "%q\n", m.Protocol)
+	fmt.Fprintf(&out, "%q %q\n", m.Protocol, m.Flags)
 	for _, s := range m.Samples {
 		fmt.Fprintln(&out, s)
 	}
@@ -65,6 +65,7 @@ func randomMessage(r *rand.Rand) Message {
 		}
 		m.Samples = append(m.Samples, s)
 	}
+	m.Flags = []Flag{"gap", "sign_guessed"}[:min(len(m.Samples), r.IntN(3))]
 	if len(m.Samples) > 0 && r.IntN(2) == 0 {
 		m.padPack(len(m.Samples))
 		m.Pack[r.IntN(len(m.Pack))].OdometerKm = 81491.5

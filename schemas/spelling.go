@@ -52,6 +52,8 @@ var spellings = func() (all []spelling) {
 		word := strings.ReplaceAll(name, "_", "")
 		slips := 1
 		switch {
+		case f == fieldSampleFlags:
+			continue
 		case packFields.has(f): // one slip away are soh_percent and cell_voltage_v
 			slips = 0
 		case len(word) >= 12:

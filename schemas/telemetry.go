@@ -73,4 +73,7 @@ type Message struct {
 	// Protocol labels the charging protocol. Of several labels the first in sort order counts,
 	// so that the order of arrival does not.
 	Protocol string
+	// Flags say what the sender repaired, or doubts, in the samples. They reach the cell's results. A message
+	// with no samples has none. Decode sorts them and drops repeats.
+	Flags []Flag
 }

@@ -7,7 +7,7 @@ import (
 	"unicode/utf8"
 )
 
-// Limits on a digest's flags.
+// Limits on the flags of a digest, or of a message's samples.
 const (
 	maxFlags     = 64
 	maxFlagBytes = 64
@@ -22,6 +22,9 @@ func (m Message) Validate() error {
 		return refuseRows()
 	}
 	if r := checkProtocol(m.Protocol); r != nil {
+		return r
+	}
+	if r := checkFlags(fieldSampleFlags, RefusedBadValue, m.Flags); r != nil {
 		return r
 	}
 	for i := range m.Samples {
@@ -92,12 +95,16 @@ func (d *Digest) check() *Refusal {
 	if r := d.checkCurves(); r != nil {
 		return r
 	}
-	if len(d.Flags) > maxFlags {
-		return refuseLength(fieldFlags, maxFlags)
+	return checkFlags(fieldFlags, RefusedBadDigest, d.Flags)
+}
+
+func checkFlags(f field, code string, flags []Flag) *Refusal {
+	if len(flags) > maxFlags {
+		return refuseLength(f, maxFlags)
 	}
-	for _, flag := range d.Flags {
+	for _, flag := range flags {
 		if flag == "" || len(flag) > maxFlagBytes || strings.Trim(string(flag), "abcdefghijklmnopqrstuvwxyz0123456789_") != "" {
-			return refuse(RefusedBadDigest, "flag %.32q is not a code of up to %d lower-case letters, digits and _", flag, maxFlagBytes)
+			return refuse(code, "flag %.32q is not a code of up to %d lower-case letters, digits and _", flag, maxFlagBytes)
 		}
 	}
 	return nil

@@ -20,6 +20,7 @@ func anyMessage(rng *rand.Rand) schemas.Message {
 		VoltageHighV: 3.5, VoltageLowV: 2, TemperatureCurveC: []float64{rng.Float64(), -1e300},
 		CapacityCurveAh: []float64{-0.00035743, float64(rng.IntN(1e7)) / 1e7, 1.0544},
 	}}}
+	m.Flags = []schemas.Flag{"gap", "sign_guessed"}[:rng.IntN(3)]
 	for range 1 + rng.IntN(50) {
 		m.Samples = append(m.Samples, schemas.Sample{
 			UnixMicro: int64(rng.Uint64()) >> rng.IntN(64), Cycle: rng.Int32N(4) - 1, CycleEnd: rng.IntN(9) == 0,
@@ -37,7 +38,7 @@ func TestWhatIsReadIsWhatWasWritten(t *testing.T) {
 		want.Samples = append(want.Samples, want.Samples[0])
 		data := AppendMessage(nil, want)
 		r := NewReader(data)
-		if !r.Message(&got) || r.Close() != nil || got.Protocol != want.Protocol || !reflect.DeepEqual(got.Digests, want.Digests) {
+		if !r.Message(&got) || r.Close() != nil || got.Protocol != want.Protocol || !slices.Equal(got.Flags, want.Flags) || !reflect.DeepEqual(got.Digests, want.Digests) {
 			t.Fatalf("wrote %+v, read %+v", want, got)
 		}
 		var samples []schemas.Sample

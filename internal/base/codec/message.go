@@ -10,6 +10,7 @@ import (
 // Message is a message whose samples are still packed, a run for each cycle.
 type Message struct {
 	Protocol string
+	Flags    []schemas.Flag // of the samples
 	Digests  []schemas.Digest
 	Groups   []Group // by the place of each cycle's last sample in the message
 }
@@ -24,9 +25,18 @@ type Group struct {
 // withPack is added to the code of a group's cycle if pack readings follow its run.
 const withPack = 1 << 17
 
+// flagsFollow stands ahead of the count of digests, which is never so large, if the samples have flags.
+const flagsFollow = 1 << 31
+
 // AppendMessage writes a message. It keeps neither the order of a cycle's samples nor their duplicates.
 func AppendMessage(dst []byte, m schemas.Message) []byte {
 	dst = AppendBytes(dst, m.Protocol)
+	if len(m.Flags) > 0 && len(m.Samples) > 0 {
+		dst = binary.AppendUvarint(binary.AppendUvarint(dst, flagsFollow), uint64(len(m.Flags)))
+		for _, flag := range m.Flags {
+			dst = AppendBytes(dst, string(flag))
+		}
+	}
 	dst = binary.AppendUvarint(dst, uint64(len(m.Digests)))
 	for _, d := range m.Digests {
 		dst = AppendDigest(dst, d)
@@ -75,7 +85,13 @@ func (r *Reader) Message(m *Message) bool {
 	if protocol := r.Bytes(); string(protocol) != m.Protocol {
 		m.Protocol = string(protocol)
 	}
-	m.Digests, m.Groups = m.Digests[:0], m.Groups[:0]
+	m.Flags, m.Digests, m.Groups = m.Flags[:0], m.Digests[:0], m.Groups[:0]
+	if ahead := *r; ahead.Uint() == flagsFollow {
+		*r = ahead
+		for range r.Count(1) {
+			m.Flags = append(m.Flags, schemas.Flag(r.Bytes()))
+		}
+	}
 	for n := r.Count(minDigestBytes); n > 0 && !r.failed; n-- {
 		m.Digests = append(m.Digests, r.Digest())
 	}

@@ -40,7 +40,7 @@ func (b batcher) add(m schemas.Message) error {
 
 // rows returns a stretch of m's samples, with their pack readings.
 func rows(m schemas.Message, from, to int) schemas.Message {
-	part := schemas.Message{Samples: m.Samples[from:to], Protocol: m.Protocol}
+	part := schemas.Message{Samples: m.Samples[from:to], Protocol: m.Protocol, Flags: m.Flags}
 	if len(m.Pack) > 0 {
 		part.Pack = m.Pack[from:to]
 	}
@@ -61,7 +61,7 @@ func readings(s *schemas.Sample) [4]*float32 {
 // bySignal returns a message for each signal that was read, and one for all the pack's. The end of a cycle
 // goes with its sample's last signal, and a sample with no reading goes with the voltages.
 func bySignal(m schemas.Message) []schemas.Message {
-	parts := slices.Repeat([]schemas.Message{{Protocol: m.Protocol}}, 5)
+	parts := slices.Repeat([]schemas.Message{{Protocol: m.Protocol, Flags: m.Flags}}, 5)
 	add := func(part int, s schemas.Sample) { parts[part].Samples = append(parts[part].Samples, s) }
 	for _, s := range m.Samples {
 		blank := schemas.NewSample(s.UnixMicro)
