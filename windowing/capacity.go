@@ -39,6 +39,9 @@ type CapacityPoint struct {
 
 // Capacities returns the cell's capacity history.
 func (h History) Capacities() CapacityHistory {
+	if h.Profile.Use == schemas.UseField {
+		return h.field.capacities(h.Profile)
+	}
 	c := CapacityHistory{Profile: h.Profile}
 	for _, s := range h.Screen() {
 		c.Age = float64(s.Cycle)
@@ -54,6 +57,7 @@ func (h History) Capacities() CapacityHistory {
 
 // Until returns the history as it was known at an age.
 func (h History) Until(age float64) History {
+	h.field = h.field.until(age)
 	n := len(h.Cycles)
 	for n > 0 && float64(h.Cycles[n-1].Cycle) > age {
 		n--

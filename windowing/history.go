@@ -23,6 +23,8 @@ type History struct {
 	Flags []schemas.Flag
 	// Closed says that the discharge of LastCycle has ended.
 	Closed bool
+
+	field fieldHistory
 }
 
 // needsCurves reports whether a cycle's curves may be asked for, as its own or as a substitute's.

@@ -8,9 +8,10 @@ import (
 
 	"github.com/cellspan/cellspan/internal/base/codec"
 	"github.com/cellspan/cellspan/schemas"
+	"github.com/cellspan/cellspan/windowing/internal/field"
 )
 
-const snapshotVersion = 1
+const snapshotVersion = 2
 
 // MarshalBinary saves the window. A restored window goes on exactly as this one would.
 func (w *Window) MarshalBinary() ([]byte, error) { return w.AppendBinary(nil) }
@@ -20,6 +21,9 @@ func (w *Window) AppendBinary(b []byte) ([]byte, error) {
 	b = binary.AppendUvarint(slices.Grow(b, w.Size()), snapshotVersion)
 	for _, v := range [...]float64{w.profile.NominalCapacityAh, w.profile.VoltageHighV, w.profile.VoltageLowV, w.profile.EndOfLife} {
 		b = codec.AppendFloat(b, v)
+	}
+	if b = append(b, byte(w.profile.Use)); w.field != nil {
+		return w.field.Append(binary.AppendUvarint(b, w.clock)), nil
 	}
 	b = codec.AppendBool(codec.AppendBytes(b, w.protocol), w.numbered)
 	for _, v := range [...]uint64{w.clock, w.tally.Late, w.tally.Excess, w.loose.touched, uint64(w.loose.counted), uint64(w.loose.tidyAt)} {
@@ -48,10 +52,31 @@ func (w *Window) AppendBinary(b []byte) ([]byte, error) {
 // UnmarshalBinary replaces the window with one that MarshalBinary saved, in this release or an earlier one.
 func (w *Window) UnmarshalBinary(data []byte) error {
 	r := codec.NewReader(data)
-	if version := r.Uint(); version != snapshotVersion {
-		return fmt.Errorf("window has format %d, and this release reads %d", version, snapshotVersion)
+	version := r.Uint()
+	if version < 1 || version > snapshotVersion {
+		return fmt.Errorf("window has format %d, and this release reads up to %d", version, snapshotVersion)
 	}
-	v := New(schemas.Profile{NominalCapacityAh: r.Float(), VoltageHighV: r.Float(), VoltageLowV: r.Float(), EndOfLife: r.Float()})
+	p := schemas.Profile{NominalCapacityAh: r.Float(), VoltageHighV: r.Float(), VoltageLowV: r.Float(), EndOfLife: r.Float()}
+	if version > 1 {
+		p.Use = schemas.Use(r.UpTo(int(schemas.UseField)))
+	}
+	if err := p.Validate(); err != nil {
+		return fmt.Errorf("window: %w", err)
+	}
+	v := New(p)
+	if v.field != nil {
+		v.clock, v.field = r.Uint(), field.Read(r, p)
+	} else {
+		v.readLab(r)
+	}
+	if err := r.Close(); err != nil {
+		return fmt.Errorf("window: %w", err)
+	}
+	*w = *v
+	return nil
+}
+
+func (v *Window) readLab(r *codec.Reader) {
 	v.protocol, v.numbered = string(r.Bytes()), r.Bool()
 	v.clock, v.tally.Late, v.tally.Excess, v.loose.touched = r.Uint(), r.Uint(), r.Uint(), r.Uint()
 	v.loose.counted, v.loose.tidyAt = r.UpTo(schemas.MaxCycle), r.UpTo(2*schemas.MaxSamplesPerCycle)
@@ -78,14 +103,6 @@ func (w *Window) UnmarshalBinary(data []byte) error {
 		}
 		v.putSealed(cycle, c)
 	}
-	if err := r.Close(); err != nil {
-		return fmt.Errorf("window: %w", err)
-	}
-	if err := v.profile.Validate(); err != nil {
-		return fmt.Errorf("window: %w", err)
-	}
-	*w = *v
-	return nil
 }
 
 func (set *sampleSet) appendTo(b []byte) []byte { return codec.AppendBytes(b, set.packed) }

@@ -10,6 +10,9 @@ import (
 
 // History returns all that is known of the cell, with its open cycles reduced as they stand.
 func (w *Window) History() History {
+	if w.field != nil {
+		return History{Profile: w.profile, field: fieldHistory{record: w.field.Record()}}
+	}
 	h := History{Profile: w.profile, Protocol: w.protocol, Flags: slices.Clone(w.flags)}
 	for _, c := range w.sealed {
 		h.Cycles = append(h.Cycles, c.digest())

@@ -13,6 +13,7 @@ import (
 
 	"github.com/cellspan/cellspan/internal/base/codec"
 	"github.com/cellspan/cellspan/schemas"
+	"github.com/cellspan/cellspan/windowing/internal/field"
 )
 
 // openCycles is how many cycles keep their samples. Messages that interleave across four cycles can put
@@ -23,6 +24,8 @@ const openCycles = 8
 type Window struct {
 	profile  schemas.Profile
 	protocol string
+	// field holds all of a vehicle, and is nil for a cell in a lab.
+	field *field.State
 
 	// A cycle is in at most one of these two, and never leaves sealed.
 	open   []*openCycle // at most openCycles between calls, the stalest first
@@ -59,7 +62,11 @@ type Tally struct {
 
 // New returns the empty window of a cell of profile p.
 func New(p schemas.Profile) *Window {
-	return &Window{profile: p, sealed: map[int]sealedCycle{}, resetAt: never, loose: looseSamples{horizon: -never}}
+	w := &Window{profile: p, sealed: map[int]sealedCycle{}, resetAt: never, loose: looseSamples{horizon: -never}}
+	if p.Use == schemas.UseField {
+		w.field = field.New(p)
+	}
+	return w
 }
 
 // Add takes a message in. It keeps and changes nothing of m, whose cycles must be within schemas.MaxCycle.
@@ -80,6 +87,11 @@ func (w *Window) Fold(journal *codec.Reader) {
 }
 
 func (w *Window) add(m *codec.Message) {
+	if w.field != nil {
+		w.clock++
+		w.field.Add(m)
+		return
+	}
 	inWindow := false
 	for _, d := range m.Digests {
 		w.clock++
@@ -191,10 +203,18 @@ func withFlags(flags []schemas.Flag, more ...schemas.Flag) []schemas.Flag {
 }
 
 // Tally returns the counts of samples that were not used.
-func (w *Window) Tally() Tally { return w.tally }
+func (w *Window) Tally() Tally {
+	if w.field != nil {
+		return Tally{Late: w.field.Late()}
+	}
+	return w.tally
+}
 
 // Size estimates the bytes of memory that the window holds.
 func (w *Window) Size() int {
+	if w.field != nil {
+		return 512 + w.field.Size()
+	}
 	size := 512 + w.sealedBytes + w.loose.samples.size()
 	for _, c := range w.open {
 		size += 128 + c.samples.size()
