@@ -32,6 +32,9 @@ func (r *row) digest(d *Digest) *Refusal {
 	if d.TemperatureCurveC, refusal = r.curve(fieldTemperatureCurve, d); refusal != nil {
 		return refusal
 	}
+	if d.CapacityBandsAh, refusal = r.curve(fieldCapacityBands, d); refusal != nil {
+		return refusal
+	}
 	return d.check()
 }
 

@@ -7,19 +7,30 @@ import (
 )
 
 // Figures lists a digest's optional figures in their stored order.
-func Figures(d *schemas.Digest) [8]**float64 {
+func Figures(d *schemas.Digest) [9]**float64 {
 	return [...]**float64{
 		&d.DischargeCapacityAh, &d.ChargeCapacityAh, &d.ChargeTimeMin, &d.ResistanceOhm,
-		&d.DischargeCurrentA, &d.MinVoltageV, &d.StartTime, &d.EndTime,
+		&d.DischargeCurrentA, &d.MinVoltageV, &d.StartTime, &d.EndTime, &d.LowestTemperatureC,
 	}
 }
+
+// A digest has a short form, without the lowest temperature and the bands, and a long one. The long one has
+// this mark after its cycle, where the short one has the 0 or 1 that says whether its first figure follows.
+const (
+	longForm     = 2
+	shortFigures = 8
+)
 
 const minDigestBytes = 12
 
 // AppendDigest writes a digest.
 func AppendDigest(dst []byte, d schemas.Digest) []byte {
 	dst = binary.AppendUvarint(dst, uint64(d.Cycle))
-	for _, figure := range Figures(&d) {
+	figures, count := Figures(&d), shortFigures
+	if d.LowestTemperatureC != nil || len(d.CapacityBandsAh) > 0 {
+		dst, count = append(dst, longForm), len(figures)
+	}
+	for _, figure := range figures[:count] {
 		if dst = AppendBool(dst, *figure != nil); *figure != nil {
 			dst = AppendFloat(dst, **figure)
 		}
@@ -28,13 +39,23 @@ func AppendDigest(dst []byte, d schemas.Digest) []byte {
 	for _, flag := range d.Flags {
 		dst = AppendBytes(dst, string(flag))
 	}
-	return AppendCurves(dst, d)
+	return appendCurves(dst, d, count > shortFigures)
 }
 
-// AppendCurves writes a digest's curves and, if it has any, their voltage range.
-func AppendCurves(dst []byte, d schemas.Digest) []byte {
+// Points counts the numbers in a digest's curves and bands.
+func Points(d schemas.Digest) int {
+	return len(d.CapacityCurveAh) + len(d.TemperatureCurveC) + len(d.CapacityBandsAh)
+}
+
+// AppendCurves writes a digest's curves and bands and, if it has any, their voltage range.
+func AppendCurves(dst []byte, d schemas.Digest) []byte { return appendCurves(dst, d, true) }
+
+func appendCurves(dst []byte, d schemas.Digest, long bool) []byte {
 	dst = appendCurve(appendCurve(dst, d.CapacityCurveAh), d.TemperatureCurveC)
-	if len(d.CapacityCurveAh)+len(d.TemperatureCurveC) == 0 {
+	if long {
+		dst = appendCurve(dst, d.CapacityBandsAh)
+	}
+	if Points(d) == 0 {
 		return dst
 	}
 	return AppendFloat(AppendFloat(dst, d.VoltageHighV), d.VoltageLowV)
@@ -43,7 +64,11 @@ func AppendCurves(dst []byte, d schemas.Digest) []byte {
 // Digest reads a digest.
 func (r *Reader) Digest() schemas.Digest {
 	d := schemas.Digest{Version: schemas.DigestVersion, Cycle: r.UpTo(schemas.MaxCycle)}
-	for _, figure := range Figures(&d) {
+	figures, count := Figures(&d), shortFigures
+	if r.More() && r.rest[0] == longForm {
+		r.rest, count = r.rest[1:], len(figures)
+	}
+	for _, figure := range figures[:count] {
 		if r.Bool() {
 			*figure = new(r.Float())
 		}
@@ -52,7 +77,12 @@ func (r *Reader) Digest() schemas.Digest {
 		d.Flags = append(d.Flags, schemas.Flag(r.Bytes()))
 	}
 	d.CapacityCurveAh, d.TemperatureCurveC = r.curve(), r.curve()
-	if len(d.CapacityCurveAh)+len(d.TemperatureCurveC) > 0 {
+	if count > shortFigures {
+		if d.CapacityBandsAh = r.curve(); d.CapacityBandsAh != nil && len(d.CapacityBandsAh) != schemas.CapacityBands {
+			r.Fail()
+		}
+	}
+	if Points(d) > 0 {
 		d.VoltageHighV, d.VoltageLowV = r.Float(), r.Float()
 	}
 	return d
