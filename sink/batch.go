@@ -9,8 +9,6 @@ import (
 	"strings"
 	"time"
 
-	"github.com/ClickHouse/clickhouse-go/v2"
-
 	"github.com/cellspan/cellspan/schemas"
 )
 
@@ -27,10 +25,23 @@ type stored struct {
 	sequence uint64
 }
 
+func (m stored) source() (schemas.Topic, cell) {
+	tokens := strings.SplitN(m.subject+"...", ".", 5)
+	return schemas.Topic(tokens[0] + "." + tokens[1]), cell{tokens[2], tokens[3]}
+}
+
 // batch holds the rows of some messages. Whatever the messages were, ClickHouse will take the rows,
 // so that an insert which fails is always worth trying again.
 type batch struct {
+	// deletedAt is when each of the cells that has been deleted last was. Its earlier messages give no rows.
+	deletedAt map[cell]time.Time
+
 	results    []resultRow
+	details    []detailsRow
+	forecasts  []forecastRow
+	changes    []changeRow
+	deletions  []deletionRow
+	profiles   []profileRow
 	outcomes   []outcomeRow
 	refusals   []refusalRow
 	progress   []progressRow
@@ -44,10 +55,18 @@ type cell struct {
 	CellID string `ch:"cell_id"`
 }
 
+var errOtherCell = errors.New("fleet and cell_id differ from the subject's: make them agree, or leave them out")
+
+func (c cell) agrees(fleet, id string) bool {
+	return (fleet == "" || fleet == c.Fleet) && (id == "" || id == c.CellID)
+}
+
 // add turns a message that cannot be read into a refusal, so that it is seen and blocks nothing.
 func (b *batch) add(m stored) {
-	tokens := strings.SplitN(m.subject+"...", ".", 5)
-	topic, id := schemas.Topic(tokens[0]+"."+tokens[1]), cell{tokens[2], tokens[3]}
+	topic, id := m.source()
+	if m.time.Before(b.deletedAt[id]) {
+		return
+	}
 	var read func(cell, stored) error
 	switch topic {
 	case schemas.TopicPredictions:
@@ -58,6 +77,10 @@ func (b *batch) add(m stored) {
 		read = b.addRejection
 	case schemas.TopicProgress:
 		read = b.addProgress
+	case schemas.TopicForecasts:
+		read = b.addForecast
+	case schemas.TopicChanges:
+		read = b.addChange
 	default:
 		return // a topic of a later release
 	}
@@ -90,6 +113,47 @@ func (b *batch) addResult(id cell, m stored) error {
 		return errors.New("a result with a mean needs median, lower, upper and coverage too")
 	}
 	b.results = append(b.results, newResultRow(id, r, m.time))
+	if len(r.Extra) > 0 || len(r.DriverGroups) > 0 {
+		b.details = append(b.details, newDetailsRow(id, r, m.time))
+	}
+	return nil
+}
+
+func (b *batch) addForecast(id cell, m stored) error {
+	var f schemas.Forecast
+	if err := json.Unmarshal(m.payload, &f); err != nil {
+		return err
+	}
+	ranged := f.Status == schemas.StatusOK || f.Status == schemas.StatusEnded
+	switch {
+	case f.Status == "":
+		return errors.New("a forecast needs a status")
+	case f.Cycle < 0 || f.Cycle > math.MaxUint32:
+		return fmt.Errorf("a forecast's cycle is %v, which is no age", f.Cycle)
+	case ranged && (f.Median == nil || f.Lower == nil || f.Upper == nil):
+		return fmt.Errorf("a forecast that is %s needs median, lower and upper", f.Status)
+	case !ranged:
+		f.Median, f.Lower, f.Upper, f.Quantiles = nil, nil, nil, nil
+	}
+	b.forecasts = append(b.forecasts, newForecastRow(id, f, m.time))
+	return nil
+}
+
+func (b *batch) addChange(id cell, m stored) error {
+	var c schemas.Change
+	if err := json.Unmarshal(m.payload, &c); err != nil {
+		return err
+	}
+	switch {
+	case c.Kind == "":
+		return errors.New("a change needs a kind")
+	case !id.agrees(c.Fleet, c.CellID):
+		return errOtherCell
+	case c.Kind == schemas.ChangeDeleted:
+		b.deletions = append(b.deletions, deletionRow{cell: id, DeletedAt: m.time, Sequence: m.sequence})
+	default:
+		b.changes = append(b.changes, changeRow{id, string(c.Kind), c.Reason, m.sequence, m.time})
+	}
 	return nil
 }
 
@@ -105,8 +169,8 @@ func (b *batch) addOutcome(id cell, m stored) error {
 	if o.CycleLife < 1 || o.CycleLife > schemas.MaxCycle || o.CycleLife != math.Trunc(o.CycleLife) {
 		return fmt.Errorf("cycle_life must be a whole number from 1 to %d: %s", schemas.MaxCycle, example)
 	}
-	if (o.Fleet != "" && o.Fleet != id.Fleet) || (o.CellID != "" && o.CellID != id.CellID) {
-		return errors.New("fleet and cell_id differ from the subject's: make them agree, or leave them out")
+	if !id.agrees(o.Fleet, o.CellID) {
+		return errOtherCell
 	}
 	b.outcomes = append(b.outcomes, outcomeRow{id, int64(o.CycleLife), o.Source, m.time})
 	return nil
@@ -135,7 +199,14 @@ func (b *batch) addProgress(id cell, m stored) error {
 	if p.State == "" {
 		return errors.New("a report of progress needs a state")
 	}
+	// These rows hold no time of publication. A deletion counts as a reset, which tells them from those to erase.
 	resetAt := storable(p.ResetAt)
+	if deleted := b.deletedAt[id]; deleted.After(resetAt) {
+		resetAt = deleted
+	}
+	if profile := profileFigures(p.Profile); len(profile) > 0 {
+		b.profiles = append(b.profiles, profileRow{id, profile, m.time})
+	}
 	b.progress = append(b.progress, progressRow{id, p.Protocol, p.Version, string(p.State), int64(p.Cycle), p.LateSamples, storable(p.LastSeen), resetAt})
 	for _, d := range p.Cycles {
 		b.cycles = append(b.cycles, newCycleRow(id, p.Version, resetAt, d))
@@ -148,45 +219,26 @@ func storable(t time.Time) time.Time {
 	return time.Unix(min(max(t.Unix(), 0), math.MaxUint32), int64(t.Nanosecond()))
 }
 
-// insert writes cycles before the progress that carried them, so that whoever sees a cell at a cycle finds it.
+// insert writes cycles before the progress that carried them, so that whoever sees a cell at a cycle finds it,
+// and likewise a result's details before the result.
 func (b *batch) insert(ctx context.Context, s *Store) error {
 	for _, write := range []func() error{
+		func() error {
+			return insert(ctx, s, "raw_deletions (fleet, cell_id, deleted_at, sequence)", b.deletions)
+		},
+		func() error { return insert(ctx, s, "raw_changes", b.changes) },
+		func() error { return insert(ctx, s, "raw_result_details", b.details) },
 		func() error { return insert(ctx, s, "raw_results", b.results) },
+		func() error { return insert(ctx, s, "raw_forecasts", b.forecasts) },
 		func() error { return insert(ctx, s, "raw_outcomes", b.outcomes) },
 		func() error { return insert(ctx, s, "raw_refusals", b.refusals) },
 		func() error { return insert(ctx, s, "raw_cycles", b.cycles) },
+		func() error { return insert(ctx, s, "raw_profiles", b.profiles) },
 		func() error { return insert(ctx, s, "raw_progress", b.progress) },
 	} {
 		if err := write(); err != nil {
 			return err
 		}
-	}
-	return nil
-}
-
-// insert returns once the rows are written, whatever the server's or the DSN's default is. ClickHouse's own
-// removal of repeated blocks is off: keys do that work, and it would keep a retry from the materialized view.
-func insert[Row any](ctx context.Context, s *Store, table string, rows []Row) error {
-	if len(rows) == 0 {
-		return nil
-	}
-	settings := clickhouse.Settings{"async_insert": 0, "insert_deduplicate": 0}
-	if _, chosen := s.options.Settings["insert_quorum"]; s.target.Cluster != "" && !chosen {
-		settings["insert_quorum"] = "auto"
-	}
-	block, err := s.conn.PrepareBatch(clickhouse.Context(ctx, clickhouse.WithSettings(settings)), "INSERT INTO "+s.table(table))
-	if err != nil {
-		return fmt.Errorf("insert into %s: %w", table, err)
-	}
-	defer block.Close()
-	for i := 0; err == nil && i < len(rows); i++ {
-		err = block.AppendStruct(&rows[i])
-	}
-	if err == nil {
-		err = block.Send()
-	}
-	if err != nil {
-		return fmt.Errorf("insert into %s: %w", table, err)
 	}
 	return nil
 }

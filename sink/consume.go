@@ -9,10 +9,13 @@ import (
 	"time"
 
 	"github.com/nats-io/nats.go/jetstream"
+
+	"github.com/cellspan/cellspan/internal/base/shards"
 )
 
 const (
-	consumerPrefix = "clickhouse-"
+	// A worker of an earlier schema would acknowledge what it cannot store, so it shares no consumer with this one.
+	consumerPrefix = "clickhouse-2-"
 	// linger is how long a batch waits for company. It keeps a table to a few inserts a second.
 	linger        = 250 * time.Millisecond
 	batchMessages = 5000
@@ -35,16 +38,21 @@ func consumerConfig(name string) jetstream.ConsumerConfig {
 
 // consume acknowledges a message only after ClickHouse has confirmed every row of its batch.
 // An acknowledgement that is lost leads to the same rows again, so none is waited for.
-func (s *Store) consume(ctx context.Context, consumer jetstream.Consumer, meters *meters) error {
+func (s *Store) consume(ctx context.Context, consumer jetstream.Consumer, changes *changeReader, meters *meters) error {
 	// With a short expiry the heartbeat is short too, and it is what reveals a consumer that has gone.
 	source, err := consumer.Messages(jetstream.PullMaxMessagesWithBytesLimit(batchMessages, batchBytes), jetstream.PullExpiry(4*time.Second))
 	if err != nil {
 		return err
 	}
 	defer source.Stop()
+	// An account may allow fewer messages in hand than a batch holds, and then there is no more to wait for.
+	limit := batchMessages
+	if allowed := consumer.CachedInfo().Config.MaxAckPending; allowed > 0 {
+		limit = min(limit, allowed)
+	}
 	for {
-		messages, readErr := gather(ctx, source)
-		if err := s.write(ctx, messages, meters); err != nil {
+		messages, readErr := nextBatch(ctx, source, limit)
+		if err := s.write(ctx, messages, changes, meters); err != nil {
 			source.Stop() // or they would come straight back here
 			for _, m := range messages {
 				_ = m.Nak() // so that a worker which can reach ClickHouse need not wait
@@ -60,11 +68,11 @@ func (s *Store) consume(ctx context.Context, consumer jetstream.Consumer, meters
 	}
 }
 
-// gather waits for a message, then for more until the batch is full or has lingered.
-func gather(ctx context.Context, source jetstream.MessagesContext) (messages []jetstream.Msg, err error) {
+// nextBatch waits for a message, then for more until the batch is full or has lingered.
+func nextBatch(ctx context.Context, source jetstream.MessagesContext, limit int) (messages []jetstream.Msg, err error) {
 	filling, full := context.WithCancel(ctx)
 	defer full()
-	for size := 0; len(messages) < batchMessages && size < batchBytes && filling.Err() == nil; {
+	for size := 0; len(messages) < limit && size < batchBytes && filling.Err() == nil; {
 		m, err := source.Next(jetstream.NextContext(filling))
 		if errors.Is(err, context.Canceled) {
 			break
@@ -80,31 +88,56 @@ func gather(ctx context.Context, source jetstream.MessagesContext) (messages []j
 	return messages, ctx.Err()
 }
 
-func (s *Store) write(ctx context.Context, messages []jetstream.Msg, meters *meters) (err error) {
+func (s *Store) write(ctx context.Context, messages []jetstream.Msg, changes *changeReader, meters *meters) (err error) {
 	if len(messages) == 0 {
 		return nil
 	}
-	writing, cancel := unhurried(ctx, operationTimeout)
-	defer cancel()
-	endSpans := startSpans(writing, messages)
+	endSpans := startSpans(ctx, messages)
 	defer func() { endSpans(err) }()
 
-	var b batch
-	for _, m := range messages {
+	events := make([]stored, len(messages))
+	for i, m := range messages {
 		meta, err := m.Metadata()
 		if err != nil {
 			return err
 		}
-		b.add(stored{subject: m.Subject(), payload: m.Data(), time: meta.Timestamp, sequence: meta.Sequence.Stream})
+		events[i] = stored{subject: m.Subject(), payload: m.Data(), time: meta.Timestamp, sequence: meta.Sequence.Stream}
+	}
+	var b batch
+	deletions, err := changes.catchUp(ctx)
+	if deletions {
+		b.deletedAt, err = s.lastDeletions(ctx, events)
+	}
+	if err != nil && !errors.Is(err, errCannotDelete) { // which is reported elsewhere, and must not hold up other cells
+		return err
+	}
+	for _, event := range events {
+		b.add(event)
 	}
 	if b.unreadable > 0 {
 		s.log.Warn("messages that cannot be read are listed in the view refusals", "count", b.unreadable)
 	}
-	if err := b.insert(writing, s); err != nil {
+	if err := within(ctx, func(ctx context.Context) error { return b.insert(ctx, s) }); err != nil {
 		return err
 	}
-	meters.record(writing, &b)
+	changes.written(&b)
+	meters.record(context.WithoutCancel(ctx), &b)
 	return nil
+}
+
+// backlogs leaves out a stream that does not answer: while NATS is away its backlog is unknown, not 0.
+func (s *Store) backlogs(ctx context.Context, js jetstream.JetStream) map[string]uint64 {
+	layout, err := shards.Read(ctx, js)
+	if err != nil {
+		return nil
+	}
+	byStream := map[string]uint64{}
+	for _, name := range streams(layout) {
+		if waiting, err := s.backlog(ctx, js, name); err == nil {
+			byStream[name] = waiting
+		}
+	}
+	return byStream
 }
 
 // backlog counts a stream's messages that are not yet rows. A worker that has never reached ClickHouse

@@ -11,7 +11,7 @@ import (
 	"github.com/cellspan/cellspan/schemas/migrations"
 )
 
-// ErrNewerSchema means that a later release has changed the database. It is the one fault that ends Run.
+// ErrNewerSchema means that a later release has changed the database. It ends Run.
 var ErrNewerSchema = errors.New("the ClickHouse database is from a newer cellspan: upgrade this one, or give it another database")
 
 type migrationRow struct {
@@ -57,10 +57,14 @@ func (s *Store) migrateTables(ctx context.Context, conn clickhouse.Conn) error {
 	if err != nil {
 		return err
 	}
-	for version := current + 1; version <= migrations.Latest; version++ {
+	// All are run, since a new replica gets the others' ledger before it has their tables.
+	for version := 1; version <= migrations.Latest; version++ {
 		statements, err := s.target.Migration(version)
 		if err = cmp.Or(err, execAll(ctx, conn, statements)); err != nil {
 			return fmt.Errorf("migrate to version %d: %w", version, err)
+		}
+		if version <= current {
+			continue
 		}
 		if err := insert(ctx, s, "schema_migrations (version)", []migrationRow{{uint32(version)}}); err != nil {
 			return err
@@ -101,17 +105,4 @@ func (s *Store) createDatabase(ctx context.Context) error {
 		return err
 	}
 	return s.conn.Exec(ctx, "CREATE DATABASE IF NOT EXISTS "+s.database()+" "+onCluster)
-}
-
-// identity tells this database from any other, and from a new one of the same name. It is the id that
-// ClickHouse gave the table of results, so workers agree on it without having to write anything.
-func (s *Store) identity(ctx context.Context) (string, error) {
-	var id string
-	err := s.conn.QueryRow(ctx, `
-		SELECT lower(hex(sipHash64(database, uuid))) FROM system.tables
-		WHERE database = $1 AND name = 'raw_results'`, s.options.Auth.Database).Scan(&id)
-	if err != nil {
-		return "", fmt.Errorf("find the table of results: %w", err)
-	}
-	return id, nil
 }

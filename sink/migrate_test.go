@@ -87,14 +87,14 @@ func TestTheStatementsForAClusterParseAndReplicateEveryTable(t *testing.T) {
 		statements, _, err := target.Views()
 		return statements, err
 	}
-	for _, render := range []func() ([]string, error){target.Ledger, func() ([]string, error) { return target.Migration(1) }, views} {
+	for _, render := range []func() ([]string, error){target.Ledger, func() ([]string, error) { return target.Migration(1) }, func() ([]string, error) { return target.Migration(2) }, views} {
 		statements, err := render()
 		if err != nil {
 			t.Fatal(err)
 		}
 		for _, statement := range statements {
 			rig.Query("EXPLAIN AST " + statement)
-			if !strings.Contains(statement, "ON CLUSTER '{cluster}'") || strings.Contains(statement, "CREATE TABLE") != strings.Contains(statement, "= Replicated") {
+			if !strings.Contains(statement, "ON CLUSTER '{cluster}'") || strings.Contains(statement, "CREATE TABLE") != strings.Contains(statement, "= ReplicatedReplacingMergeTree('/clickhouse/cellspan/{cluster}/{database}/{table}', '{replica}'") {
 				t.Errorf("not replicated: %s", statement)
 			}
 		}

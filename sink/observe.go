@@ -20,12 +20,12 @@ type meters struct {
 	backlog                  metric.Registration
 }
 
-func newMeters(backlog func(ctx context.Context, stream string) (uint64, error)) (*meters, error) {
+func newMeters(backlogs func(context.Context) map[string]uint64) (*meters, error) {
 	meter := otel.Meter("cellspan")
 	var m meters
 	var errs [4]error
 	m.rows, errs[0] = meter.Int64Counter("cellspan.sink.rows", metric.WithDescription("Rows that ClickHouse has confirmed."))
-	m.errors, errs[1] = meter.Int64Counter("cellspan.sink.errors", metric.WithDescription("Faults after which the sink began again."))
+	m.errors, errs[1] = meter.Int64Counter("cellspan.sink.errors", metric.WithDescription("Faults after which the sink tried again."))
 	m.unreadable, errs[2] = meter.Int64Counter("cellspan.sink.unreadable", metric.WithDescription("Messages that became a refusal in place of a row."))
 	var gauge metric.Int64ObservableGauge
 	gauge, errs[3] = meter.Int64ObservableGauge("cellspan.sink.backlog", metric.WithDescription("Messages that are not yet rows."))
@@ -38,10 +38,8 @@ func newMeters(backlog func(ctx context.Context, stream string) (uint64, error))
 	m.backlog, err = meter.RegisterCallback(func(ctx context.Context, o metric.Observer) error {
 		ctx, cancel := context.WithTimeout(ctx, time.Second)
 		defer cancel()
-		for _, stream := range streams {
-			if waiting, err := backlog(ctx, stream); err == nil { // while NATS is away it is unknown, not 0
-				o.ObserveInt64(gauge, int64(waiting), metric.WithAttributes(attribute.String("stream", stream)))
-			}
+		for stream, waiting := range backlogs(ctx) {
+			o.ObserveInt64(gauge, int64(waiting), metric.WithAttributes(attribute.String("stream", stream)))
 		}
 		return nil
 	}, gauge)
@@ -54,6 +52,7 @@ func (m *meters) record(ctx context.Context, b *batch) {
 	m.unreadable.Add(ctx, int64(b.unreadable))
 	for table, rows := range map[string]int{
 		"results": len(b.results), "outcomes": len(b.outcomes), "refusals": len(b.refusals), "progress": len(b.progress), "cycles": len(b.cycles),
+		"forecasts": len(b.forecasts), "changes": len(b.changes) + len(b.deletions),
 	} {
 		m.rows.Add(ctx, int64(rows), metric.WithAttributes(attribute.String("table", table)))
 	}

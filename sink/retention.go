@@ -1,6 +1,7 @@
 package sink
 
 import (
+	"context"
 	"fmt"
 	"time"
 )
@@ -14,7 +15,6 @@ type Retention struct {
 	Cycles          time.Duration // the rows of cycle_history
 }
 
-// longestRetention keeps a row's expiry within the years that ClickHouse's DateTime holds.
 const longestRetention = 50 * 365 * 24 * time.Hour
 
 // Validate reports the first time that makes no sense.
@@ -29,14 +29,37 @@ func (r Retention) Validate() error {
 
 type tableRetention struct {
 	name, table string
+	published   string // a row's time, in seconds
 	duration    time.Duration
 }
 
 func (r Retention) byTable() []tableRetention {
 	return []tableRetention{
-		{"revisions", "raw_results", r.Revisions},
-		{"forecast history", "raw_forecast_history", r.ForecastHistory},
-		{"refusals", "raw_refusals", r.Refusals},
-		{"cycles", "raw_cycles", r.Cycles},
+		{"revisions", "raw_results", "toUnixTimestamp(published_at)", r.Revisions},
+		{"forecast history", "raw_forecast_history", "toUnixTimestamp(published_at)", r.ForecastHistory},
+		{"refusals", "raw_refusals", "toUnixTimestamp(time)", r.Refusals},
+		{"cycles", "raw_cycles", "version / 1e6", r.Cycles}, // a report's version is the microsecond at which its cell was last heard
 	}
+}
+
+// slack is how long past its time a row may stay. Deleting rewrites most of a table, so it is done seldom.
+func (t tableRetention) slack() time.Duration { return min(t.duration/10, 24*time.Hour) }
+
+// expire deletes the rows that are past their time, and returns when to look again. A TTL would do it too, but
+// is part of a table's shape: it would overwrite an operator's own, and keep a new replica from joining.
+func (s *Store) expire(ctx context.Context) (next time.Duration, err error) {
+	next = time.Hour
+	for _, kept := range s.currentSettings().retention.byTable() {
+		if kept.duration == 0 {
+			continue
+		}
+		before := func(age time.Duration) string {
+			return fmt.Sprintf("%s < %d", kept.published, time.Now().Add(-age).Unix())
+		}
+		if err := s.deleteRows(ctx, kept.table, before(kept.duration+kept.slack()), before(kept.duration)); err != nil {
+			return 0, err
+		}
+		next = min(next, kept.slack())
+	}
+	return next, nil
 }

@@ -43,13 +43,7 @@ func newResultRow(id cell, r schemas.Result, publishedAt time.Time) resultRow {
 	for _, q := range r.Quantiles {
 		row.QuantileP, row.QuantileCycles = append(row.QuantileP, q.P), append(row.QuantileCycles, q.Cycles)
 	}
-	row.FeatureNames, row.FeatureValues = make([]string, len(r.Features)), make([]*float64, len(r.Features))
-	for i, f := range r.Features {
-		row.FeatureNames[i] = f.Name
-		if !math.IsNaN(f.Value) {
-			row.FeatureValues[i] = &r.Features[i].Value
-		}
-	}
+	row.FeatureNames, row.FeatureValues = featureColumns(r.Features)
 	for _, d := range r.Drivers {
 		row.DriverFeatures, row.DriverCycles = append(row.DriverFeatures, d.Feature), append(row.DriverCycles, d.Cycles)
 	}
@@ -81,6 +75,55 @@ func (row resultRow) result() schemas.Result {
 	return r
 }
 
+// details is what a result holds beyond a resultRow.
+type details struct {
+	ExtraNames  []string   `ch:"extra_names"`
+	ExtraValues []*float64 `ch:"extra_values"`
+	GroupNames  []string   `ch:"group_names"`
+	GroupCycles []float64  `ch:"group_cycles"`
+}
+
+type detailsRow struct {
+	cell
+	details
+	Revision    uint64    `ch:"revision"`
+	PublishedAt time.Time `ch:"published_at"`
+}
+
+func newDetailsRow(id cell, r schemas.Result, publishedAt time.Time) detailsRow {
+	row := detailsRow{cell: id, Revision: r.Revision, PublishedAt: publishedAt}
+	row.ExtraNames, row.ExtraValues = featureColumns(r.Extra)
+	for _, g := range r.DriverGroups {
+		row.GroupNames, row.GroupCycles = append(row.GroupNames, g.Group), append(row.GroupCycles, g.Cycles)
+	}
+	return row
+}
+
+func (d details) extra() schemas.Features {
+	if len(d.ExtraNames) == 0 {
+		return nil
+	}
+	return namedValues(d.ExtraNames, d.ExtraValues)
+}
+
+func (d details) driverGroups() (groups []schemas.DriverGroup) {
+	for i, name := range d.GroupNames {
+		groups = append(groups, schemas.DriverGroup{Group: name, Cycles: d.GroupCycles[i]})
+	}
+	return groups
+}
+
+func featureColumns(fs schemas.Features) (names []string, values []*float64) {
+	names, values = make([]string, len(fs)), make([]*float64, len(fs))
+	for i, f := range fs {
+		names[i] = f.Name
+		if !math.IsNaN(f.Value) {
+			values[i] = &fs[i].Value
+		}
+	}
+	return names, values
+}
+
 func namedValues(names []string, values []*float64) schemas.Features {
 	fs := make(schemas.Features, len(names))
 	for i, name := range names {
@@ -105,6 +148,28 @@ type outcomeRow struct {
 	CycleLife   int64     `ch:"cycle_life"`
 	Source      string    `ch:"source"`
 	PublishedAt time.Time `ch:"published_at"`
+}
+
+type changeRow struct {
+	cell
+	Kind        string    `ch:"kind"`
+	Reason      string    `ch:"reason"`
+	Sequence    uint64    `ch:"sequence"`
+	PublishedAt time.Time `ch:"published_at"`
+}
+
+type profileRow struct {
+	cell
+	Profile     []float64 `ch:"profile"`
+	PublishedAt time.Time `ch:"published_at"`
+}
+
+// profileFigures is a profile as the tables hold it. One that is not known has no figures.
+func profileFigures(p schemas.Profile) []float64 {
+	if p == (schemas.Profile{}) {
+		return []float64{}
+	}
+	return []float64{p.NominalCapacityAh, p.VoltageHighV, p.VoltageLowV, p.EndOfLife, float64(p.Use)}
 }
 
 type refusalRow struct {

@@ -5,11 +5,14 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"slices"
 	"time"
 
 	"github.com/nats-io/nats.go/jetstream"
 	"golang.org/x/sync/errgroup"
 
+	"github.com/cellspan/cellspan/internal/base/quota"
+	"github.com/cellspan/cellspan/internal/base/shards"
 	"github.com/cellspan/cellspan/schemas"
 )
 
@@ -21,15 +24,19 @@ const (
 	operationTimeout = time.Minute
 )
 
-var streams = []string{schemas.StreamResults, schemas.StreamProgress}
+// streams returns the names of all that the sink reads.
+func streams(layout shards.Layout) []string {
+	return slices.Concat(layout.Streams(schemas.StreamResults), layout.Streams(schemas.StreamProgress), layout.Streams(schemas.StreamForecasts))
+}
 
 // Run migrates the database, then writes rows until ctx ends, and returns nil. It outlasts any outage
-// of ClickHouse or NATS, and fails only for bad options or ErrNewerSchema. Any number of workers may run it.
+// of ClickHouse or NATS, and fails only for bad options, ErrOldServer or ErrNewerSchema.
+// Any number of workers may run it.
 func (s *Store) Run(ctx context.Context, js jetstream.JetStream, o RunOptions) error {
 	if err := s.Apply(o); err != nil {
 		return err
 	}
-	meters, err := newMeters(func(ctx context.Context, stream string) (uint64, error) { return s.backlog(ctx, js, stream) })
+	meters, err := newMeters(func(ctx context.Context) map[string]uint64 { return s.backlogs(ctx, js) })
 	if err != nil {
 		return err
 	}
@@ -43,8 +50,11 @@ func (s *Store) Run(ctx context.Context, js jetstream.JetStream, o RunOptions) e
 		if ctx.Err() != nil {
 			return nil
 		}
-		if errors.Is(err, ErrNewerSchema) {
+		if errors.Is(err, ErrNewerSchema) || errors.Is(err, ErrOldServer) {
 			return err
+		}
+		if errors.Is(err, shards.ErrChanged) || errors.Is(err, errNewStream) {
+			continue
 		}
 		meters.errors.Add(ctx, 1)
 		s.setFault(fmt.Errorf("rows are delayed: %w", err))
@@ -74,9 +84,22 @@ func (s *Store) session(ctx context.Context, js jetstream.JetStream, meters *met
 	s.mu.Lock()
 	s.consumer = name
 	s.mu.Unlock()
+	withoutForecasts := false
+	layout, err := shards.Read(ctx, js)
+	if err != nil {
+		return err
+	}
+	var changes *changeReader
+	if err := within(ctx, func(ctx context.Context) (err error) { changes, err = s.newChangeReader(ctx, js); return err }); err != nil {
+		return err
+	}
 	var consumers []jetstream.Consumer
-	for _, stream := range streams {
-		consumer, err := js.CreateOrUpdateConsumer(ctx, stream, consumerConfig(name))
+	for _, stream := range streams(layout) {
+		consumer, err := quota.Consumer(ctx, js, stream, consumerConfig(name))
+		if errors.Is(err, jetstream.ErrStreamNotFound) && stream == schemas.StreamForecasts {
+			withoutForecasts = true
+			continue
+		}
 		if err != nil {
 			return fmt.Errorf("consume %s: %w", stream, err)
 		}
@@ -87,20 +110,62 @@ func (s *Store) session(ctx context.Context, js jetstream.JetStream, meters *met
 
 	tasks, ctx := errgroup.WithContext(ctx)
 	for _, consumer := range consumers {
-		tasks.Go(func() error { return s.consume(ctx, consumer, meters) })
+		tasks.Go(func() error { return s.consume(ctx, consumer, changes, meters) })
 	}
 	tasks.Go(func() error { return s.watch(ctx, id) })
+	tasks.Go(func() error { return layout.Watch(ctx, js) })
+	if withoutForecasts {
+		tasks.Go(func() error { return awaitStream(ctx, js, schemas.StreamForecasts) })
+	}
+	tasks.Go(func() error { return s.repeat(ctx, s.expire, s.newRetention, meters) })
+	tasks.Go(func() error { return s.repeat(ctx, s.finishDeletions, s.newDeletions, meters) })
 	return tasks.Wait()
+}
+
+// errNewStream ends a session so that the next reads one more stream.
+var errNewStream = errors.New("a stream has been created")
+
+// awaitStream lets the sink serve a program that makes only the streams of predictions and progress.
+func awaitStream(ctx context.Context, js jetstream.JetStream, name string) error {
+	for {
+		select {
+		case <-ctx.Done():
+			return ctx.Err()
+		case <-time.After(checkInterval):
+		}
+		if _, err := js.Stream(ctx, name); err == nil {
+			return errNewStream
+		}
+	}
+}
+
+// repeat does a job of deleting as often as it asks, and when woken. Its faults delay no row.
+func (s *Store) repeat(ctx context.Context, job func(context.Context) (next time.Duration, err error), wake <-chan struct{}, meters *meters) error {
+	for {
+		working, cancel := unhurried(ctx, mutationTimeout)
+		next, err := job(working)
+		cancel()
+		if err != nil && ctx.Err() == nil {
+			meters.errors.Add(ctx, 1)
+			s.log.Warn("rows that are to be deleted are still in ClickHouse", "error", err)
+			next = complaintInterval
+		}
+		select {
+		case <-ctx.Done():
+			return ctx.Err()
+		case <-wake:
+		case <-time.After(max(next, checkInterval)):
+		}
+	}
 }
 
 func (s *Store) prepare(ctx context.Context) (id string, err error) {
 	ctx, cancel := unhurried(ctx, 5*operationTimeout)
 	defer cancel()
-	if err := s.migrate(ctx); err != nil {
-		return "", err
-	}
-	if err := s.writeSettings(ctx); err != nil {
-		return "", err
+	for _, step := range []func(context.Context) error{s.checkServer, s.migrate, s.checkReplicas, s.writeSettings} {
+		if err := step(ctx); err != nil {
+			return "", err
+		}
 	}
 	return s.identity(ctx)
 }

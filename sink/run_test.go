@@ -157,7 +157,7 @@ func TestWorkersThatStartTogetherMigrateOnceAndShareOneConsumer(t *testing.T) {
 	}
 	publishCells(rig, 50, 100)
 	awaitCells(rig, 100)
-	rig.Expect("SELECT version FROM schema_migrations FINAL", "1")
+	rig.Expect("SELECT version FROM schema_migrations FINAL ORDER BY version", "1", "2")
 	if n := len(consumers(rig)); n != 1 {
 		t.Errorf("the stream has %d consumers", n)
 	}
@@ -196,6 +196,9 @@ func TestUnreadableMessagesBecomeRefusalsAndBlockNothing(t *testing.T) {
 		{"outcomes.f", `{"cycle_life": 812}`},
 		{"predictions.f.binary", "\xff\x00"},
 		{"predictions.f.half", `{"status": "ok", "mean": 800}`},
+		{"forecasts.f.no-range", `{"status": "ok", "cycle": 5}`},
+		{"changes.f.no-kind", `{}`},
+		{"changes.f.by-hand", `{"kind": "of_a_later_release"}`},
 		{"progress.f.far", `{"state": "open", "last_seen": "9999-01-01T00:00:00Z", "cycle": -1, "cycles": [{}]}`},
 		{"rejected.f.twice", `{"code": "bad_json", "time": "2024-01-01T00:00:00.123456789Z", "sequence": 7}`},
 		{"rejected.f.twice", `{"code": "bad_json", "time": "2024-01-01T00:00:00.123456789Z", "sequence": 7}`},
@@ -210,5 +213,5 @@ func TestUnreadableMessagesBecomeRefusalsAndBlockNothing(t *testing.T) {
 	rig.Expect("SELECT fleet, cell_id, cycle_life FROM outcomes", "f by-hand 812")
 	rig.Expect("SELECT cell_id FROM cell_progress", "far")
 	rig.Expect("SELECT code, arraySort(groupArray(cell_id)) FROM refusals GROUP BY code ORDER BY code",
-		"bad_json ['twice']", "unreadable_event ['','binary','empty','half','misspelt','mixed-up','negative']")
+		"bad_json ['twice']", "unreadable_event ['','binary','empty','half','misspelt','mixed-up','negative','no-kind','no-range']")
 }

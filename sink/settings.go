@@ -145,14 +145,6 @@ func (o RunOptions) row(startedAt time.Time) (settingsRow, error) {
 	return row, cmp.Or(row.Validate(), o.Retention.Validate())
 }
 
-// profileFigures is a profile as the tables hold it. One that is not known has no figures.
-func profileFigures(p schemas.Profile) []float64 {
-	if p == (schemas.Profile{}) {
-		return []float64{}
-	}
-	return []float64{p.NominalCapacityAh, p.VoltageHighV, p.VoltageLowV, p.EndOfLife, float64(p.Use)}
-}
-
 // Apply gives a running Store new settings. It refuses bad ones, and the old ones stay. It does not wait
 // for ClickHouse: Run writes them at once, or when it next can.
 func (s *Store) Apply(o RunOptions) error {
@@ -164,6 +156,7 @@ func (s *Store) Apply(o RunOptions) error {
 	s.settings = row
 	s.mu.Unlock()
 	signal(s.newSettings)
+	signal(s.newRetention)
 	return nil
 }
 
@@ -176,8 +169,15 @@ func signal(c chan<- struct{}) {
 }
 
 func (s *Store) writeSettings(ctx context.Context) error {
+	rows := []settingsRow{s.currentSettings()}
+	if err := insert(ctx, s, "raw_forecast_settings", rows); err != nil {
+		return err
+	}
+	return insert(ctx, s, "raw_settings", rows)
+}
+
+func (s *Store) currentSettings() settingsRow {
 	s.mu.Lock()
-	row := s.settings
-	s.mu.Unlock()
-	return insert(ctx, s, "raw_settings", []settingsRow{row})
+	defer s.mu.Unlock()
+	return s.settings
 }

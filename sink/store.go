@@ -1,4 +1,4 @@
-// Package sink copies results, outcomes, refusals and progress from JetStream into ClickHouse, and
+// Package sink copies results, forecasts, outcomes, refusals and progress from JetStream into ClickHouse, and
 // reads them back. ClickHouse being down delays rows and nothing else.
 package sink
 
@@ -14,6 +14,7 @@ import (
 	"slices"
 	"strings"
 	"sync"
+	"sync/atomic"
 	"time"
 
 	"github.com/ClickHouse/clickhouse-go/v2"
@@ -48,7 +49,10 @@ type Store struct {
 	consumer string // the durable consumers' name, once Run has learnt it
 	settings settingsRow
 
-	newSettings chan struct{}
+	// Each of these holds a signal until the task that it wakes has seen it.
+	newSettings, newRetention, newDeletions chan struct{}
+	// hasDeduplicateInsert is whether the server has that setting, which overrules insert_deduplicate.
+	hasDeduplicateInsert atomic.Bool
 }
 
 // Open checks the options. It does not dial, so ClickHouse may be down.
@@ -63,7 +67,7 @@ func Open(o Options) (*Store, error) {
 		log:     cmp.Or(o.Logger, slog.New(slog.DiscardHandler)),
 		fault:   errors.New("the sink has not reached ClickHouse yet"),
 
-		newSettings: make(chan struct{}, 1),
+		newSettings: make(chan struct{}, 1), newRetention: make(chan struct{}, 1), newDeletions: make(chan struct{}, 1),
 	}
 	for _, feature := range features.Table() {
 		s.target.Features = append(s.target.Features, feature.Name)

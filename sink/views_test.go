@@ -5,10 +5,12 @@ import (
 	"fmt"
 	"math"
 	"reflect"
+	"strings"
 	"testing"
 	"time"
 
 	"github.com/cellspan/cellspan/features"
+	"github.com/cellspan/cellspan/internal/testkit"
 	"github.com/cellspan/cellspan/internal/testkit/sinktest"
 	"github.com/cellspan/cellspan/schemas"
 	"github.com/cellspan/cellspan/sink"
@@ -24,6 +26,8 @@ func fullResult() schemas.Result {
 	for i, feature := range features.Table() {
 		r.Features = append(r.Features, schemas.Feature{Name: feature.Name, Value: float64(i) / 3})
 	}
+	r.Extra = schemas.Features{{Name: "discharge_rate", Value: 4}, {Name: "temperature", Value: math.NaN()}}
+	r.DriverGroups = []schemas.DriverGroup{{Group: "Change in the discharge curve", Cycles: -130}}
 	r.Features[5].Value = math.NaN()
 	return r
 }
@@ -92,12 +96,12 @@ func TestACellIsJudgedAgainstItsFleetsRequiredLife(t *testing.T) {
 	rig.Drain()
 
 	rig.Expect("SELECT fleet, cell_id, required_life, margin, round(probability_short, 6) FROM latest_results ORDER BY fleet, cell_id",
-		"buses astride 1000 -95 0.12", "buses doomed 1000 -700 0.995", "buses ended 1000 -700 0.995", "buses flat 1000 0 0.005",
-		"buses passed 1000 -100 0.2625", "buses safe 1000 500 0.005", `buses unknown 1000 \N \N`, `lab a \N \N \N`, "vans a 500 -100 0.5")
+		"buses astride 1000 -95 0.12", "buses doomed 1000 -700 0.995", "buses ended 1000 -700 1", "buses flat 1000 0 0.005",
+		"buses passed 1000 -100 0", "buses safe 1000 500 0.005", `buses unknown 1000 \N \N`, `lab a \N \N \N`, "vans a 500 -100 0.5")
 	rig.Expect("SELECT fleet, cell_id, urgent FROM cells_at_risk ORDER BY fleet, cell_id", "buses astride 0", "buses doomed 1", "vans a 0")
 	rig.Expect("SELECT cell_id, share_done, silent FROM open_windows ORDER BY cell_id", "quiet 0.07 1", "young 0.4 0")
 	rig.Expect("SELECT * REPLACE round(mean_life) AS mean_life FROM fleet_summary ORDER BY fleet",
-		"buses 1000 7 6 0 0 1 997 2 2 1 1 1", `lab \N 1 1 0 0 0 150 0 0 0 0 0`, "vans 500 1 1 0 0 0 500 1 0 0 0 0")
+		"buses 1000 7 6 0 0 1 997 2 2 1 1 1 9 6 0 0", `lab \N 1 1 0 0 0 150 0 0 0 0 0 1 1 0 0`, "vans 500 1 1 0 0 0 500 1 0 0 0 0 1 1 0 0")
 
 	rig.Run(sink.RunOptions{DefaultRequiredLife: 120})
 	rig.Expect("SELECT fleet, cell_id, required_life FROM cells_at_risk", "lab a 120")
@@ -145,6 +149,9 @@ func TestTheTrainingSetHasEndedCellsWithUsableFeatures(t *testing.T) {
 		ended.CellID, alive.CellID, elsewhere.CellID, elsewhere.Fleet = fmt.Sprint("ended", i), fmt.Sprint("alive", i), fmt.Sprint("alive", i), "other"
 		ended.Status, alive.Status = status, status
 		sinktest.Publish(t, rig.JS, ended, alive, elsewhere)
+		profile := schemas.DefaultProfile()
+		profile.NominalCapacityAh = []float64{2.5, 1.1, 2.5, 9}[i]
+		sinktest.Publish(t, rig.JS, schemas.Progress{Fleet: fleet, CellID: alive.CellID, State: schemas.WindowClosed, Cycle: 300 + i, Profile: profile})
 		sinktest.Publish(t, rig.JS, schemas.Outcome{Fleet: fleet, CellID: ended.CellID, CycleLife: 500 + i}, schemas.Outcome{Fleet: "other", CellID: alive.CellID, CycleLife: 9})
 	}
 	rig.Drain()
@@ -162,5 +169,21 @@ func TestTheTrainingSetHasEndedCellsWithUsableFeatures(t *testing.T) {
 			!reflect.DeepEqual(row.Labels, map[string]string{"protocol": fullResult().Protocol}) {
 			t.Errorf("row %d is %+v", i, row)
 		}
+	}
+
+	sinktest.Publish(t, rig.JS,
+		schemas.Change{Fleet: fleet, CellID: "ended0", Kind: schemas.ChangeWithdrawn}, schemas.Change{Fleet: fleet, CellID: "alive1", Kind: schemas.ChangeRetired})
+	rig.Drain()
+	set, profiles, err := store.TrainingCells(t.Context(), fleet)
+	testkit.Check(t, err)
+	var cells []string
+	for _, row := range set.Rows {
+		cells = append(cells, fmt.Sprint(row.CellID, " ", row.Life, row.Lived, row.Extra.Get("discharge_rate")))
+	}
+	if got, want := strings.Join(cells, ", "), "alive0 NaN 300 4, alive1 NaN 301 4, alive2 NaN 302 4, ended0 NaN 0 4, ended1 501 0 4, ended2 502 0 4"; got != want {
+		t.Errorf("with the living the cells are %s, want %s", got, want)
+	}
+	if got := fmt.Sprint(profiles); got != "[2.5 Ah, 3.5 to 2 V, end of life at 80% 1.1 Ah, 3.5 to 2 V, end of life at 80%]" {
+		t.Errorf("the profiles are %s", got)
 	}
 }

@@ -22,7 +22,7 @@
                 <ip>::1</ip>
             </networks>
         </default>
-        <!-- The service migrates, inserts and reads. It cannot drop, empty or alter a table of data. -->
+        <!-- The service migrates, inserts, deletes and reads. It cannot drop a table of data, or change its shape. -->
         <cellspan>
             <password from_env="CLICKHOUSE_CELLSPAN_PASSWORD"/>
             <profile>default</profile>
@@ -31,6 +31,8 @@
             </networks>
             <grants>
                 <query>GRANT SELECT, INSERT, CREATE DATABASE, CREATE TABLE, CREATE VIEW ON cellspan.*</query>
+                <!-- For deleted cells, and rows past their retention. -->
+                <query>GRANT ALTER DELETE ON cellspan.*</query>
                 <!-- ClickHouse asks for both of these to replace a view. -->
                 <query>GRANT DROP VIEW, DROP TABLE ON cellspan.*</query>
                 <query>REVOKE DROP VIEW, DROP TABLE ON cellspan.raw_*</query>

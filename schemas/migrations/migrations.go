@@ -17,7 +17,7 @@ import (
 )
 
 // Latest is the schema version of this release.
-const Latest = 1
+const Latest = 2
 
 //go:embed *.sql
 var files embed.FS
@@ -62,6 +62,19 @@ func (t Target) OnCluster() (string, error) {
 	return "ON CLUSTER '" + t.Cluster + "'", nil
 }
 
+var replicated = regexp.MustCompile(`ENGINE = Replicated\w+(\(\w+\))?`)
+
+// withKeeperPath gives an engine a path that follows from the table's name. The default one holds a UUID
+// that each CREATE makes anew, so a replica that got its tables later would share them with no other.
+func (t Target) withKeeperPath(engine string) string {
+	engine, version, versioned := strings.Cut(strings.TrimSuffix(engine, ")"), "(")
+	arguments := "'/clickhouse/cellspan/" + t.Cluster + "/{database}/{table}', '{replica}'"
+	if versioned {
+		arguments += ", " + version
+	}
+	return engine + "(" + arguments + ")"
+}
+
 // render fills in the files that match, in order of name. A statement ends with a semicolon at a line's end.
 func (t Target) render(pattern string) ([]string, error) {
 	names, err := fs.Glob(files, pattern)
@@ -70,7 +83,7 @@ func (t Target) render(pattern string) ([]string, error) {
 	}
 	var text strings.Builder
 	for _, name := range names {
-		file, err := template.ParseFS(files, name)
+		file, err := template.ParseFS(files, name, "shared_*.sql")
 		if err != nil {
 			return nil, err
 		}
@@ -79,5 +92,6 @@ func (t Target) render(pattern string) ([]string, error) {
 		}
 	}
 	sql := strings.ReplaceAll(text.String(), "\r\n", "\n") // a checkout on Windows
+	sql = replicated.ReplaceAllStringFunc(sql, t.withKeeperPath)
 	return strings.Split(strings.TrimSuffix(sql, ";\n"), ";\n"), nil
 }

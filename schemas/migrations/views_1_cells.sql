@@ -1,24 +1,24 @@
-CREATE OR REPLACE VIEW settings {{.OnCluster}} AS
-SELECT * FROM raw_settings ORDER BY started_at DESC LIMIT 1;
+{{- /* What was last said of each cell, a kind of event at a time. */ -}}
 
-CREATE OR REPLACE VIEW latest_results {{.OnCluster}} AS
-WITH
-    (SELECT any(required_lives) FROM settings) AS own_lives,
-    (SELECT any(default_required_life) FROM settings) AS default_life,
-    -- How many quantiles lie under the required life, and the two that it lies between.
-    arrayCount(cycles -> cycles < ifNull(required_life, 0), quantile_cycles) AS under,
-    greatest(under, 1) AS below,
-    least(under + 1, length(quantile_cycles)) AS above
+CREATE OR REPLACE VIEW settings {{.OnCluster}} AS
+SELECT *
+FROM (SELECT * FROM raw_settings ORDER BY started_at DESC LIMIT 1) AS first_half
+CROSS JOIN (SELECT * EXCEPT started_at FROM raw_forecast_settings ORDER BY started_at DESC LIMIT 1) AS second_half;
+
+CREATE OR REPLACE VIEW cell_progress {{.OnCluster}} AS
+SELECT fleet, cell_id, protocol, state, cycle, late_samples, last_seen, nullIf(reset_at, toDateTime64(0, 9, 'UTC')) AS last_reset
+FROM raw_progress FINAL;
+
+-- Resets only move forward, so the latest is the greatest, and the few rows that have one need no merging.
+CREATE OR REPLACE VIEW resets {{.OnCluster}} AS
+SELECT fleet, cell_id, max(reset_at) AS last_reset
+FROM raw_progress
+WHERE reset_at > toDateTime64(0, 9, 'UTC')
+GROUP BY fleet, cell_id;
+
+CREATE OR REPLACE VIEW predictions {{.OnCluster}} AS
 SELECT
     fleet, cell_id, protocol, revision, model_id, status, flags, reason, mean, median, lower, upper, coverage,
-    nullIf(if(mapContains(own_lives, fleet), own_lives[fleet], default_life), 0) AS required_life,
-    lower - required_life AS margin,
-    multiIf(
-        required_life IS NULL OR empty(quantile_p), NULL,
-        below = above, quantile_p[below],
-        quantile_p[below] + (quantile_p[above] - quantile_p[below])
-            * (required_life - quantile_cycles[below]) / (quantile_cycles[above] - quantile_cycles[below])
-    ) AS probability_short,
     CAST(arrayZip(quantile_p, quantile_cycles), 'Array(Tuple(p Float64, cycles Float64))') AS quantiles,
     mapFromArrays(feature_names, feature_values) AS features,
     unfamiliar,
@@ -30,55 +30,71 @@ SELECT
 {{- end}}
 FROM raw_latest_results FINAL;
 
-CREATE OR REPLACE VIEW cell_progress {{.OnCluster}} AS
-SELECT fleet, cell_id, protocol, state, cycle, late_samples, last_seen, nullIf(reset_at, toDateTime64(0, 9, 'UTC')) AS last_reset
-FROM raw_progress FINAL;
-
-CREATE OR REPLACE VIEW open_windows {{.OnCluster}} AS
+CREATE OR REPLACE VIEW forecasts {{.OnCluster}} AS
 SELECT
-    fleet, cell_id, protocol, cycle, least(cycle / 100, 1) AS share_done, late_samples, last_seen,
-    last_seen < now() - toIntervalMinute((SELECT any(silent_minutes) FROM settings)) AS silent
-FROM cell_progress
-WHERE state = 'open';
+    fleet, cell_id, revision, model_id, status, flags, reason, basis, cycle, soh, soh_lower, soh_upper, median, lower, upper, coverage,
+    CAST(arrayZip(quantile_p, quantile_cycles), 'Array(Tuple(p Float64, cycles Float64))') AS quantiles,
+    date_lower, date_median, date_upper, km_lower, km_median, km_upper,
+    time, odometer_km, in_service, days, cycles_per_day, km_per_cycle, logged_cycles,
+    CAST(arrayZip(fan_cycle, fan_lower, fan_median, fan_upper), 'Array(Tuple(cycle Float64, lower Float64, median Float64, upper Float64))') AS capacity,
+    spread_rest_mv, spread_load_mv, spread_trend AS spread_trend_mv_per_100_cycles, weakest_cell,
+    {{template "profile"}},
+    published_at
+FROM raw_forecasts AS _raw FINAL
+LEFT JOIN resets USING (fleet, cell_id)
+WHERE {{template "since_reset"}};
 
--- Resets only move forward, so the latest is the greatest, and the few rows that have one need no merging.
-CREATE OR REPLACE VIEW resets {{.OnCluster}} AS
-SELECT fleet, cell_id, max(reset_at) AS last_reset
-FROM raw_progress
-WHERE reset_at > toDateTime64(0, 9, 'UTC')
-GROUP BY fleet, cell_id;
+-- An age can be put back, when a cycle's number turns out to be stray.
+CREATE OR REPLACE VIEW forecast_history {{.OnCluster}} AS
+SELECT * EXCEPT (step, last_reset, present_age)
+FROM (
+    SELECT * FROM raw_forecast_history AS _raw FINAL LEFT JOIN resets USING (fleet, cell_id) WHERE {{template "since_reset"}}
+) AS history
+ANY LEFT JOIN (SELECT fleet, cell_id, cycle AS present_age FROM raw_forecasts FINAL) AS latest USING (fleet, cell_id)
+WHERE cycle <= present_age;
 
 CREATE OR REPLACE VIEW cycle_history {{.OnCluster}} AS
 SELECT
     fleet, cell_id, cycle, discharge_capacity_ah, charge_capacity_ah, charge_time_min, resistance_ohm,
     discharge_current_a, min_voltage_v, start_time, end_time, flags
-FROM raw_cycles AS c FINAL
+FROM raw_cycles AS _raw FINAL
 LEFT JOIN resets USING (fleet, cell_id)
 WHERE last_reset IS NULL OR reset_at >= last_reset;
 
 CREATE OR REPLACE VIEW outcomes {{.OnCluster}} AS
 SELECT fleet, cell_id, cycle_life, source, published_at
-FROM raw_outcomes AS o FINAL
+FROM raw_outcomes AS _raw FINAL
+LEFT JOIN (
+    SELECT fleet, cell_id, max(since) AS void_until
+    FROM (
+        SELECT fleet, cell_id, last_reset AS since FROM resets
+        UNION ALL
+        SELECT fleet, cell_id, published_at FROM raw_changes WHERE kind = 'outcome_withdrawn'
+    )
+    GROUP BY fleet, cell_id
+) AS voided USING (fleet, cell_id)
+WHERE void_until IS NULL OR published_at >= void_until;
+
+CREATE OR REPLACE VIEW retired_cells {{.OnCluster}} AS
+SELECT fleet, cell_id, max(published_at) AS retired_at, argMax(reason, published_at) AS reason
+FROM raw_changes AS c
 LEFT JOIN resets USING (fleet, cell_id)
-WHERE last_reset IS NULL OR published_at >= last_reset;
+WHERE kind IN ('retired', 'reinstated') AND {{template "since_reset"}}
+GROUP BY fleet, cell_id
+HAVING argMax(kind, published_at) = 'retired';
+
+CREATE OR REPLACE VIEW deletions {{.OnCluster}} AS
+SELECT fleet, cell_id, deleted_at, stage > 0 AS erased FROM raw_deletions FINAL;
+
+CREATE OR REPLACE VIEW cell_profiles {{.OnCluster}} AS
+WITH
+    (SELECT argMax(profiles, started_at) FROM raw_forecast_settings) AS own,
+    if(mapContains(own, fleet), own[fleet], (SELECT argMax(default_profile, started_at) FROM raw_forecast_settings)) AS configured
+SELECT
+    fleet, cell_id,
+    {{template "profile"}},
+    notEmpty(configured) AND profile != configured AS differs
+FROM raw_profiles FINAL;
 
 CREATE OR REPLACE VIEW refusals {{.OnCluster}} AS
 SELECT * FROM raw_refusals FINAL;
-
--- A cell is no longer at risk once the answer is known: it has ended, or it has reached the required life.
-CREATE OR REPLACE VIEW cells_at_risk {{.OnCluster}} AS
-WITH
-    (SELECT any(required_lives) FROM settings) AS own_lives,
-    (SELECT any(default_required_life) FROM settings) AS default_life,
-    (SELECT any(near_certain) FROM settings) AS certain,
-    (SELECT any(narrow_range) FROM settings) AS narrow
-SELECT
-    fleet, cell_id, protocol, model_id, status, lower, median, upper, required_life, margin, probability_short,
-    ifNull(status = 'ok' AND (upper < required_life OR (upper - lower <= narrow * median AND probability_short >= certain)), 0) AS urgent
-FROM latest_results
-WHERE margin < 0 AND (fleet, cell_id) NOT IN (
-    SELECT fleet, cell_id FROM outcomes
-    UNION ALL
-    SELECT fleet, cell_id FROM cell_progress
-    WHERE cycle >= nullIf(if(mapContains(own_lives, fleet), own_lives[fleet], default_life), 0)
-);

@@ -159,7 +159,7 @@ func TestTheShippedUsersCanDoNoMoreThanTheirWork(t *testing.T) {
 	administrator.Query("DROP VIEW schema_views")
 	rig.Run(sink.RunOptions{}) // it has to replace the other views
 	forbidden := []string{
-		"DROP TABLE raw_results", "TRUNCATE TABLE raw_results", "ALTER TABLE raw_results DELETE WHERE 1", "DROP DATABASE cellspan",
+		"DROP TABLE raw_results", "TRUNCATE TABLE raw_results", "ALTER TABLE raw_results DROP COLUMN reason", "DROP DATABASE cellspan",
 		"CREATE DATABASE other", "SELECT * FROM system.users", "SELECT * FROM file('absent.csv', CSV, 'a String')",
 	}
 	refuse := func(statements ...string) {
@@ -169,7 +169,7 @@ func TestTheShippedUsersCanDoNoMoreThanTheirWork(t *testing.T) {
 			}
 		}
 	}
-	refuse(append(forbidden, "INSERT INTO schema_migrations (version) VALUES (1)", "DROP VIEW outcomes", "SELECT 1 SETTINGS readonly = 0")...)
+	refuse(append(forbidden, "INSERT INTO schema_migrations (version) VALUES (1)", "DROP VIEW outcomes", "ALTER TABLE raw_results DELETE WHERE 1", "SELECT 1 SETTINGS readonly = 0")...)
 	rig.User = url.UserPassword("cellspan", os.Getenv("CLICKHOUSE_CELLSPAN_PASSWORD"))
 	refuse(forbidden...)
 }

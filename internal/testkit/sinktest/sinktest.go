@@ -140,7 +140,7 @@ func Forecasted(fleet, cell string, age, lower, upper float64) schemas.Forecast 
 func (r *Rig) Drain() {
 	r.T.Helper()
 	testkit.Eventually(r.T, func() error {
-		for _, name := range []string{schemas.StreamResults, schemas.StreamProgress} {
+		for _, name := range []string{schemas.StreamResults, schemas.StreamProgress, schemas.StreamForecasts} {
 			stream, err := r.JS.Stream(r.T.Context(), name)
 			if err != nil {
 				return err
@@ -192,4 +192,11 @@ func (r *Rig) Expect(sql string, lines ...string) {
 	if got, want := strings.ReplaceAll(r.Query(sql), "\t", " "), strings.Join(lines, "\n"); got != want {
 		r.T.Errorf("%s\ngot:\n%s\nwant:\n%s", sql, got, want)
 	}
+}
+
+// For returns the same servers for a subtest.
+func (r *Rig) For(t testing.TB) *Rig {
+	shared := *r
+	shared.T = t
+	return &shared
 }

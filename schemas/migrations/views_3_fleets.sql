@@ -1,31 +1,26 @@
+-- An outcome alone makes no fleet: it may have been imported under a mistyped name.
 CREATE OR REPLACE VIEW fleet_summary {{.OnCluster}} AS
-WITH
-    (SELECT any(required_lives) FROM settings) AS own_lives,
-    (SELECT any(default_required_life) FROM settings) AS default_life
 SELECT
-    fleet,
-    nullIf(if(mapContains(own_lives, fleet), own_lives[fleet], default_life), 0) AS required_life,
-    sumIf(cells, kind = 'result') AS results,
-    sumIf(cells, label = 'ok') AS ok,
-    sumIf(cells, label = 'extrapolated') AS extrapolated,
-    sumIf(cells, label = 'incomplete') AS incomplete,
-    sumIf(cells, label = 'no_model') AS no_model,
-    sum(total_life) / nullIf(ok + extrapolated, 0) AS mean_life,
-    sumIf(cells, kind = 'risk') AS at_risk,
-    sumIf(cells, kind = 'window') AS open_windows,
-    sumIf(cells, label = 'silent') AS silent,
-    sumIf(cells, kind = 'outcome') AS ended,
-    sumIf(cells, kind = 'outcome' AND life < required_life) AS ended_short
+    fleet, {{template "fleet_cycles"}} AS required_life,
+    results, ok, extrapolated, incomplete, no_model, mean_life, at_risk, open_windows, silent, ended, ended_short,
+    cells, with_range, vehicles, retired
 FROM (
-    SELECT fleet, 'result' AS kind, status AS label, count() AS cells, sum(mean) AS total_life, 0 AS life FROM latest_results GROUP BY fleet, status
-    UNION ALL
-    SELECT fleet, 'risk', '', count(), NULL, 0 FROM cells_at_risk GROUP BY fleet
-    UNION ALL
-    SELECT fleet, 'window', if(silent, 'silent', ''), count(), NULL, 0 FROM open_windows GROUP BY fleet, silent
-    UNION ALL
-    SELECT fleet, 'outcome', '', count(), NULL, cycle_life FROM outcomes GROUP BY fleet, cycle_life
-)
-GROUP BY fleet;
+    SELECT
+        fleet, avg(c.expected_life) AS mean_life, countIf(c.at_risk) AS at_risk,
+        countIf(c.state = 'open' AND c.use = 'lab' AND NOT c.retired) AS open_windows, countIf(c.state = 'open' AND c.silent) AS silent,
+        countIf(c.ended) AS ended, countIf(ifNull(c.cycle_life < c.required_life, 0)) AS ended_short,
+        countIf(c.known) AS cells, countIf(c.source != '') AS with_range, countIf(c.use = 'field') AS vehicles, countIf(c.retired) AS retired
+    FROM ({{template "cells"}}) AS c
+    GROUP BY fleet
+    HAVING cells > 0
+) AS judged
+ANY LEFT JOIN (
+    SELECT
+        fleet, count() AS results, countIf(status = 'ok') AS ok, countIf(status = 'extrapolated') AS extrapolated,
+        countIf(status = 'incomplete') AS incomplete, countIf(status = 'no_model') AS no_model
+    FROM predictions
+    GROUP BY fleet
+) AS predicted USING (fleet);
 
 -- The best protocol left leads a tie group, which takes all within 1% of it and is ordered by EBCLR.
 CREATE OR REPLACE VIEW protocol_ranking {{.OnCluster}} AS
@@ -36,7 +31,7 @@ WITH
             avg(assumeNotNull(mean)) AS ebcl,
             quantileExactInclusive(0.5)(assumeNotNull(lower)) AS median_lower,
             quantileExactInclusive(0.5)(assumeNotNull(upper)) AS median_upper
-        FROM latest_results
+        FROM predictions
         WHERE mean IS NOT NULL AND protocol != ''
         GROUP BY fleet, protocol
     ),

@@ -12,29 +12,49 @@ ANY LEFT JOIN (SELECT sipHash128(fleet, cell_id) AS cell, cycle, last_reset FROM
 ANY LEFT JOIN (SELECT sipHash128(fleet, cell_id) AS cell, cycle_life AS life, published_at AS ended_at FROM outcomes) AS finished USING (cell)
 WHERE r.mean IS NOT NULL AND (last_reset IS NULL OR r.published_at >= last_reset);
 
--- Short lives end first, so the cells that have ended are no fair sample. The estimate is Kaplan and
--- Meier's (1958), with each cell's age measured in fiftieths of its own range: step 0 starts at the lower
--- bound, and step 50 holds all past the upper one. A living cell counts in every step that it has come
--- through, and as half a cell in the step it is in.
-CREATE OR REPLACE VIEW live_accuracy {{.OnCluster}} AS
-WITH
-    by_step AS (
+-- The forecasts that were made while a cell was alive, beside what it has done since.
+CREATE OR REPLACE VIEW forecast_checks {{.OnCluster}} AS
+SELECT
+    fleet, cell_id, model_id, basis, from_age, cycle, median, lower, upper, coverage, ended, cycles_lived,
+    ended AND ended_at < published_at AND ended_at > toDateTime64(0, 9, 'UTC') AS known_when_scored
+FROM (
+    SELECT * FROM raw_forecast_ranges AS _raw FINAL LEFT JOIN resets USING (fleet, cell_id) WHERE {{template "since_reset"}}
+) AS ranges
+ANY LEFT JOIN (
+    SELECT fleet, cell_id, max(life) IS NOT NULL AS ended, ifNull(argMax(life, since), max(age)) AS cycles_lived, max(since) AS ended_at
+    FROM (
+        SELECT fleet, cell_id, cycle AS age, if(status = 'ended', median, NULL) AS life, toDateTime64(0, 9, 'UTC') AS since FROM forecasts
+        UNION ALL SELECT fleet, cell_id, toFloat64(cycle), NULL, toDateTime64(0, 9, 'UTC') FROM cell_progress
+        UNION ALL SELECT fleet, cell_id, 0., toFloat64(cycle_life), published_at FROM outcomes
+    )
+    GROUP BY fleet, cell_id
+) AS followed USING (fleet, cell_id)
+WHERE cycle <= cycles_lived;
+
+{{/*
+Short lives end first, so the cells that have ended are no fair sample. The estimate is Kaplan and
+Meier's (1958), with each cell's age measured in fiftieths of its own range: step 0 starts at the lower
+bound, and step 50 holds all past the upper one. A living cell counts in every step that it has come
+through, and as half a cell in the step it is in. This reads "checks", and is given the columns to group by.
+*/}}
+{{- define "accuracy" -}}
+by_step AS (
         SELECT
-            fleet, model_id,
+            {{.}},
             if(cycles_lived > upper, 50, greatest(least(floor(50 * (cycles_lived - lower) / greatest(upper - lower, 1)), 49), -1000)) AS step,
             count() AS here, countIf(ended) AS deaths, countIf(known_when_scored) AS known, sum(coverage) AS promised,
             sumIf(pow(cycles_lived - mean, 2), ended) AS squares,
             sumIf(abs(cycles_lived - mean) / cycles_lived, ended) AS shares,
             sumIf(pow(cycles_lived - mean, 2), NOT ended AND cycles_lived > mean) AS squares_so_far
-        FROM range_checks
-        GROUP BY fleet, model_id, step
+        FROM checks
+        GROUP BY {{.}}, step
     ),
     survival AS (
-        SELECT *, 1 - deaths / (sum(here) OVER (PARTITION BY fleet, model_id ORDER BY step DESC) - (here - deaths) / 2) AS passed
+        SELECT *, 1 - deaths / (sum(here) OVER (PARTITION BY {{.}} ORDER BY step DESC) - (here - deaths) / 2) AS passed
         FROM by_step
     )
 SELECT
-    fleet, model_id,
+    {{.}},
     sum(here) AS cells,
     sum(deaths) AS ended,
     cells - ended AS alive,
@@ -51,4 +71,15 @@ SELECT
     100 * sum(shares) / nullIf(ended, 0) AS mape_ended,
     sum(known) AS known_when_scored
 FROM survival
-GROUP BY fleet, model_id;
+GROUP BY {{.}}
+{{- end -}}
+
+CREATE OR REPLACE VIEW live_accuracy {{.OnCluster}} AS
+WITH
+    checks AS (SELECT * FROM range_checks),
+    {{template "accuracy" "fleet, model_id"}};
+
+CREATE OR REPLACE VIEW forecast_accuracy {{.OnCluster}} AS
+WITH
+    checks AS (SELECT *, median AS mean FROM forecast_checks),
+    {{template "accuracy" "fleet, model_id, basis, from_age"}};

@@ -1,0 +1,33 @@
+{{- /* What several views share. The files named shared_ are read with each of theirs. */ -}}
+
+{{- /* A fleet that is not listed is at place 0, and so gets the default that stands before the list. */ -}}
+{{- define "fleet_cycles" -}}
+nullIf((SELECT argMax(arrayPushFront(mapValues(required_lives), default_required_life), started_at) FROM raw_settings)
+        [1 + indexOf((SELECT argMax(mapKeys(required_lives), started_at) FROM raw_settings), fleet)], 0)
+{{- end -}}
+
+{{- /* The same for the term in "years" or "km". */ -}}
+{{- define "fleet_term" -}}
+nullIf((SELECT argMax(arrayPushFront(mapValues(required_{{.}}), default_required_{{.}}), started_at) FROM raw_forecast_settings)
+        [1 + indexOf((SELECT argMax(mapKeys(required_{{.}}), started_at) FROM raw_forecast_settings), fleet)], 0)
+{{- end -}}
+
+{{- /* schemas.ChanceUnder, of the life that is named, for a row with quantile_p and quantile_cycles. */ -}}
+{{- define "chance_under" -}}
+multiIf(
+        {{.}} IS NULL OR empty(quantile_p), NULL,
+        (arrayCount(cycles -> cycles < ifNull({{.}}, 0), quantile_cycles) AS under) = 0, quantile_p[1],
+        under = length(quantile_p), quantile_p[under],
+        quantile_p[under] + (quantile_p[under + 1] - quantile_p[under])
+            * ({{.}} - quantile_cycles[under]) / (quantile_cycles[under + 1] - quantile_cycles[under])
+    )
+{{- end -}}
+
+{{- define "profile" -}}
+    nullIf(profile[1], 0) AS nominal_capacity_ah, if(empty(profile), NULL, profile[2]) AS voltage_high_v,
+    if(empty(profile), NULL, profile[3]) AS voltage_low_v, nullIf(profile[4], 0) AS end_of_life, if(profile[5] = 1, 'field', 'lab') AS use
+{{- end -}}
+
+{{- define "since_reset" -}}
+(last_reset IS NULL OR published_at >= last_reset)
+{{- end -}}
