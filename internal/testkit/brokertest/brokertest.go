@@ -10,9 +10,12 @@ import (
 	"github.com/cellspan/cellspan/internal/server/broker"
 )
 
-// Start runs a server on a free loopback port until the test ends.
+// Start runs a server on a free loopback port until the test ends. It is embedded, unless harness.Version names another.
 func Start(t testing.TB) (url string, js jetstream.JetStream) {
 	t.Helper()
+	if url, js := startOther(t); js != nil {
+		return url, js
+	}
 	server, js := StartWith(t, broker.ServerOptions{})
 	return server.URL(), js
 }
