@@ -77,7 +77,7 @@ func Start(ctx context.Context, o Options) (*Server, error) {
 
 func findLauncher() (string, error) {
 	if self, err := os.Executable(); err == nil {
-		if path, err := exec.LookPath(filepath.Join(filepath.Dir(self), "..", LauncherName)); err == nil {
+		if path, err := exec.LookPath(filepath.Join(filepath.Dir(self), LauncherName)); err == nil {
 			return path, nil
 		}
 	}
