@@ -5,29 +5,15 @@ import (
 	"encoding/json"
 	"errors"
 	"fmt"
+	"slices"
 	"strings"
 	"time"
 
 	"github.com/nats-io/nats.go/jetstream"
 
 	"github.com/cellspan/cellspan/schemas"
+	"github.com/cellspan/cellspan/windowing"
 )
-
-// Reset discards a cell's window, so that its id can be used for another cell. It takes its place among the
-// cell's telemetry: what was published before it belongs to the old cell, and what follows to the new.
-func Reset(ctx context.Context, js jetstream.JetStream, fleet, cell string) error {
-	if err := errors.Join(schemas.ValidateID(fleet), schemas.ValidateID(cell)); err != nil {
-		return err
-	}
-	_, err := findCell(ctx, js, fleet, cell)
-	if err == nil {
-		_, err = js.Publish(ctx, topicReset.Subject(fleet, cell), nil)
-	}
-	if err != nil {
-		return fmt.Errorf("cell %s of fleet %s: %w", cell, fleet, err)
-	}
-	return nil
-}
 
 // Rejections calls visit with each rejection of a fleet and cell, the oldest first. Either may be "*".
 // It stops at those that were published before it began.
@@ -36,16 +22,16 @@ func Rejections(ctx context.Context, js jetstream.JetStream, fleet, cell string,
 	if err != nil {
 		return err
 	}
-	f, err := openFeed(ctx, js, results, jetstream.ConsumerConfig{
+	rejections, err := openConsumer(ctx, js, results, jetstream.ConsumerConfig{
 		FilterSubject: schemas.TopicRejected.Subject(fleet, cell),
 		AckPolicy:     jetstream.AckNonePolicy, MemoryStorage: true, Replicas: 1, InactiveThreshold: time.Hour,
 	})
 	if err != nil {
 		return err
 	}
-	defer f.discard(ctx)
-	for range f.pending {
-		m, err := f.nextWithin(ctx, requestTimeout)
+	defer rejections.discard(ctx)
+	for range rejections.pending {
+		m, err := rejections.nextWithin(ctx, requestTimeout)
 		if err != nil {
 			return fmt.Errorf("read rejections: %w", err)
 		}
@@ -79,7 +65,7 @@ func findCell(ctx context.Context, js jetstream.JetStream, fleet, cell string) (
 	if err != nil {
 		return "", err
 	}
-	m, err := state.GetLastMsgForSubject(ctx, statePrefix+"*."+fleet+"."+cell)
+	m, err := state.GetLastMsgForSubject(ctx, stateSubject(fleet, cell))
 	if errors.Is(err, jetstream.ErrMsgNotFound) {
 		return "", ErrUnknownCell
 	}
@@ -87,4 +73,59 @@ func findCell(ctx context.Context, js jetstream.JetStream, fleet, cell string) (
 		return "", err
 	}
 	return m.Subject[strings.LastIndexByte(m.Subject, '.')+1:], nil
+}
+
+// Cells returns the ids of a fleet's cells that have stored state, in sorted order.
+func Cells(ctx context.Context, js jetstream.JetStream, fleet string) ([]string, error) {
+	if err := schemas.ValidateID(fleet); err != nil {
+		return nil, fmt.Errorf("fleet: %w", err)
+	}
+	return idsOf(ctx, js, stateSubject(fleet, "*"))
+}
+
+// EachHistory calls visit with the stored history of each cell of a fleet, in order of id. It passes over
+// cells whose state is damaged.
+func EachHistory(ctx context.Context, js jetstream.JetStream, fleet string, visit func(cell string, h windowing.History) error) error {
+	cells, err := Cells(ctx, js, fleet)
+	if err != nil {
+		return err
+	}
+	for _, cell := range cells {
+		history, err := ReadHistory(ctx, js, fleet, cell)
+		if errors.Is(err, ErrUnknownCell) || errors.As(err, new(damage)) {
+			continue
+		}
+		if err == nil {
+			err = visit(cell, history)
+		}
+		if err != nil {
+			return err
+		}
+	}
+	return nil
+}
+
+// stateSubject matches a cell's records, in whichever partition they are.
+func stateSubject(fleet, cell string) string { return statePrefix + "*." + fleet + "." + cell }
+
+// idsOf returns the last tokens of the stored subjects that match any of the filters, sorted and distinct.
+func idsOf(ctx context.Context, js jetstream.JetStream, filters ...string) ([]string, error) {
+	var ids []string
+	for _, filter := range filters {
+		err := eachStream(ctx, js, filter, func(stream jetstream.Stream) error {
+			info, err := stream.Info(ctx, jetstream.WithSubjectFilter(filter))
+			if err != nil {
+				return err
+			}
+			for subject := range info.State.Subjects {
+				ids = append(ids, subject[strings.LastIndexByte(subject, '.')+1:])
+			}
+			return nil
+		})
+		if err != nil {
+			return nil, err
+		}
+	}
+	slices.Sort(ids)
+	return slices.Compact(ids), nil
 }

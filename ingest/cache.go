@@ -1,21 +1,22 @@
 package ingest
 
 import (
-	"context"
-	"errors"
-	"fmt"
+	"container/list"
+	"sync/atomic"
 	"time"
 
 	"github.com/cellspan/cellspan/windowing"
 )
 
-const (
-	// longRead is how many records a window may take to load before they are replaced with a snapshot.
-	// For the broker, each may mean reading a whole block of the stream.
-	longRead = 32
-	// idleAfter is the silence after which a cached window gives way to any other.
-	idleAfter = 10 * time.Minute
-)
+// idleAfter is the silence after which a cached window gives way to any other.
+const idleAfter = 10 * time.Minute
+
+// windowCache keeps some of a partition's windows in memory.
+type windowCache struct {
+	entries list.List     // of *cachedWindow, the stalest first
+	bytes   *atomic.Int64 // the sum of theirs, which other goroutines read
+	limit   func() int64
+}
 
 type cachedWindow struct {
 	cell   *cell
@@ -23,87 +24,40 @@ type cachedWindow struct {
 	bytes  int
 }
 
-// window returns a cell's window with all that it has been given, from the cache or from the stream.
-// It returns nil, and no error, if it had to set the cell aside.
-func (p *partition) window(ctx context.Context, c *cell) (*windowing.Window, error) {
-	if c.cached != nil {
-		p.cache.MoveToBack(c.cached)
-		return c.cached.Value.(*cachedWindow).window, nil
+// get returns a cell's window, or nil.
+func (w *windowCache) get(c *cell) *windowing.Window {
+	if c.cached == nil {
+		return nil
 	}
-	window, records, err := p.load(ctx, c)
-	if err == nil && c.change != nil {
-		err = fold(window, c.change.journal)
-	}
-	if errors.As(err, new(damage)) {
-		p.setAside(c, err)
-		return nil, nil
-	}
-	if err != nil {
-		return nil, fmt.Errorf("load cell %s of fleet %s: %w", c.id, c.fleet, err)
-	}
-	if records > longRead {
-		p.touch(c).snapshot, err = window.MarshalBinary()
-	}
-	p.keep(c, window)
-	return window, err
+	w.entries.MoveToBack(c.cached)
+	return c.cached.Value.(*cachedWindow).window
 }
 
-// load reads a window from the stream, and says how many records that took.
-func (p *partition) load(ctx context.Context, c *cell) (*windowing.Window, int, error) {
-	if c.base == 0 {
-		return windowing.New(p.Profile(c.fleet)), 0, nil
-	}
-	p.metrics.loads.Add(ctx, 1)
-	var doubt error
-	// Any replica may answer, and one that lags, or that takes a snapshot meanwhile, is not damage.
-	for wait := 10 * time.Millisecond; wait < time.Second; wait *= 3 {
-		records, err := readRecords(ctx, p.js, c.subject, c.seq)
-		if err != nil {
-			return nil, 0, err
-		}
-		switch {
-		case len(records) == 0 || records[len(records)-1].Sequence < c.seq:
-			doubt = errors.New("the stream does not show its last record")
-		case records[len(records)-1].Sequence > c.seq:
-			return nil, 0, errors.New("another worker has written to it")
-		default:
-			window, err := restore(records)
-			if err == nil || errors.As(doubt, new(damage)) {
-				return window, len(records), err
-			}
-			doubt = err
-		}
-		time.Sleep(wait)
-	}
-	return nil, 0, doubt
-}
-
-// keep caches a window. Cells take turns, so one that pushed another active cell out would be pushed out
-// in its turn before it was used again, and the cache would save nothing. Only an urgent one may do that.
-func (p *partition) keep(c *cell, window *windowing.Window) {
-	if stalest := p.cache.Front(); stalest != nil && !c.urgent && p.gauges.cacheBytes.Load()+int64(window.Size()) > p.cacheShare() &&
+// offer caches a window if that pays. Cells take turns, so one that pushed another active cell out would be
+// pushed out in its turn before it was used again, and the cache would save nothing. Only an urgent one may do that.
+func (w *windowCache) offer(c *cell, window *windowing.Window) {
+	if stalest := w.entries.Front(); stalest != nil && !c.urgent && w.bytes.Load()+int64(window.Size()) > w.limit() &&
 		c.lastSeen-stalest.Value.(*cachedWindow).cell.lastSeen < idleAfter.Microseconds() {
 		return
 	}
-	entry := &cachedWindow{cell: c, window: window}
-	c.cached = p.cache.PushBack(entry)
-	p.resize(entry)
+	c.cached = w.entries.PushBack(&cachedWindow{cell: c, window: window})
+	w.resize(c)
 }
 
-// resize takes note of a window's new size, and drops the stalest windows that no longer fit.
-func (p *partition) resize(entry *cachedWindow) {
+// resize takes note of a cached window's new size, and drops the stalest windows that no longer fit.
+func (w *windowCache) resize(c *cell) {
+	entry := c.cached.Value.(*cachedWindow)
 	grown := entry.window.Size() - entry.bytes
 	entry.bytes += grown
-	p.cache.MoveToBack(entry.cell.cached)
-	p.gauges.cacheBytes.Add(int64(grown))
-	for p.gauges.cacheBytes.Load() > p.cacheShare() && p.cache.Len() > 1 {
-		p.forget(p.cache.Front().Value.(*cachedWindow).cell)
+	w.bytes.Add(int64(grown))
+	for w.bytes.Load() > w.limit() && w.entries.Len() > 1 {
+		w.remove(w.entries.Front().Value.(*cachedWindow).cell)
 	}
 }
 
-func (p *partition) forget(c *cell) {
+func (w *windowCache) remove(c *cell) {
 	if c.cached != nil {
-		p.gauges.cacheBytes.Add(-int64(p.cache.Remove(c.cached).(*cachedWindow).bytes))
+		w.bytes.Add(-int64(w.entries.Remove(c.cached).(*cachedWindow).bytes))
 		c.cached = nil
 	}
 }

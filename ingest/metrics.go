@@ -23,16 +23,13 @@ func (g *gauges) clear() {
 	g.cacheBytes.Store(0)
 }
 
-// tally counts what a round has taken.
-type tally struct{ messages, samples, digests int }
-
 type metrics struct {
-	messages, samples, digests, late, excess, refused, results, loads, failures metric.Int64Counter
+	messages, samples, digests, late, excess, refused, results, forecasts, loads, failures metric.Int64Counter
 
 	takeover metric.Float64Histogram
 }
 
-func (m *metrics) count(ctx context.Context, t tally) {
+func (m *metrics) count(ctx context.Context, t *batch) {
 	if t.messages > 0 {
 		m.messages.Add(ctx, int64(t.messages))
 		m.samples.Add(ctx, int64(t.samples))
@@ -54,16 +51,17 @@ func newMetrics() (metrics, error) {
 	takeover, err := meter.Float64Histogram("cellspan.partition.takeover", metric.WithUnit("s"),
 		metric.WithDescription("Time to take over a partition"), metric.WithExplicitBucketBoundaries(0.01, 0.1, 1, 10, 100))
 	m := metrics{
-		messages: counter("messages", "Telemetry messages acknowledged"),
-		samples:  counter("samples", "Samples stored"),
-		digests:  counter("digests", "Digests stored"),
-		late:     counter("samples.late", "Samples that came for a sealed cycle"),
-		excess:   counter("samples.refused", "Samples past the limit of a cycle"),
-		refused:  counter("messages.refused", "Refusals, by fleet and code"),
-		results:  counter("results", "Results published, by fleet and status"),
-		loads:    counter("window.loads", "Windows read from the state stream"),
-		failures: counter("partition.failures", "Times that work on a partition failed and started over"),
-		takeover: takeover,
+		messages:  counter("messages", "Telemetry messages acknowledged"),
+		samples:   counter("samples", "Samples stored"),
+		digests:   counter("digests", "Digests stored"),
+		late:      counter("samples.late", "Samples that came for a sealed cycle"),
+		excess:    counter("samples.refused", "Samples past the limit of a cycle"),
+		refused:   counter("messages.refused", "Refusals, by fleet and code"),
+		results:   counter("results", "Results published, by fleet and status"),
+		forecasts: counter("forecasts", "Forecasts published, by fleet and status"),
+		loads:     counter("window.loads", "Windows read from the state stream"),
+		failures:  counter("partition.failures", "Times that work on a partition failed and started over"),
+		takeover:  takeover,
 	}
 	return m, errors.Join(append(errs, err)...)
 }

@@ -1,16 +1,13 @@
 package ingest
 
 import (
-	"container/list"
 	"context"
 	"fmt"
 	"strconv"
 	"time"
 
-	"github.com/nats-io/nats.go"
 	"github.com/nats-io/nats.go/jetstream"
 	"github.com/nats-io/nuid"
-	"go.opentelemetry.io/otel/trace"
 
 	"github.com/cellspan/cellspan/internal/base/fault"
 	"github.com/cellspan/cellspan/schemas"
@@ -28,34 +25,25 @@ const (
 // hold starts from what is stored. So memory may run ahead of the stream, and nothing is ever undone.
 type partition struct {
 	*Worker
-	number      int
-	js          jetstream.JetStream // its own, so that its writes in flight are its own
-	statePrefix string
-	recordBytes int
-	gauges      *gauges
+	number int
+	js     jetstream.JetStream // its own, so that its writes in flight are its own
+	gauges *gauges
 
-	feed   *feed
-	cursor cursor
+	consumer *consumer
+	cursor   cursor
+	heardAt  time.Time // when the consumer was last known to work
+	log      stateLog
 
-	cells        map[string]*cell // by FLEET.CELL
-	openByFleet  map[string]int
-	cache        list.List // of *cachedWindow, the stalest first
-	urgent, lazy agenda
-	scorers      map[string]uint64 // by fleet, as of the last sweep
-	sweptAt      time.Time
-	expiredAt    time.Time
-	heardAt      time.Time
+	cells    cellTable
+	cache    windowCache
+	schedule schedule
+	sweeper  sweeper
 
 	// The present round.
-	last        delivery
-	taken       tally
-	stagedBytes int
-	changes     []*change
-	refusals    []refusal
-	outbox      []*nats.Msg
-	spans       []trace.Span
-	message     schemas.Message // the last one, decoded
-	snapshots   []byte          // room for those that are on their way to the stream
+	batch   batch
+	decoded schemas.Message // room for one message
+	changes changeSet
+	outbox  outbox
 }
 
 // hold works on a partition until ctx ends or something fails.
@@ -65,31 +53,34 @@ func (w *Worker) hold(ctx context.Context, number int, g *gauges) error {
 		return err
 	}
 	defer js.CleanupPublisher()
+	largest := max(headerRoom, min(int(js.Conn().MaxPayload()), schemas.MaxMessageBytes)-headerRoom)
+	prefix := statePrefix + strconv.Itoa(number) + "."
 	p := &partition{
 		Worker: w, number: number, js: js, gauges: g,
-		statePrefix: statePrefix + strconv.Itoa(number) + ".",
-		recordBytes: max(headerRoom, min(int(js.Conn().MaxPayload()), schemas.MaxMessageBytes)-headerRoom),
-		cells:       map[string]*cell{}, openByFleet: map[string]int{}, scorers: map[string]uint64{},
+		log:    stateLog{js: js, stream: w.state, prefix: prefix, recordBytes: largest},
+		cells:  newCellTable(prefix, &g.open),
+		cache:  windowCache{bytes: &g.cacheBytes, limit: w.cacheShare},
+		outbox: outbox{largest: largest},
 	}
 	defer g.clear()
 	started := time.Now()
 	if err := p.claim(ctx); err != nil {
 		return err
 	}
-	defer p.feed.messages.Stop()
-	if err := p.scan(ctx); err != nil {
+	defer p.consumer.messages.Stop()
+	if err := p.restoreCells(ctx); err != nil {
 		return fmt.Errorf("read state: %w", err)
 	}
 	g.held.Store(true)
 	w.metrics.takeover.Record(ctx, time.Since(started).Seconds())
-	w.Logger.Debug("took a partition", "partition", number, "cells", len(p.cells), "after", p.cursor.Done, "took", time.Since(started))
+	w.Logger.Debug("took a partition", "partition", number, "cells", len(p.cells.byName), "after", p.cursor.Done, "took", time.Since(started))
 
 	// A round that has begun is given a moment to finish when the worker stops.
 	finishing, cancel := context.WithCancel(context.WithoutCancel(ctx))
 	defer cancel()
 	defer context.AfterFunc(ctx, func() { time.AfterFunc(stopGrace, cancel) })()
 	for ctx.Err() == nil {
-		if err := p.gather(ctx); err != nil {
+		if err := p.fillBatch(ctx); err != nil {
 			return err
 		}
 		if err := p.round(finishing); err != nil {
@@ -120,7 +111,7 @@ func (p *partition) claim(ctx context.Context) error {
 		_ = p.telemetry.DeleteConsumer(ctx, previous)
 	}
 	p.heardAt = time.Now()
-	p.feed, err = openFeed(ctx, p.js, p.telemetry, jetstream.ConsumerConfig{
+	p.consumer, err = openConsumer(ctx, p.js, p.telemetry, jetstream.ConsumerConfig{
 		Durable: p.cursor.Consumer, FilterSubject: p.filter(p.number),
 		DeliverPolicy: jetstream.DeliverByStartSequencePolicy, OptStartSeq: p.cursor.Done + 1,
 		AckPolicy: jetstream.AckAllPolicy, AckWait: 2 * roundTimeout, MaxAckPending: 2 * roundMessages,
@@ -141,7 +132,7 @@ func (p *partition) round(ctx context.Context) error {
 	if err := p.sweep(ctx); err != nil {
 		return err
 	}
-	if p.taken.messages > 0 {
+	if p.batch.messages > 0 {
 		fault.Point("taken")
 	}
 	reviewed, err := p.reviewDue(ctx)
@@ -153,25 +144,25 @@ func (p *partition) round(ctx context.Context) error {
 	}
 	p.faultPoints("stored", reviewed)
 
-	if err := p.announce(ctx); err != nil {
+	if err := p.sendOutbox(ctx); err != nil {
 		return err
 	}
 	p.faultPoints("published", reviewed)
 	for _, r := range reviewed {
-		p.settle(ctx, r)
+		p.markPublished(ctx, r)
 	}
 	if err := p.checkpoint(ctx); err != nil {
 		return err
 	}
-	p.gauges.urgent.Store(int64(len(p.urgent)))
+	p.gauges.urgent.Store(int64(len(p.schedule.urgent)))
 
-	if p.taken.messages > 0 {
-		p.cursor.Done, p.cursor.DoneAt = p.last.seq, p.last.stored
+	if p.batch.messages > 0 {
+		p.cursor.Done, p.cursor.DoneAt = p.batch.last.seq, p.batch.last.stored
 		if err := p.writeCursor(ctx, p.number, &p.cursor); err != nil {
 			return err
 		}
 		fault.Point("advanced")
-		if err := p.last.Ack(); err != nil {
+		if err := p.batch.last.Ack(); err != nil {
 			return err
 		}
 		p.heardAt = time.Now()
@@ -181,12 +172,18 @@ func (p *partition) round(ctx context.Context) error {
 }
 
 func (p *partition) faultPoints(moment string, reviewed []review) {
-	if p.taken.messages > 0 {
+	if p.batch.messages > 0 {
 		fault.Point("messages-" + moment)
 	}
 	for _, r := range reviewed {
-		if r.cell.owed {
+		if r.cell.prediction.owed {
 			fault.Point("result-" + moment)
+		}
+		if r.cell.forecast.owed {
+			fault.Point("forecast-" + moment)
+		}
+		if r.erasing {
+			fault.Point("delete-" + moment)
 		}
 		if r.closing {
 			fault.Point("close-" + moment)
@@ -194,23 +191,22 @@ func (p *partition) faultPoints(moment string, reviewed []review) {
 	}
 }
 
-// announce publishes the round's refusals, results, outcomes and progress.
-func (p *partition) announce(ctx context.Context) error {
-	if err := p.rejectAll(ctx); err != nil {
-		return err
-	}
-	if _, err := p.publish(ctx, p.outbox); err != nil {
-		return fmt.Errorf("publish: %w", err)
-	}
-	p.refusals, p.outbox = nil, nil
-	return nil
-}
-
 func (p *partition) finishRound(ctx context.Context) {
-	p.metrics.count(ctx, p.taken)
-	p.gauges.lag.Store(int64(p.feed.pending))
-	for _, span := range p.spans {
+	p.metrics.count(ctx, &p.batch)
+	p.gauges.lag.Store(int64(p.consumer.pending))
+	for _, span := range p.batch.spans {
 		span.End()
 	}
-	p.taken, p.stagedBytes, p.spans, p.last = tally{}, 0, nil, delivery{}
+	p.batch = batch{}
+}
+
+// checkConsumer asks the server about a consumer that has been quiet for a while.
+func (p *partition) checkConsumer(ctx context.Context, now time.Time) error {
+	if p.batch.messages > 0 || now.Sub(p.heardAt) < checkEvery {
+		return nil
+	}
+	p.heardAt = now
+	ctx, cancel := context.WithTimeout(ctx, requestTimeout)
+	defer cancel()
+	return p.consumer.check(ctx)
 }

@@ -20,6 +20,7 @@ import (
 const (
 	codeSubject        = "bad_subject"
 	codeDamaged        = "damaged_state"
+	codeCommand        = "unknown_command"
 	codeTooManyCells   = "too_many_cells"
 	codeTooManySamples = "too_many_samples"
 )
@@ -38,8 +39,8 @@ func (p *partition) refuse(m *delivery, code, reason string) {
 	_, name := route(m.Subject())
 	fleet, id, _ := strings.Cut(name, ".")
 	payload := m.Data()
-	p.stagedBytes += len(payload) + 1<<10
-	p.refusals = append(p.refusals, refusal{payload: payload, keep: true, Rejection: schemas.Rejection{
+	p.batch.bytes += len(payload) + 1<<10
+	p.outbox.refusals = append(p.outbox.refusals, refusal{payload: payload, keep: true, Rejection: schemas.Rejection{
 		Fleet: asID(fleet), CellID: asID(id), Code: code, Reason: reason,
 		Subject: string(schemas.TopicTelemetry) + "." + name, Time: m.stored.UTC(), Sequence: m.seq,
 		Bytes: len(payload), Excerpt: strings.ToValidUTF8(string(payload[:min(len(payload), excerptBytes)]), "�"),
@@ -57,7 +58,7 @@ func asID(id string) string {
 
 // notify reports a loss that was found after the messages were taken.
 func (p *partition) notify(c *cell, code, reason string) {
-	p.refusals = append(p.refusals, refusal{Rejection: schemas.Rejection{
+	p.outbox.refusals = append(p.outbox.refusals, refusal{Rejection: schemas.Rejection{
 		Fleet: c.fleet, CellID: c.id, Code: code, Reason: reason,
 		Subject: schemas.TopicTelemetry.Subject(c.fleet, c.id), Time: time.UnixMicro(c.lastSeen).UTC(), Sequence: c.applied,
 	}})
@@ -67,18 +68,17 @@ func (p *partition) notify(c *cell, code, reason string) {
 // the cell is reset.
 func (p *partition) setAside(c *cell, cause error) {
 	p.Logger.Error("cell set aside", "fleet", c.fleet, "cell_id", c.id, "error", cause)
-	p.touch(c)
-	p.forget(c)
-	p.setStage(c, stageDamaged)
-	c.urgent = false
-	p.schedule(c, 0, true)
+	p.changes.touch(c).window = nil
+	p.cache.remove(c)
+	p.cells.setStage(c, stageDamaged)
+	p.schedule.urgently(c, time.Now())
 	p.notify(c, codeDamaged, fmt.Sprintf("the cell's stored state cannot be used (%v): restore a backup, or reset the cell and send its data again", cause))
 }
 
-// rejectAll keeps the refused payloads, and puts their rejections in the outbox.
-func (p *partition) rejectAll(ctx context.Context) error {
-	kept := make([]jetstream.PubAckFuture, len(p.refusals))
-	for i, r := range p.refusals {
+// keepRefused keeps the refused payloads, and puts their rejections in the outbox.
+func (p *partition) keepRefused(ctx context.Context) error {
+	kept := make([]jetstream.PubAckFuture, len(p.outbox.refusals))
+	for i, r := range p.outbox.refusals {
 		if !r.keep {
 			continue
 		}
@@ -88,7 +88,7 @@ func (p *partition) rejectAll(ctx context.Context) error {
 			return err
 		}
 	}
-	for i, r := range p.refusals {
+	for i, r := range p.outbox.refusals {
 		if r.keep {
 			seq, err := confirmed(ctx, kept[i])
 			var full *jetstream.APIError
@@ -101,12 +101,12 @@ func (p *partition) rejectAll(ctx context.Context) error {
 			r.Kept = seq
 		}
 		id := fmt.Sprint(r.Code, ".", r.Sequence, ".", r.Time.UnixNano())
-		if err := post(p, schemas.TopicRejected.Subject(r.Fleet, r.CellID), id, r.Rejection); err != nil {
+		if err := post(&p.outbox, schemas.TopicRejected.Subject(r.Fleet, r.CellID), id, r.Rejection); err != nil {
 			return err
 		}
 		p.metrics.refused.Add(ctx, 1, metric.WithAttributes(attribute.String("fleet", r.Fleet), attribute.String("code", r.Code)))
 		if i == 0 {
-			p.Logger.Warn("refused telemetry", "count", len(p.refusals), "fleet", r.Fleet, "cell_id", r.CellID, "reason", r.Reason)
+			p.Logger.Warn("refused telemetry", "count", len(p.outbox.refusals), "fleet", r.Fleet, "cell_id", r.CellID, "reason", r.Reason)
 		}
 	}
 	return nil

@@ -123,6 +123,8 @@ func await[T any](r rig, topic schemas.Topic, cell string, wanted func(T) bool) 
 	name := schemas.StreamResults
 	if topic == schemas.TopicProgress {
 		name = schemas.StreamProgress
+	} else if topic == schemas.TopicForecasts {
+		name = schemas.StreamForecasts
 	}
 	stream, arrived := r.stream(name), false
 	defer func() {

@@ -78,7 +78,7 @@ func TestAWriteFromStaleStateIsRefused(t *testing.T) {
 	r.start(Options{})
 	r.send("c", digests(1, 1, 3))
 	r.awaitProgress("c", schemas.WindowOpen, 3)
-	stale := &partition{Worker: r.worker(Options{}), js: r.js}
+	stale := stateLog{js: r.js}
 	subject := r.records("c")[0].Subject
 	err := stale.write(t.Context(), []*cell{{subject: subject}}, [][]*nats.Msg{{nats.NewMsg(subject)}})
 	if !hasCode(err, jetstream.JSErrCodeStreamWrongLastSequence) {
@@ -282,7 +282,8 @@ func TestALabelKeepsEveryFieldOfAHead(t *testing.T) {
 	want := label{parts: 2, snapshot: true, checksum: 3, head: head{
 		stage: stageClosed, applied: 4, lastSeen: 5, resetAt: 6, record: 7, base: 8, snapshotBytes: 9, journalBytes: 10,
 		cycle: 11, newest: -12, discharging: true, due: 13, urgent: true, trace: "t",
-		revision: 14, resultHash: 15, scoredBy: 16, owed: true, life: 17, version: 18, reported: 19,
+		prediction: published{14, 15, true}, basis: 16, life: 17, version: 18, reported: 19,
+		createdAt: 22, forecast: published{23, 24, true}, changeOwed: owesErasure, retired: true, withdrawnLife: 25,
 	}}
 	want.head.tally.Late, want.head.tally.Excess = 20, 21
 	for field, value := range reflect.ValueOf(want.head).Fields() {

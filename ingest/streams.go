@@ -5,6 +5,7 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"slices"
 	"strconv"
 	"time"
 
@@ -18,13 +19,14 @@ const (
 	stateStream  = "CELLSPAN_STATE"
 	cursorBucket = "cellspan_cursors"
 
-	topicReset schemas.Topic = "cellspan.reset"
+	topicReset   schemas.Topic = "cellspan.reset"
+	topicControl schemas.Topic = "cellspan.control"
 	// The server stores a message for cellspan.KIND.FLEET.CELL as cellspan.part.N.KIND.FLEET.CELL.
 	partitionPrefix = "cellspan.part."
 	statePrefix     = "cellspan.state."
 
 	// layoutVersion covers the streams, their subjects and the cursors.
-	layoutVersion = "1"
+	layoutVersion = "2"
 	keyLayout     = "cellspan.layout"
 	keyPartitions = "cellspan.partitions"
 
@@ -32,6 +34,7 @@ const (
 	maxPartitions       = 1024
 	defaultBacklogBytes = 8 << 30
 	minBacklogBytes     = 2 << 20
+	forecastsKept       = 8
 	progressKept        = 90 * 24 * time.Hour
 
 	errCodeNoStorage jetstream.ErrorCode = 10047
@@ -65,9 +68,15 @@ func Setup(ctx context.Context, js jetstream.JetStream, l Layout) error {
 	}
 	for _, config := range []jetstream.StreamConfig{{
 		Name:        schemas.StreamResults,
-		Description: "Predictions, outcomes and rejections",
-		Subjects:    []string{schemas.TopicPredictions.All(), schemas.TopicOutcomes.All(), schemas.TopicRejected.All()},
+		Description: "Predictions, outcomes, rejections and changes",
+		Subjects:    []string{schemas.TopicPredictions.All(), schemas.TopicOutcomes.All(), schemas.TopicRejected.All(), schemas.TopicChanges.All()},
 		AllowDirect: true,
+	}, {
+		Name:              schemas.StreamForecasts,
+		Description:       "Each cell's last few forecasts",
+		Subjects:          []string{schemas.TopicForecasts.All()},
+		AllowDirect:       true,
+		MaxMsgsPerSubject: forecastsKept,
 	}, {
 		Name:        schemas.StreamProgress,
 		Description: "How far each cell has come",
@@ -107,7 +116,7 @@ func setupTelemetry(ctx context.Context, js jetstream.JetStream, l Layout, repli
 	want := jetstream.StreamConfig{
 		Name:        schemas.StreamTelemetry,
 		Description: "Telemetry that is not yet in a window",
-		Subjects:    []string{schemas.TopicTelemetry.All(), topicReset.Subject("*", "*")},
+		Subjects:    []string{schemas.TopicTelemetry.All(), topicReset.Subject("*", "*"), topicControl.Subject("*", "*")},
 		SubjectTransform: &jetstream.SubjectTransformConfig{
 			Source:      "cellspan.*.*.*",
 			Destination: fmt.Sprintf("%s{{partition(%d,2,3)}}.{{wildcard(1)}}.{{wildcard(2)}}.{{wildcard(3)}}", partitionPrefix, partitions),
@@ -151,7 +160,8 @@ func ensureStream(ctx context.Context, js jetstream.JetStream, config jetstream.
 	}
 	have := stream.CachedInfo().Config
 	replicas, maxBytes := cmp.Or(change.Replicas, have.Replicas), cmp.Or(change.BacklogBytes, have.MaxBytes)
-	if replicas == have.Replicas && maxBytes == have.MaxBytes {
+	upgraded := upgrade(&have, config)
+	if replicas == have.Replicas && maxBytes == have.MaxBytes && !upgraded {
 		return have, nil
 	}
 	// The server would meet a lower limit by dropping the oldest messages.
@@ -163,6 +173,24 @@ func ensureStream(ctx context.Context, js jetstream.JetStream, config jetstream.
 		return have, fmt.Errorf("change stream %s: %w", config.Name, err)
 	}
 	return have, nil
+}
+
+// upgrade gives a stream of layout 1 the subjects that have been added since, and reports whether it lacked any.
+// The new version keeps a worker of that layout from starting.
+func upgrade(have *jetstream.StreamConfig, want jetstream.StreamConfig) (changed bool) {
+	layout, marked := have.Metadata[keyLayout]
+	if marked && layout != "1" {
+		return false
+	}
+	if marked {
+		have.Metadata[keyLayout] = layoutVersion
+	}
+	for _, subject := range want.Subjects {
+		if !slices.Contains(have.Subjects, subject) {
+			have.Subjects, changed = append(have.Subjects, subject), true
+		}
+	}
+	return changed || marked
 }
 
 func partitionsOf(telemetry jetstream.StreamConfig) (int, error) {
@@ -188,4 +216,29 @@ func openStream(ctx context.Context, js jetstream.JetStream, name string) (jetst
 		return nil, fmt.Errorf("the server has no stream %s: start cellspan serve first", name)
 	}
 	return stream, err
+}
+
+// eachStream visits every stream that may hold a subject which matches the filter.
+func eachStream(ctx context.Context, js jetstream.JetStream, filter string, visit func(jetstream.Stream) error) error {
+	names := js.StreamNames(ctx, jetstream.WithStreamListSubject(filter))
+	var found []string
+	for name := range names.Name() {
+		found = append(found, name)
+	}
+	if err := names.Err(); err != nil {
+		return fmt.Errorf("find the streams of %s: %w", filter, err)
+	}
+	if len(found) == 0 {
+		return fmt.Errorf("the server has no stream for %s: start cellspan serve first", filter)
+	}
+	for _, name := range found {
+		stream, err := js.Stream(ctx, name)
+		if err == nil {
+			err = visit(stream)
+		}
+		if err != nil {
+			return fmt.Errorf("stream %s: %w", name, err)
+		}
+	}
+	return nil
 }

@@ -20,10 +20,10 @@ func traceParent(h nats.Header) string {
 	return cmp.Or(h.Get(traceHeader), h.Get("Traceparent")) // as an HTTP carrier spells it
 }
 
-// traceTake continues a gateway's trace. The span lasts until the message is acknowledged.
-func (p *partition) traceTake(c *cell, parent string, urgent bool) {
+// traceMessage continues a gateway's trace. The span lasts until the message is acknowledged.
+func (p *partition) traceMessage(c *cell, parent string, urgent bool) {
 	ctx, span := p.tracer.Start(withParent(context.Background(), parent), "cellspan.ingest", trace.WithSpanKind(trace.SpanKindConsumer), cellAttributes(c))
-	p.spans = append(p.spans, span)
+	p.batch.spans = append(p.batch.spans, span)
 	if urgent {
 		c.trace = parentOf(ctx)
 	}
@@ -32,7 +32,7 @@ func (p *partition) traceTake(c *cell, parent string, urgent bool) {
 // traceResult hangs a result under the message that prompted it, and passes the trace on to the sink.
 func (p *partition) traceResult(ctx context.Context, c *cell, started time.Time, result *nats.Msg) {
 	ctx, span := p.tracer.Start(withParent(ctx, c.trace), "cellspan.predict", trace.WithTimestamp(started), cellAttributes(c))
-	p.spans = append(p.spans, span)
+	p.batch.spans = append(p.batch.spans, span)
 	if parent := parentOf(ctx); parent != "" {
 		result.Header.Set(traceHeader, parent)
 	}

@@ -4,11 +4,9 @@
 package ingest
 
 import (
-	"cmp"
 	"context"
 	"errors"
 	"fmt"
-	"log/slog"
 	"math/rand/v2"
 	"sync"
 	"sync/atomic"
@@ -18,29 +16,8 @@ import (
 	"go.opentelemetry.io/otel"
 	"go.opentelemetry.io/otel/trace"
 
-	"github.com/cellspan/cellspan/predictor"
 	"github.com/cellspan/cellspan/schemas"
 )
-
-// Options configure a worker. Every field has a default. All workers of a deployment need the same
-// profiles, models and coverage.
-type Options struct {
-	// Profile returns a fleet's profile. A window keeps the one it was opened under.
-	Profile func(fleet string) schemas.Profile
-	// Model returns a fleet's present model. When that changes, closed windows are scored again.
-	Model    func(fleet string) *predictor.Model
-	Coverage float64
-	// CacheBytes bounds the memory for windows, 128 MiB by default.
-	CacheBytes int64
-	// MaxOpenCells bounds each fleet's open windows, a million by default.
-	MaxOpenCells int
-	// ExpireAfter is the silence after which an open window is discarded. By default none ever is.
-	ExpireAfter time.Duration
-	Logger      *slog.Logger
-}
-
-// options lets a Worker embed its Options without exporting them.
-type options = Options
 
 // Worker is one process's share of the ingest.
 type Worker struct {
@@ -55,22 +32,12 @@ type Worker struct {
 	metrics metrics
 	gauges  []gauges     // by partition
 	share   atomic.Int64 // how many partitions are this worker's, or -1 until that is known
+	reloads atomic.Int64
 }
 
 // NewWorker returns a worker on the streams that Setup made.
 func NewWorker(ctx context.Context, js jetstream.JetStream, o Options) (*Worker, error) {
-	if o.Profile == nil {
-		o.Profile = func(string) schemas.Profile { return schemas.DefaultProfile() }
-	}
-	if o.Model == nil {
-		o.Model = func(string) *predictor.Model { return predictor.Default() }
-	}
-	o.Coverage = cmp.Or(o.Coverage, schemas.DefaultCoverage)
-	o.CacheBytes = cmp.Or(o.CacheBytes, 128<<20)
-	o.MaxOpenCells = cmp.Or(o.MaxOpenCells, 1_000_000)
-	o.Logger = cmp.Or(o.Logger, slog.Default())
-
-	w := &Worker{options: o, js: js, tracer: otel.Tracer("cellspan")}
+	w := &Worker{options: o.withDefaults(), js: js, tracer: otel.Tracer("cellspan")}
 	var err error
 	if w.metrics, err = newMetrics(); err != nil {
 		return nil, err
@@ -145,6 +112,7 @@ func (w *Worker) keepHolding(ctx context.Context, number int) {
 		var trimming sync.WaitGroup
 		defer trimming.Wait()
 		trimming.Go(func() { w.keepTrimming(ctx) })
+		trimming.Go(func() { w.keepHouse(ctx) })
 	}
 	const shortest, longest = 100 * time.Millisecond, 3 * time.Second
 	for wait := shortest; ctx.Err() == nil; wait = min(2*wait, longest) {

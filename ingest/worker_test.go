@@ -17,6 +17,7 @@ import (
 	"github.com/cellspan/cellspan/internal/demo/simulate"
 	"github.com/cellspan/cellspan/internal/testkit"
 	"github.com/cellspan/cellspan/schemas"
+	"github.com/cellspan/cellspan/windowing"
 )
 
 func TestACellThatStopsAtTheEndOfCycle100GetsItsResult(t *testing.T) {
@@ -108,16 +109,16 @@ func TestACellWhoseReviewPanicsIsSetAsideAndTheOthersGoOn(t *testing.T) {
 	t.Parallel()
 	r := newRig(t, Layout{Partitions: 1})
 	var armed atomic.Bool
-	// After a reset, it is the review that asks for the profile.
-	r.start(Options{Profile: func(string) schemas.Profile {
+	r.start(Options{Prior: func(string, string) windowing.Prior {
 		if armed.Swap(false) {
 			panic("a fault in the code")
 		}
-		return schemas.DefaultProfile()
+		return windowing.Prior{}
 	}})
 	window := digests(1, 1, 100)
 	r.send("cursed", digests(1, 1, 2))
 	r.awaitProgress("cursed", schemas.WindowOpen, 2)
+	pause(t.Context(), 2*sweepEvery) // once a sweep has seen the fleet, only reviews ask for priors
 	armed.Store(true)
 	testkit.Check(r.t, Reset(t.Context(), r.js, fleet, "cursed"))
 	if got := r.awaitRejection("cursed", codeDamaged); !strings.Contains(got.Reason, "a fault in the code") {

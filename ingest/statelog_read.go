@@ -3,9 +3,12 @@ package ingest
 import (
 	"bytes"
 	"context"
+	"encoding/json"
 	"errors"
 	"fmt"
 	"hash/crc32"
+	"strings"
+	"time"
 
 	"github.com/nats-io/nats.go/jetstream"
 	"github.com/synadia-io/orbit.go/jetstreamext"
@@ -14,9 +17,6 @@ import (
 	"github.com/cellspan/cellspan/schemas"
 	"github.com/cellspan/cellspan/windowing"
 )
-
-// A cell's state is the records on its own subject: a snapshot of its window, then a journal of the
-// messages since. This file reads them.
 
 // ErrUnknownCell means that no telemetry of a cell has been stored.
 var ErrUnknownCell = errors.New("no such cell")
@@ -43,10 +43,10 @@ func ReadHistory(ctx context.Context, js jetstream.JetStream, fleet, cell string
 	// A worker may replace the records with a snapshot while they are read, which looks like damage once.
 	for range 3 {
 		var records []*jetstream.RawStreamMsg
-		if records, err = readRecords(ctx, js, statePrefix+"*."+fleet+"."+cell, 0); err != nil {
+		if records, err = readRecords(ctx, js, stateSubject(fleet, cell), 0); err != nil {
 			break
 		}
-		if len(records) == 0 {
+		if len(records) == 0 || isDeleted(records[len(records)-1]) {
 			err = ErrUnknownCell
 			break
 		}
@@ -56,6 +56,86 @@ func ReadHistory(ctx context.Context, js jetstream.JetStream, fleet, cell string
 		}
 	}
 	return windowing.History{}, fmt.Errorf("cell %s of fleet %s: %w", cell, fleet, err)
+}
+
+func isDeleted(record *jetstream.RawStreamMsg) bool {
+	l, err := decodeLabel(record.Header.Get(labelHeader))
+	return err == nil && l.head.stage == stageDeleted
+}
+
+// load reads a cell's window, and says how many records that took.
+func (s *stateLog) load(ctx context.Context, c *cell) (*windowing.Window, int, error) {
+	var doubt error
+	// Any replica may answer, and one that lags, or that takes a snapshot meanwhile, is not damage.
+	for wait := 10 * time.Millisecond; wait < time.Second; wait *= 3 {
+		records, err := readRecords(ctx, s.js, c.subject, c.seq)
+		if err != nil {
+			return nil, 0, err
+		}
+		switch {
+		case len(records) == 0 || records[len(records)-1].Sequence < c.seq:
+			doubt = errors.New("the stream does not show its last record")
+		case records[len(records)-1].Sequence > c.seq:
+			return nil, 0, errors.New("another worker has written to it")
+		default:
+			window, err := restore(records)
+			if err == nil || errors.As(doubt, new(damage)) {
+				return window, len(records), err
+			}
+			doubt = err
+		}
+		time.Sleep(wait)
+	}
+	return nil, 0, doubt
+}
+
+// scan visits the last record of every cell, without its body. A cell may be visited again, with a later one.
+func (s *stateLog) scan(ctx context.Context, visit func(name string, seq uint64, label string) error) error {
+	last, err := s.lastRecord(ctx, s.prefix+">")
+	if last == 0 {
+		return err
+	}
+	heads, err := openConsumer(ctx, s.js, s.stream, jetstream.ConsumerConfig{
+		FilterSubject: s.prefix + ">", DeliverPolicy: jetstream.DeliverLastPerSubjectPolicy, HeadersOnly: true,
+		AckPolicy: jetstream.AckNonePolicy, MemoryStorage: true, Replicas: 1, InactiveThreshold: time.Minute,
+	})
+	if err != nil {
+		return err
+	}
+	defer heads.discard(ctx)
+	for seq := uint64(0); seq < last; {
+		m, err := heads.nextWithin(ctx, requestTimeout)
+		if err != nil {
+			return err
+		}
+		if err := visit(strings.TrimPrefix(m.Subject(), s.prefix), m.seq, m.Headers().Get(labelHeader)); err != nil {
+			return err
+		}
+		seq = m.seq
+	}
+	return nil
+}
+
+// lastRecord returns the sequence of the last record that matches a filter, or 0. It asks the stream's
+// leader, which the client library does not do for a stream that allows direct reads.
+func (s *stateLog) lastRecord(ctx context.Context, filter string) (uint64, error) {
+	ctx, cancel := context.WithTimeout(ctx, requestTimeout)
+	defer cancel()
+	reply, err := s.js.Conn().RequestWithContext(ctx, jetstream.DefaultAPIPrefix+"STREAM.MSG.GET."+stateStream, fmt.Appendf(nil, `{"last_by_subj":%q}`, filter))
+	if err != nil {
+		return 0, err
+	}
+	var answer struct {
+		Message struct{ Seq uint64 }
+		Error   *jetstream.APIError
+	}
+	if err := json.Unmarshal(reply.Data, &answer); err != nil {
+		return 0, err
+	}
+	if answer.Error != nil && answer.Error.ErrorCode != jetstream.JSErrCodeMessageNotFound {
+		return 0, answer.Error
+	}
+	return answer.Message.Seq, nil
 }
 
 // readRecords returns the records of a subject. It stops at sequence last, or at the end if that is 0.

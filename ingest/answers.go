@@ -1,0 +1,108 @@
+package ingest
+
+import (
+	"context"
+	"encoding/json"
+	"fmt"
+	"math"
+	"time"
+
+	"github.com/cellspan/cellspan/features"
+	"github.com/cellspan/cellspan/schemas"
+	"github.com/cellspan/cellspan/windowing"
+)
+
+// answer posts whichever of a cell's prediction, end of life and forecast have changed.
+func (p *partition) answer(ctx context.Context, r *review, history windowing.History, settings fleetSettings) error {
+	c := r.cell
+	capacities := history.Capacities()
+	c.cycle = min(int(capacities.Age), schemas.MaxCycle)
+	if n := len(history.Cycles); n > 0 {
+		c.cycle = history.Cycles[n-1].Cycle
+	}
+	if r.closing = history.Closed && c.stage == stageOpen; r.closing {
+		p.closeWindow(c)
+		return nil
+	}
+	if c.stage == stageClosed || c.prediction.revision > 0 {
+		if _, err := p.predict(ctx, r, history, settings); err != nil {
+			return err
+		}
+	}
+	return p.recordLife(ctx, c, int(math.Round(capacities.Life)))
+}
+
+// closeWindow puts the answers off until stragglers have had their time.
+func (p *partition) closeWindow(c *cell) {
+	p.changes.touch(c)
+	p.cells.setStage(c, stageClosed)
+	// All that the broker stored up to the cursor's time has been applied, so that much has settled already.
+	settled := max(p.cursor.DoneAt.UnixMicro(), p.batch.last.stored.UnixMicro(), c.lastSeen) - c.lastSeen
+	p.schedule.urgently(c, time.Now().Add(settleTime-min(time.Duration(settled)*time.Microsecond, settleTime)))
+}
+
+// revise gives an answer the next revision if it differs from the last, and reports whether it is to be published.
+func revise[T any](p *partition, c *cell, last *published, answer T) (owed bool, err error) {
+	content, err := json.Marshal(answer)
+	if err != nil {
+		return false, damage{fmt.Errorf("its answer cannot be written: %w", err)}
+	}
+	if hash := hashOf(content); hash != last.hash {
+		p.changes.touch(c)
+		*last = published{revision: last.revision + 1, hash: hash, owed: true}
+	}
+	return last.owed, nil
+}
+
+// messageID is the same for a revision however often a crash has it published.
+func (h *head) messageID(answer published) string {
+	return fmt.Sprint(h.createdAt, ".", answer.revision, ".", answer.hash)
+}
+
+func (p *partition) predict(ctx context.Context, r *review, history windowing.History, settings fleetSettings) (result schemas.Result, err error) {
+	c, started := r.cell, time.Now()
+	if c.stage == stageClosed {
+		result = settings.model.Score(features.Extract(history), history.Profile, settings.coverage)
+	} else {
+		// An earlier cell had this id. Its result must not stand while the new window fills.
+		result = features.Extract(windowing.History{Profile: history.Profile})
+		result.Flags, result.Reason = []schemas.Flag{schemas.FlagReset}, "the cell was reset, and its new window has not closed"
+	}
+	result.Fleet, result.CellID = c.fleet, c.id
+	if owed, err := revise(p, c, &c.prediction, result); !owed {
+		return result, err
+	}
+	result.Revision, r.predicted = c.prediction.revision, result.Status
+	if err := post(&p.outbox, schemas.TopicPredictions.Subject(c.fleet, c.id), c.messageID(c.prediction), result); err != nil {
+		return result, err
+	}
+	p.traceResult(ctx, c, started, p.outbox.messages[len(p.outbox.messages)-1])
+	return result, nil
+}
+
+// recordLife posts an outcome when the data shows a new end of life, and withdraws one that it no longer shows.
+func (p *partition) recordLife(ctx context.Context, c *cell, life int) error {
+	if life == c.withdrawnLife {
+		life = 0
+	}
+	if life != c.life {
+		p.changes.touch(c)
+		c.life = life
+		c.changeOwed |= owesLife
+	}
+	if c.changeOwed&owesLife == 0 {
+		return nil
+	}
+	subject := schemas.TopicOutcomes.Subject(c.fleet, c.id)
+	if life > 0 {
+		// No id: after a withdrawal the same life may have to be said again, and a repeat does no harm.
+		return post(&p.outbox, subject, "", schemas.Outcome{Fleet: c.fleet, CellID: c.id, CycleLife: life, Source: sourceObserved})
+	}
+	var last schemas.Outcome
+	if err := lastPublished(ctx, p.js, subject, &last); err != nil || last.Source != sourceObserved {
+		return err // a life that an operator imported since is theirs to withdraw
+	}
+	return p.outbox.postChange(c, schemas.ChangeWithdrawn, fmt.Sprintf("the capacities no longer show an end of life at cycle %d", last.CycleLife))
+}
+
+const sourceObserved = "observed"

@@ -1,0 +1,95 @@
+package ingest
+
+import (
+	"cmp"
+	"fmt"
+	"hash/fnv"
+	"log/slog"
+	"math"
+	"time"
+
+	"github.com/cellspan/cellspan/predictor"
+	"github.com/cellspan/cellspan/schemas"
+	"github.com/cellspan/cellspan/windowing"
+)
+
+// Options configure a worker. Every field has a default. All workers of a deployment need the same
+// profiles, models and coverage.
+type Options struct {
+	// Profile returns a fleet's profile. When that changes, windows move over to it where they can.
+	Profile func(fleet string) schemas.Profile
+	// Model returns a fleet's present model. When that changes, closed windows are scored again.
+	Model    func(fleet string) *predictor.Model
+	Coverage float64
+	// CacheBytes bounds the memory for windows, 128 MiB by default.
+	CacheBytes int64
+	// MaxOpenCells bounds each fleet's open windows, a million by default.
+	MaxOpenCells int
+	// ExpireAfter is the silence after which an open window is discarded. By default none ever is.
+	ExpireAfter time.Duration
+	// Prior returns what is known of a vehicle's life before its logging began.
+	Prior func(fleet, cell string) windowing.Prior
+	// Retention returns how long the streams keep what is no cell's last word. By default it is kept for ever.
+	Retention func() Retention
+	Logger    *slog.Logger
+}
+
+// options lets a Worker embed its Options without exporting them.
+type options = Options
+
+func (o Options) withDefaults() Options {
+	if o.Profile == nil {
+		o.Profile = func(string) schemas.Profile { return schemas.DefaultProfile() }
+	}
+	if o.Model == nil {
+		o.Model = func(string) *predictor.Model { return predictor.Default() }
+	}
+	if o.Prior == nil {
+		o.Prior = func(string, string) windowing.Prior { return windowing.Prior{} }
+	}
+	if o.Retention == nil {
+		o.Retention = func() Retention { return Retention{} }
+	}
+	o.Coverage = cmp.Or(o.Coverage, schemas.DefaultCoverage)
+	o.CacheBytes = cmp.Or(o.CacheBytes, 128<<20)
+	o.MaxOpenCells = cmp.Or(o.MaxOpenCells, 1_000_000)
+	o.Logger = cmp.Or(o.Logger, slog.Default())
+	return o
+}
+
+// Reload tells the worker that the functions of its Options may now give other answers. It notices new
+// models and profiles by itself.
+func (w *Worker) Reload() { w.reloads.Add(1) }
+
+// fleetSettings is all that a fleet's answers rest on, besides each cell's own data.
+type fleetSettings struct {
+	profile  schemas.Profile
+	model    *predictor.Model
+	coverage float64
+}
+
+func (o *Options) settingsOf(fleet string) fleetSettings {
+	return fleetSettings{profile: o.Profile(fleet), model: o.Model(fleet), coverage: o.Coverage}
+}
+
+func (s fleetSettings) hash() uint64 {
+	return hashOf(fmt.Appendf(nil, "%#v %s %v", s.profile, s.model.ID(), s.coverage))
+}
+
+// basisOf adds a cell's own settings to the hash of its fleet's.
+func (o *Options) basisOf(c *cell, fleetHash uint64) uint64 {
+	prior, cycles := o.Prior(c.fleet, c.id), math.NaN()
+	if prior == (windowing.Prior{}) {
+		return fleetHash
+	}
+	if prior.Cycles != nil {
+		cycles = *prior.Cycles
+	}
+	return hashOf(fmt.Appendln(nil, fleetHash, cycles, prior.InService.Unix()))
+}
+
+func hashOf(b []byte) uint64 {
+	h := fnv.New64a()
+	_, _ = h.Write(b)
+	return h.Sum64()
+}

@@ -1,0 +1,47 @@
+package ingest
+
+import (
+	"context"
+	"fmt"
+	"slices"
+
+	"github.com/nats-io/nats.go"
+	"github.com/nats-io/nats.go/jetstream"
+)
+
+// inFlight bounds what one partition has published and not yet heard back about.
+const inFlight = 1024
+
+// publishAll sends messages without waiting for one another, and returns their sequences once all are stored.
+func publishAll(ctx context.Context, js jetstream.JetStream, msgs []*nats.Msg) ([]uint64, error) {
+	seqs := make([]uint64, 0, len(msgs))
+	for chunk := range slices.Chunk(msgs, inFlight) {
+		futures := make([]jetstream.PubAckFuture, len(chunk))
+		for i, m := range chunk {
+			var err error
+			// A retry could overtake a later message, or outlive this worker's hold on the partition.
+			if futures[i], err = js.PublishMsgAsync(m, jetstream.WithRetryAttempts(0)); err != nil {
+				return nil, err
+			}
+		}
+		for _, future := range futures {
+			seq, err := confirmed(ctx, future)
+			if err != nil {
+				return nil, err
+			}
+			seqs = append(seqs, seq)
+		}
+	}
+	return seqs, nil
+}
+
+func confirmed(ctx context.Context, future jetstream.PubAckFuture) (seq uint64, err error) {
+	select {
+	case ack := <-future.Ok():
+		return ack.Sequence, nil
+	case err = <-future.Err():
+	case <-ctx.Done():
+		err = ctx.Err()
+	}
+	return 0, fmt.Errorf("%s: %w", future.Msg().Subject, err)
+}

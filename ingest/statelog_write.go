@@ -1,0 +1,113 @@
+package ingest
+
+import (
+	"context"
+	"fmt"
+	"hash/crc32"
+	"slices"
+	"strconv"
+
+	"github.com/nats-io/nats.go"
+	"github.com/nats-io/nats.go/jetstream"
+
+	"github.com/cellspan/cellspan/internal/base/fault"
+)
+
+const (
+	// recordOverhead is about what the broker spends on a record besides its body.
+	recordOverhead = 256
+	// headerRoom is kept free in the server's largest message, for headers.
+	headerRoom = 2048
+)
+
+// stateLog is one partition's part of the state stream. A cell's state is the records on its own subject: a
+// snapshot of its window, then a journal of the messages since.
+type stateLog struct {
+	js          jetstream.JetStream
+	stream      jetstream.Stream
+	prefix      string // of the partition's subjects, before FLEET.CELL
+	recordBytes int    // the largest body that the server takes
+}
+
+// store writes each change, and only if the cell's last record is the one that this worker knows. Another
+// worker on the same partition can therefore add nothing but what follows from the latest state.
+func (s *stateLog) store(ctx context.Context, changes []*change) error {
+	cells, writes := make([]*cell, len(changes)), make([][]*nats.Msg, len(changes))
+	for i, ch := range changes {
+		cells[i], writes[i] = ch.cell, s.records(ch)
+	}
+	return s.write(ctx, cells, writes)
+}
+
+// remove erases a cell's records, unless another worker has added to them.
+func (s *stateLog) remove(ctx context.Context, c *cell) error {
+	return s.stream.Purge(ctx, jetstream.WithPurgeSubject(c.subject), jetstream.WithPurgeSequence(c.seq+1))
+}
+
+// records cuts a change into records that the server will take, and advances the cell's head past them.
+func (s *stateLog) records(ch *change) []*nats.Msg {
+	c, body := ch.cell, ch.journal
+	if ch.snapshot != nil {
+		body = ch.snapshot
+		c.base, c.snapshotBytes, c.journalBytes = c.record+1, uint64(len(body)), 0
+	} else {
+		c.journalBytes += uint64(len(body)) + recordOverhead
+	}
+	parts := slices.Collect(slices.Chunk(body, s.recordBytes))
+	if len(parts) == 0 {
+		parts = [][]byte{nil}
+	}
+	records := make([]*nats.Msg, len(parts))
+	for i, part := range parts {
+		c.record++
+		l := label{checksum: crc32.Checksum(part, castagnoli), head: ch.before}
+		if i == len(parts)-1 {
+			l.parts, l.snapshot, l.head = len(parts), ch.snapshot != nil, c.head
+		}
+		l.head.record = c.record
+		records[i] = &nats.Msg{Subject: c.subject, Data: part, Header: nats.Header{labelHeader: {l.encode()}}}
+		if l.snapshot && l.parts == 1 && c.seq != 0 {
+			records[i].Header.Set(jetstream.MsgRollup, jetstream.MsgRollupSubject)
+		}
+	}
+	return records
+}
+
+// write publishes the first record of every cell at once, then every second record, and so on, since each
+// must name the sequence of the one before it.
+func (s *stateLog) write(ctx context.Context, cells []*cell, writes [][]*nats.Msg) error {
+	firsts := make([]uint64, len(cells))
+	for part := 0; ; part++ {
+		var wave []*nats.Msg
+		var owners []int
+		for i, records := range writes {
+			if part < len(records) {
+				records[part].Header.Set(jetstream.ExpectedLastSubjSeqHeader, strconv.FormatUint(cells[i].seq, 10))
+				wave, owners = append(wave, records[part]), append(owners, i)
+			}
+		}
+		if len(wave) == 0 {
+			break
+		}
+		seqs, err := publishAll(ctx, s.js, wave)
+		if err != nil {
+			return fmt.Errorf("store state: %w", err)
+		}
+		for j, i := range owners {
+			cells[i].seq = seqs[j]
+			if part == 0 {
+				firsts[i] = seqs[j]
+			}
+		}
+		fault.Point("storing")
+	}
+	// A rollup clears what a snapshot of one record replaces. A longer one needs a purge.
+	for i, c := range cells {
+		if n := uint64(len(writes[i])); n > 1 && c.base == c.record-n+1 {
+			if err := s.stream.Purge(ctx, jetstream.WithPurgeSubject(c.subject), jetstream.WithPurgeSequence(firsts[i])); err != nil {
+				return fmt.Errorf("drop old state: %w", err)
+			}
+		}
+	}
+	return nil
+}
