@@ -39,8 +39,8 @@ func (c *demoCmd) Run(ctx context.Context, con console) error {
 	}
 	defer os.RemoveAll(dir)
 	serve := serveCmd{
-		NATSListen: "127.0.0.1:0", DataDir: filepath.Join(dir, "nats"), NATSSync: "1m", HTTPListen: c.HTTPListen, RequiredLife: c.RequiredLife,
-		profileFlags: c.profileFlags, coverageFlags: coverageFlags{schemas.DefaultCoverage}, LogLevel: slog.LevelWarn,
+		NATSListen: "127.0.0.1:0", DataDir: filepath.Join(dir, "nats"), NATSSync: "1m", HTTPListen: c.HTTPListen,
+		settingsFlags: settingsFlags{RequiredLife: c.RequiredLife, profileFlags: c.profileFlags}, coverageFlags: coverageFlags{schemas.DefaultCoverage}, LogLevel: slog.LevelWarn,
 	}
 	con.warnf("Starting NATS and ClickHouse")
 	clickhouse, err := chdb.Start(ctx, chdb.Options{Dir: filepath.Join(dir, "clickhouse"), Notify: func(text string) { con.warnf("%s", text) }})

@@ -5,22 +5,22 @@ import (
 	"errors"
 	"fmt"
 	"log/slog"
-	"maps"
 	"net"
 	"os"
+	"os/signal"
+	"path/filepath"
 	"runtime/debug"
-	"slices"
+	"syscall"
 	"time"
 
 	"github.com/nats-io/nats.go"
 	"github.com/nats-io/nats.go/jetstream"
 
 	"github.com/cellspan/cellspan/ingest"
+	"github.com/cellspan/cellspan/internal/demo/chdb"
 	"github.com/cellspan/cellspan/internal/server/broker"
-	"github.com/cellspan/cellspan/internal/server/config"
 	"github.com/cellspan/cellspan/internal/server/observe"
 	"github.com/cellspan/cellspan/internal/server/service"
-	"github.com/cellspan/cellspan/predictor"
 	"github.com/cellspan/cellspan/sink"
 )
 
@@ -38,14 +38,14 @@ type serveCmd struct {
 	NATSConfig string `name:"nats-config" group:"Embedded NATS" placeholder:"FILE" help:"A nats-server configuration for it."`
 	MQTTListen string `name:"mqtt-listen" group:"Embedded NATS" placeholder:"HOST:PORT" help:"Where it takes MQTT (default nowhere)."`
 
-	clickhouseFlags `embed:"" group:"ClickHouse"`
+	clickhouseFlags    `embed:"" group:"ClickHouse"`
+	EmbeddedClickhouse bool `name:"embedded-clickhouse" group:"ClickHouse" help:"Run a ClickHouse of its own, kept in --data-dir, for trying things out. It has no password, and listens on loopback."`
+	ClickhouseHTTPPort int  `name:"clickhouse-http-port" group:"ClickHouse" default:"8123" placeholder:"PORT" help:"Where that one answers SQL over HTTP (default ${default})."`
 
-	HTTPListen    string  `name:"http-listen" default:"127.0.0.1:8080" placeholder:"HOST:PORT" help:"Where the status page, /healthz, /readyz and /metrics are served (default ${default})."`
-	Config        string  `placeholder:"FILE" help:"YAML file of fleets' profiles, required lives and models, and alert thresholds."`
-	Model         string  `placeholder:"FILE" help:"Model for fleets that have none of their own (default the embedded one)."`
-	RequiredLife  float64 `placeholder:"CYCLES" help:"Warranty of fleets that have none of their own."`
+	HTTPListen    string `name:"http-listen" default:"127.0.0.1:8080" placeholder:"HOST:PORT" help:"Where the status page, /healthz, /readyz and /metrics are served (default ${default})."`
+	httpFlags     `embed:""`
+	settingsFlags `embed:""`
 	coverageFlags `embed:""`
-	profileFlags  `embed:""`
 
 	Partitions   int           `group:"Limits" placeholder:"N" help:"Most workers that can share the load (default 16). Fixed when the streams are first made."`
 	Replicas     int           `group:"Limits" placeholder:"N" help:"Copies of each stream (default 3 on a cluster, else 1)."`
@@ -61,6 +61,9 @@ type serveCmd struct {
 
 func (c *serveCmd) Run(ctx context.Context, con console) error {
 	embedded := c.NATS == ""
+	hangups := make(chan os.Signal, 1)
+	signal.Notify(hangups, syscall.SIGHUP) // before the start, which can be long
+	defer signal.Stop(hangups)
 	s, stop, err := c.start(ctx, con)
 	defer stop()
 	if err != nil {
@@ -70,8 +73,11 @@ func (c *serveCmd) Run(ctx context.Context, con console) error {
 		// A worker's heap is mostly packed bytes, which cost the collector next to nothing to look at.
 		debug.SetGCPercent(50)
 	}
-	s.Log.Info("serving", "http", "http://"+s.Listener.Addr().String(), "clickhouse", s.Store != nil)
-	if err := s.Run(ctx); err != nil {
+	s.Log.Info("serving", "http", s.HTTP.URL(s.Listener), "clickhouse", s.Store != nil)
+	serving, end := context.WithCancel(ctx)
+	defer end()
+	go c.reloadAt(serving, hangups, s)
+	if err := s.Run(serving); err != nil {
 		return err
 	}
 	s.Log.Info("stopped")
@@ -87,8 +93,15 @@ func (c *serveCmd) start(ctx context.Context, con console) (*service.Service, fu
 			closers[i]()
 		}
 	}
-	s, err := c.settings()
+	s, err := c.service()
 	if err != nil {
+		return nil, stop, err
+	}
+	settings, err := c.load()
+	if err != nil {
+		return nil, stop, err
+	}
+	if s.HTTP, err = c.httpOptions(); err != nil {
 		return nil, stop, err
 	}
 	s.Log = observe.NewLogger(con.err, c.LogLevel, c.LogFormat == "json")
@@ -104,11 +117,21 @@ func (c *serveCmd) start(ctx context.Context, con console) (*service.Service, fu
 			s.Log.Warn("the last spans were not sent", "error", err)
 		}
 	})
+	if c.EmbeddedClickhouse {
+		clickhouse, err := c.startClickHouse(ctx, s.Log)
+		if err != nil {
+			return nil, stop, fmt.Errorf("--embedded-clickhouse: %w", err)
+		}
+		closers = append(closers, func() { _ = clickhouse.Stop() })
+	}
 	if c.Clickhouse != "" {
 		if s.Store, err = sink.Open(c.sinkOptions(s.Log)); err != nil {
 			return nil, stop, err
 		}
 		closers = append(closers, func() { _ = s.Store.Close() })
+	}
+	if err := s.Apply(settings); err != nil {
+		return nil, stop, err
 	}
 	if s.Listener, err = net.Listen("tcp", onLoopback(c.HTTPListen)); err != nil {
 		return nil, stop, fmt.Errorf("--http-listen: %w", err)
@@ -123,6 +146,26 @@ func (c *serveCmd) start(ctx context.Context, con console) (*service.Service, fu
 	return s, stop, err
 }
 
+// startClickHouse starts the embedded engine, and points the sink at it.
+func (c *serveCmd) startClickHouse(ctx context.Context, log *slog.Logger) (*chdb.Server, error) {
+	if c.Clickhouse != "" {
+		return nil, errors.New("--clickhouse names another one: give one of the two")
+	}
+	server, err := chdb.Start(ctx, chdb.Options{
+		Dir: filepath.Join(c.DataDir, "clickhouse"), HTTPPort: c.ClickhouseHTTPPort, Notify: func(text string) { log.Info(text) },
+	})
+	if errors.Is(err, syscall.EADDRINUSE) {
+		return nil, fmt.Errorf("port %d is taken: give another with --clickhouse-http-port", c.ClickhouseHTTPPort)
+	}
+	if err != nil {
+		return nil, err
+	}
+	c.Clickhouse = server.DSN()
+	log.Info("embedded ClickHouse is listening", "dsn", server.HTTPURL()+"/cellspan",
+		"try", "curl '"+server.HTTPURL()+"/?database=cellspan' -d 'SELECT * FROM fleet_summary FORMAT Vertical'")
+	return server, nil
+}
+
 // onLoopback gives a bare port the loopback address.
 func onLoopback(addr string) string {
 	if _, _, err := net.SplitHostPort(addr); err != nil {
@@ -131,7 +174,7 @@ func onLoopback(addr string) string {
 	return addr
 }
 
-func (c *serveCmd) settings() (*service.Service, error) {
+func (c *serveCmd) service() (*service.Service, error) {
 	if c.NATS != "" && c.NATSListen+c.NATSConfig+c.MQTTListen != "" {
 		return nil, errors.New("--nats-listen, --nats-config and --mqtt-listen are for the embedded server, which does not run with --nats")
 	}
@@ -142,25 +185,7 @@ func (c *serveCmd) settings() (*service.Service, error) {
 	if err != nil {
 		return nil, err
 	}
-	profile, err := c.profile()
-	if err != nil {
-		return nil, err
-	}
-	fleets, err := config.Load(c.Config, config.Fleet{Profile: profile, RequiredLife: c.RequiredLife, Model: c.Model})
-	if err != nil {
-		return nil, err
-	}
-	models := map[string]*predictor.Model{}
-	for _, fleet := range append(slices.Collect(maps.Values(fleets.Fleets)), fleets.Default) {
-		if models[fleet.Model] == nil {
-			if models[fleet.Model], err = loadModel(fleet.Model); err != nil {
-				return nil, err
-			}
-		}
-	}
 	return &service.Service{
-		Config: fleets,
-		Models: models,
 		Layout: ingest.Layout{Partitions: c.Partitions, Replicas: c.Replicas, BacklogBytes: c.BacklogMB << 20},
 		Ingest: ingest.Options{Coverage: coverage, CacheBytes: c.CacheMB << 20, MaxOpenCells: c.MaxOpenCells, ExpireAfter: c.ExpireAfter},
 	}, nil

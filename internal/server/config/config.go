@@ -1,41 +1,64 @@
-// Package config reads the file that describes a deployment's fleets and alert thresholds.
+// Package config reads the file that describes a deployment's fleets, alert thresholds and retention.
 package config
 
 import (
-	"bytes"
-	"cmp"
-	"encoding/json"
 	"fmt"
 	"io"
-	"maps"
 	"os"
 	"path/filepath"
 	"slices"
+	"time"
 
+	"go.yaml.in/yaml/v3"
 	"golang.org/x/text/encoding/unicode"
 	"golang.org/x/text/transform"
-	"sigs.k8s.io/yaml"
 
 	"github.com/cellspan/cellspan/schemas"
 	"github.com/cellspan/cellspan/sink"
 )
 
-const maxBytes = 4 << 20
+const (
+	maxBytes = 4 << 20
+	maxYears = 100
+	maxKm    = 100e6
+)
 
 // Fleet is what is set for one fleet.
 type Fleet struct {
 	schemas.Profile
-	// RequiredLife is the warranty in cycles, or 0 for none.
-	RequiredLife float64 `json:"required_life"`
-	// Model is the path of a model file, or empty.
-	Model string `json:"model"`
+	// The terms of the warranty. Whichever comes first counts, and 0 is no term.
+	RequiredLife  float64 `json:"required_life"`
+	RequiredYears float64 `json:"required_years"`
+	RequiredKm    float64 `json:"required_km"`
+	// Models are the paths of model files. Of each kind of model the last counts.
+	Models modelPaths `json:"model"`
+	// Vehicles holds what is known of some vehicles' lives before their logging began, by id.
+	Vehicles priors `json:"vehicles"`
+}
+
+// Warranty returns the life that the fleet requires.
+func (f Fleet) Warranty() schemas.Warranty {
+	return schemas.Warranty{Cycles: f.RequiredLife, Years: f.RequiredYears, Km: f.RequiredKm}
+}
+
+func (f Fleet) validate() error {
+	switch {
+	case !(f.RequiredLife >= 0 && f.RequiredLife <= schemas.MaxCycle):
+		return fmt.Errorf("required life is %v: give a number of cycles up to %d", f.RequiredLife, schemas.MaxCycle)
+	case !(f.RequiredYears >= 0 && f.RequiredYears <= maxYears):
+		return fmt.Errorf("required years is %v: give a number up to %d", f.RequiredYears, maxYears)
+	case !(f.RequiredKm >= 0 && f.RequiredKm <= maxKm):
+		return fmt.Errorf("required km is %v: give a distance up to %.0f", f.RequiredKm, maxKm)
+	}
+	return f.Validate()
 }
 
 // Config holds every setting, with nothing left to inherit.
 type Config struct {
-	Default Fleet
-	Fleets  map[string]Fleet
-	Alerts  sink.Thresholds
+	Default   Fleet
+	Fleets    map[string]Fleet
+	Alerts    sink.Thresholds
+	Retention sink.Retention
 }
 
 // Fleet returns a fleet's settings, which are the default ones if it has none of its own.
@@ -72,58 +95,79 @@ func Load(path string, base Fleet) (Config, error) {
 }
 
 func (c *Config) parse(text []byte, dir string) error {
-	asJSON, err := yaml.YAMLToJSONStrict(text)
+	root, err := parseYAML(text)
 	if err != nil {
 		return err
 	}
 	var file struct {
-		Default json.RawMessage            `json:"default"`
-		Fleets  map[string]json.RawMessage `json:"fleets"`
-		Alerts  json.RawMessage            `json:"alerts"`
+		Default   section `json:"default"`
+		Fleets    section `json:"fleets"`
+		Alerts    section `json:"alerts"`
+		Retention section `json:"retention"`
 	}
-	if err := overlay(&file, asJSON); err != nil {
-		return fmt.Errorf("%w; the sections are default, fleets and alerts", err)
+	if err := overlay(&file, root); err != nil {
+		return err
 	}
-	if err := cmp.Or(overlay(&c.Alerts, file.Alerts), c.Alerts.Validate()); err != nil {
-		return fmt.Errorf("alerts: %w", err)
+	if err := overlay(&c.Alerts, file.Alerts.node); err != nil {
+		return err
 	}
-	if c.Default, err = c.Default.with(file.Default, dir); err != nil {
-		return fmt.Errorf("default: %w", err)
+	if err := c.Alerts.Validate(); err != nil {
+		return at(file.Alerts.node, "%w", err)
 	}
-	for _, name := range slices.Sorted(maps.Keys(file.Fleets)) {
-		c.Fleets[name], err = c.Default.with(file.Fleets[name], dir)
-		if err := cmp.Or(schemas.ValidateID(name), err); err != nil {
-			return fmt.Errorf("fleet %s: %w", name, err)
+	if c.Retention, err = readRetention(file.Retention.node); err != nil {
+		return err
+	}
+	if c.Default, err = c.Default.with(file.Default.node, "default", dir); err != nil {
+		return err
+	}
+	return eachEntry(file.Fleets.node, func(name, settings *yaml.Node) error {
+		if err := schemas.ValidateID(name.Value); err != nil {
+			return at(name, "a fleet's %w", err)
 		}
-	}
-	return nil
+		c.Fleets[name.Value], err = c.Default.with(settings, "fleet "+name.Value, dir)
+		return err
+	})
 }
 
 // with returns f with the settings that a section gives. A model's path is relative to the file.
-func (f Fleet) with(section json.RawMessage, dir string) (Fleet, error) {
-	inherited := f.Model
-	if err := overlay(&f, section); err != nil {
-		return f, fmt.Errorf("%w; the settings are nominal_capacity_ah, voltage_low_v, voltage_high_v, end_of_life, required_life and model", err)
+func (f Fleet) with(settings *yaml.Node, name, dir string) (Fleet, error) {
+	inherited := f.Models
+	f.Models = nil
+	if err := overlay(&f, settings); err != nil {
+		return f, err
 	}
-	if f.Model != inherited && f.Model != "" && !filepath.IsAbs(f.Model) {
-		f.Model = filepath.Join(dir, f.Model)
+	for _, path := range f.Models {
+		if path == "" { // back to the embedded models
+			inherited = nil
+		} else if filepath.IsAbs(path) {
+			inherited = append(slices.Clip(inherited), path)
+		} else {
+			inherited = append(slices.Clip(inherited), filepath.Join(dir, path))
+		}
 	}
-	return f, f.validate()
+	f.Models = inherited
+	if err := f.validate(); err != nil {
+		return f, at(settings, "%s: %w", name, err)
+	}
+	return f, nil
 }
 
-func (f Fleet) validate() error {
-	if !(f.RequiredLife >= 0 && f.RequiredLife <= schemas.MaxCycle) {
-		return fmt.Errorf("required life is %v: give a number of cycles up to %d", f.RequiredLife, schemas.MaxCycle)
+func readRetention(settings *yaml.Node) (sink.Retention, error) {
+	var keep struct {
+		Revisions duration `json:"revisions"`
+		Forecasts duration `json:"forecasts"`
+		Refusals  duration `json:"refusals"`
+		Cycles    duration `json:"cycles"`
 	}
-	return f.Validate()
-}
-
-// overlay sets the fields that a section names. A misspelt one is an error, not a default.
-func overlay[T any](into *T, section json.RawMessage) error {
-	if len(section) == 0 {
-		return nil
+	if err := overlay(&keep, settings); err != nil {
+		return sink.Retention{}, err
 	}
-	dec := json.NewDecoder(bytes.NewReader(section))
-	dec.DisallowUnknownFields()
-	return dec.Decode(into)
+	r := sink.Retention{
+		Revisions: time.Duration(keep.Revisions), ForecastHistory: time.Duration(keep.Forecasts),
+		Refusals: time.Duration(keep.Refusals), Cycles: time.Duration(keep.Cycles),
+	}
+	if err := r.Validate(); err != nil {
+		return r, at(settings, "%w", err)
+	}
+	return r, nil
 }

@@ -2,7 +2,6 @@
 package service
 
 import (
-	"cmp"
 	"context"
 	"errors"
 	"log/slog"
@@ -16,9 +15,9 @@ import (
 	"golang.org/x/sync/errgroup"
 
 	"github.com/cellspan/cellspan/ingest"
+	"github.com/cellspan/cellspan/internal/base/shards"
 	"github.com/cellspan/cellspan/internal/server/config"
 	"github.com/cellspan/cellspan/internal/server/registry"
-	"github.com/cellspan/cellspan/predictor"
 	"github.com/cellspan/cellspan/schemas"
 	"github.com/cellspan/cellspan/sink"
 )
@@ -27,20 +26,23 @@ import (
 type Service struct {
 	JS     jetstream.JetStream
 	Store  *sink.Store // nil keeps results in the stream
-	Config config.Config
-	// Models holds every model that Config names, by path.
-	Models map[string]*predictor.Model
 	Layout ingest.Layout
 	// Ingest holds the worker's limits. Run fills in its profiles, models and logger.
 	Ingest   ingest.Options
 	Listener net.Listener
+	HTTP     HTTPOptions
 	Metrics  http.Handler
 	Log      *slog.Logger
 
-	worker atomic.Pointer[ingest.Worker]
+	// Config is the settings that Apply was first given.
+	Config config.Config
+
+	applied   atomic.Pointer[Settings]
+	published atomic.Pointer[registry.Follower]
+	worker    atomic.Pointer[ingest.Worker]
 }
 
-// Run serves until ctx ends, and returns nil after a clean stop.
+// Run serves until ctx ends, and returns nil after a clean stop. Apply must have been called.
 func (s *Service) Run(ctx context.Context) error {
 	tasks, running := errgroup.WithContext(ctx)
 	tasks.Go(func() error { return s.serveHTTP(running) })
@@ -60,7 +62,7 @@ func (s *Service) Run(ctx context.Context) error {
 			return nil
 		})
 		if s.Store != nil {
-			tasks.Go(func() error { return s.Store.Run(running, s.JS, s.sinkOptions()) })
+			tasks.Go(func() error { return s.Store.Run(running, s.JS, sinkOptions(s.settings())) })
 		}
 		return worker.Run(running)
 	})
@@ -82,13 +84,8 @@ func (s *Service) prepare(ctx context.Context) (*registry.Follower, *ingest.Work
 	if err != nil {
 		return nil, nil, err
 	}
-	o := s.Ingest
-	o.Logger = s.Log
-	o.Profile = func(fleet string) schemas.Profile { return s.Config.Fleet(fleet).Profile }
-	o.Model = func(fleet string) *predictor.Model {
-		return cmp.Or(published.Model(fleet), s.Models[s.Config.Fleet(fleet).Model])
-	}
-	worker, err := ingest.NewWorker(ctx, s.JS, o)
+	s.published.Store(published)
+	worker, err := ingest.NewWorker(ctx, s.JS, s.ingestOptions())
 	return published, worker, err
 }
 
@@ -112,14 +109,6 @@ func (s *Service) whenJetStreamAnswers(ctx context.Context, try func() error) er
 	}
 }
 
-func (s *Service) sinkOptions() sink.RunOptions {
-	o := sink.RunOptions{RequiredLife: map[string]float64{}, DefaultRequiredLife: s.Config.Default.RequiredLife, Alerts: s.Config.Alerts}
-	for name, fleet := range s.Config.Fleets {
-		o.RequiredLife[name] = fleet.RequiredLife
-	}
-	return o
-}
-
 // Ready returns nil once telemetry is being taken. ClickHouse is no part of that: it only delays rows.
 func (s *Service) Ready() error {
 	if worker := s.worker.Load(); worker != nil {
@@ -131,9 +120,14 @@ func (s *Service) Ready() error {
 // Settled reports whether all telemetry is in its windows, and every result that it gives has been published.
 // It speaks for this worker alone.
 func (s *Service) Settled(ctx context.Context) (bool, error) {
-	telemetry, err := s.JS.Stream(ctx, schemas.StreamTelemetry)
+	layout, err := shards.Read(ctx, s.JS)
 	if err != nil {
 		return false, err
 	}
-	return telemetry.CachedInfo().State.Msgs == 0 && s.Ready() == nil && s.worker.Load().Closing() == 0, nil
+	for _, name := range layout.Streams(schemas.StreamTelemetry) {
+		if telemetry, err := s.JS.Stream(ctx, name); err != nil || telemetry.CachedInfo().State.Msgs > 0 {
+			return false, err
+		}
+	}
+	return s.Ready() == nil && s.worker.Load().Closing() == 0, nil
 }

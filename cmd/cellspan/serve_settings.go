@@ -1,0 +1,67 @@
+package main
+
+import (
+	"context"
+	"maps"
+	"os"
+	"slices"
+
+	"github.com/cellspan/cellspan/internal/server/config"
+	"github.com/cellspan/cellspan/internal/server/service"
+	"github.com/cellspan/cellspan/predictor"
+)
+
+// settingsFlags give the settings that SIGHUP reads again.
+type settingsFlags struct {
+	Config        string   `placeholder:"FILE" help:"YAML file of fleets' profiles, warranties and models, alert thresholds and retention. SIGHUP reads it again."`
+	Model         []string `sep:"none" placeholder:"FILE" help:"Model for fleets that have none of their own (default the embedded one). Give it twice for a predictor and a forecaster."`
+	RequiredLife  float64  `placeholder:"CYCLES" help:"Warranty of fleets that have none of their own."`
+	RequiredYears float64  `placeholder:"YEARS" help:"The same in years. Whichever term comes first counts."`
+	RequiredKm    float64  `placeholder:"KM" help:"The same as a distance."`
+	profileFlags  `embed:""`
+}
+
+// load reads the settings file, and every model that it or a flag names.
+func (f settingsFlags) load() (service.Settings, error) {
+	s := service.Settings{Models: map[string]*predictor.Model{}}
+	profile, err := f.profile()
+	if err != nil {
+		return s, err
+	}
+	s.Config, err = config.Load(f.Config, config.Fleet{
+		Profile: profile, RequiredLife: f.RequiredLife, RequiredYears: f.RequiredYears, RequiredKm: f.RequiredKm, Models: f.Model,
+	})
+	if err != nil {
+		return s, err
+	}
+	for _, fleet := range append(slices.Collect(maps.Values(s.Config.Fleets)), s.Config.Default) {
+		for _, path := range fleet.Models {
+			if s.Models[path] == nil {
+				if s.Models[path], err = loadModel(path); err != nil {
+					return s, err
+				}
+			}
+		}
+	}
+	return s, nil
+}
+
+// reloadAt reads the settings again at each signal, until ctx ends.
+func (f settingsFlags) reloadAt(ctx context.Context, signals <-chan os.Signal, s *service.Service) {
+	for {
+		select {
+		case <-ctx.Done():
+			return
+		case <-signals:
+		}
+		settings, err := f.load()
+		if err == nil {
+			err = s.Apply(settings)
+		}
+		if err != nil {
+			s.Log.Error("the new settings are refused, and the old ones stay", "error", err)
+		} else {
+			s.Log.Info("reloaded the settings", "file", f.Config, "fleets", len(settings.Config.Fleets))
+		}
+	}
+}

@@ -1,0 +1,98 @@
+package config
+
+import (
+	"fmt"
+	"math"
+	"strconv"
+	"strings"
+	"time"
+
+	"go.yaml.in/yaml/v3"
+
+	"github.com/cellspan/cellspan/schemas"
+	"github.com/cellspan/cellspan/windowing"
+)
+
+// section is a part of the file that is read later.
+type section struct{ node *yaml.Node }
+
+func (s *section) read(n *yaml.Node) error {
+	s.node = n
+	return nil
+}
+
+// modelPaths is written as one path, or as a list.
+type modelPaths []string
+
+func (p *modelPaths) read(n *yaml.Node) error {
+	items := []*yaml.Node{n}
+	if n.Kind == yaml.SequenceNode {
+		items = n.Content
+	}
+	*p = nil
+	for _, item := range items {
+		if item = resolved(item); item.Kind != yaml.ScalarNode {
+			return at(item, "model takes the path of a model file, or a list of two")
+		}
+		*p = append(*p, item.Value)
+	}
+	return nil
+}
+
+type priors map[string]windowing.Prior
+
+func (p *priors) read(n *yaml.Node) error {
+	*p = priors{}
+	return eachEntry(n, func(id, settings *yaml.Node) error {
+		if err := schemas.ValidateID(id.Value); err != nil {
+			return at(id, "a vehicle's %w", err)
+		}
+		var given struct {
+			Cycles    *float64 `json:"prior_cycles"`
+			InService date     `json:"in_service"`
+		}
+		if err := overlay(&given, settings); err != nil {
+			return err
+		}
+		if c := given.Cycles; c != nil && !(*c >= 0 && *c <= schemas.MaxCycle) {
+			return at(settings, "prior_cycles is %v: give a number of cycles up to %d", *c, schemas.MaxCycle)
+		}
+		(*p)[id.Value] = windowing.Prior{Cycles: given.Cycles, InService: time.Time(given.InService)}
+		return nil
+	})
+}
+
+type date time.Time
+
+func (d *date) UnmarshalText(text []byte) error {
+	t, err := time.Parse(time.DateOnly, strings.TrimSpace(string(text)))
+	if err != nil {
+		return fmt.Errorf("%.40q is no date: write it as 2021-04-30", text)
+	}
+	*d = date(t)
+	return nil
+}
+
+// duration is a time.Duration that may also be given in days or years.
+type duration time.Duration
+
+func (d *duration) UnmarshalText(text []byte) error {
+	const day = 24 * time.Hour
+	word := strings.ToLower(strings.ReplaceAll(string(text), " ", ""))
+	if word == "forever" {
+		*d = 0
+		return nil
+	}
+	if parsed, err := time.ParseDuration(word); err == nil {
+		*d = duration(parsed)
+		return nil
+	}
+	count := strings.TrimRight(word, "abcdefghijklmnopqrstuvwxyz")
+	unit := map[string]time.Duration{"d": day, "day": day, "days": day, "y": 365 * day, "year": 365 * day, "years": 365 * day}[word[len(count):]]
+	n, err := strconv.ParseFloat(count, 64)
+	if length := n * float64(unit); err == nil && unit != 0 && length >= 0 && length < math.MaxInt64 {
+		*d = duration(length)
+		return nil
+	}
+	return fmt.Errorf("%.40q is no length of time: give one such as 36h, 90d, 2y or forever", text)
+}
