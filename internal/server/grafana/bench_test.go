@@ -13,7 +13,7 @@ import (
 	"github.com/cellspan/cellspan/sink"
 )
 
-// fillWithSimulatedCells makes one fleet in which every cell has a result. A fifth have ended, a tenth
+// fillWithSimulatedCells makes one fleet in which every cell has a result and a forecast, and half are vehicles. A fifth have ended, a tenth
 // have a second revision that is not merged yet, and a further tenth are open. One in fifty has its cycles.
 func fillWithSimulatedCells(rig *sinktest.Rig, cells int) {
 	var names []string
@@ -36,7 +36,21 @@ func fillWithSimulatedCells(rig *sinktest.Rig, cells int) {
 	rig.Query("OPTIMIZE TABLE raw_results FINAL")
 	rig.Query("OPTIMIZE TABLE raw_latest_results FINAL")
 	rig.Query("OPTIMIZE TABLE raw_ranges FINAL")
+	forecasts := func(age, every int) string {
+		return fmt.Sprintf(`INSERT INTO raw_forecasts (fleet, cell_id, revision, model_id, status, basis, cycle, soh, median, lower, upper, coverage,
+				quantile_p, quantile_cycles, fan_cycle, fan_lower, fan_median, fan_upper, profile, spread_rest_mv, published_at)
+			%s, arrayMap(i -> (i + 0.5) / 29, range(29)) AS ps, arrayMap(i -> 1 - i * 30 / life, range(12)) AS fan
+			SELECT 'simulated', id, %d, 'forecaster', if(number %% 100 = 1, 'incomplete', 'ok'), if(number %% 3 = 0, 'general', 'fleet'), %[2]d + number %% 90,
+				1 - 40 / life, life, 0.8 * life, 1.2 * life, 0.95, ps, arrayMap(p -> life * (0.79 + 0.42 * p), ps),
+				arrayMap(i -> 300 + 100 * i, range(12)), fan, fan, fan, [1.1, 3.5, 2, 0.8, number %% 2], life / 50, now()
+			FROM numbers(%d) WHERE number %% %d = 0`, simulated, age, cells, every)
+	}
+	rig.Query(forecasts(100, 1))
+	for _, table := range []string{"raw_forecasts", "raw_forecast_history", "raw_forecast_ranges", "raw_profiles"} {
+		rig.Query("OPTIMIZE TABLE " + table + " FINAL")
+	}
 	rig.Query("SYSTEM STOP MERGES")
+	rig.Query(forecasts(200, 10))
 	rig.Query(results(2, 10))
 	for _, insert := range []struct {
 		sql  string

@@ -33,11 +33,13 @@ const (
 	rows                 // a table
 	bars                 // over a column of text
 	curve                // over a column of rising numbers
+	fan                  // curves with gaps, shaded between the columns low and high
 	overTime             // bars over a column of times
 )
 
 const fleetsSQL = `SELECT DISTINCT fleet FROM (
 	SELECT DISTINCT fleet FROM raw_latest_results UNION ALL
+	SELECT DISTINCT fleet FROM raw_forecasts UNION ALL
 	SELECT DISTINCT fleet FROM raw_progress UNION ALL
 	SELECT DISTINCT fleet FROM raw_refusals
 ) ORDER BY fleet LIMIT 1000`
@@ -57,7 +59,11 @@ func (b board) build() (dashboard.Dashboard, error) {
 	for i, p := range b.panels {
 		d.WithPanel(placed{p, uint32(i + 1)})
 	}
-	return d.Build()
+	built, err := d.Build()
+	for i := range built.Links {
+		built.Links[i].Placement = nil // the SDK's default hides them in a menu
+	}
+	return built, err
 }
 
 // placed sets what all kinds of panel share, which the SDK's builders have no common type for.
@@ -90,10 +96,22 @@ func (k kind) builder() cog.Builder[dashboard.Panel] {
 		return barchart.NewPanelBuilder().Legend(legend).Tooltip(tooltip)
 	case curve:
 		return trend.NewPanelBuilder().Legend(legend).Tooltip(tooltip).LineWidth(2)
+	case fan:
+		return trend.NewPanelBuilder().Legend(legend).Tooltip(tooltip).LineWidth(2).SpanNulls(common.BoolOrFloat64{Bool: new(true)}).
+			OverrideByRegexp("^(low|median|high)$", []dashboard.DynamicConfigValue{color("blue")}).
+			OverrideByRegexp("^(low|high)$", []dashboard.DynamicConfigValue{{Id: "custom.lineWidth", Value: 1}}).
+			OverrideByName("high", []dashboard.DynamicConfigValue{{Id: "custom.fillBelowTo", Value: "low"}, {Id: "custom.fillOpacity", Value: 20}}).
+			OverrideByRegexp("^(end of life|required)$", []dashboard.DynamicConfigValue{
+				color("red"), {Id: "custom.lineStyle", Value: common.LineStyle{Fill: new(common.LineStyleFillDash), Dash: []float64{10, 10}}},
+			})
 	case overTime:
 		return timeseries.NewPanelBuilder().Legend(legend).Tooltip(tooltip).DrawStyle(common.GraphDrawStyleBars).FillOpacity(70).
 			Stacking(common.NewStackingConfigBuilder().Mode(common.StackingModeNormal))
 	}
 	toCell := dashboard.DashboardLink{Title: "Open this cell", Url: new("/d/cellspan-cell?var-fleet=${fleet:percentencode}&var-cell=${__value.raw:percentencode}")}
 	return table.NewPanelBuilder().OverrideByName("cell_id", []dashboard.DynamicConfigValue{{Id: "links", Value: []dashboard.DashboardLink{toCell}}})
+}
+
+func color(name string) dashboard.DynamicConfigValue {
+	return dashboard.DynamicConfigValue{Id: "color", Value: dashboard.FieldColor{Mode: dashboard.FieldColorModeIdFixed, FixedColor: &name}}
 }

@@ -3,66 +3,72 @@ package grafana
 // Grafana pastes a variable into the SQL. Its quoting formats leave backslashes alone, which ClickHouse
 // reads as escapes, so ids travel percent-encoded.
 const (
-	ofFleet = `fleet = decodeURLComponent('${fleet:percentencode}')`
-	ofCell  = ofFleet + ` AND cell_id = decodeURLComponent('${cell:percentencode}')`
+	theFleet = `decodeURLComponent('${fleet:percentencode}')`
+	ofFleet  = `fleet = ` + theFleet
+	ofCell   = ofFleet + ` AND cell_id = decodeURLComponent('${cell:percentencode}')`
 )
 
 var boards = []board{
 	{name: "fleet", title: "cellspan: fleet", panels: fleetPanels},
+	{name: "vehicles", title: "cellspan: vehicles", panels: vehiclePanels},
 	{name: "cell", title: "cellspan: one cell", panels: cellPanels, oneCell: true},
 	{name: "protocols", title: "cellspan: protocols", panels: protocolPanels},
 	{name: "health", title: "cellspan: model and pipeline health", panels: healthPanels},
 }
 
 var fleetPanels = []panel{
-	{"Summary", "A cell is at risk while its lower bound is under the required life and its fate is not yet known.", figures, 24, 4, `
-		SELECT required_life AS "Required life", results AS "Results", round(mean_life) AS "Mean life", at_risk AS "At risk",
-			extrapolated AS "Extrapolated", incomplete + no_model AS "No range", open_windows AS "Open windows",
-			ended AS "Ended", ended_short AS "Ended short"
+	{"Summary", "By each cell's best present range. A cell is at risk while its lower bound is under the required life and its fate is not yet known.", figures, 24, 4, `
+		SELECT required_life AS "Required life", cells AS "Cells", with_range AS "With a range", round(mean_life) AS "Mean life", at_risk AS "At risk",
+			extrapolated AS "Extrapolated", open_windows AS "Open windows", ended AS "Ended", ended_short AS "Ended short", retired AS "Retired"
 		FROM fleet_summary WHERE ` + ofFleet},
-	{"Cells by predicted life", "Each cell's median, in steps of 100 cycles.", bars, 10, 11, `
-		SELECT toString(step) AS cycles, countIf(ifNull(margin, 0) >= 0) AS "clear", countIf(margin < 0) AS "lower bound under the required life"
-		FROM latest_results WHERE ` + ofFleet + ` AND median IS NOT NULL
-		GROUP BY floor(assumeNotNull(median), -2) AS step ORDER BY step`},
-	// The cells are chosen first, so that only their quantiles are read.
-	{"Cells at risk", "The 100 with the least margin, which is the lower bound less the required life.", rows, 14, 11, `
-		SELECT cell_id, protocol, status, round(lower) AS low, round(upper) AS high, round(margin) AS cycles_margin,
+	{"Cells by expected life", "The median of each cell's best present range, in steps of 100 cycles. The last step holds all from 10,000 on.", bars, 10, 11, `
+		SELECT toString(step) AS cycles, countIf(NOT at_risk AND NOT ended) AS "not at risk", countIf(at_risk) AS "at risk", countIf(ended) AS "has ended"
+		FROM cell_summary WHERE ` + ofFleet + ` AND median IS NOT NULL
+		GROUP BY least(floor(assumeNotNull(coalesce(cycle_life, median)), -2), 10000) AS step ORDER BY step`},
+	{"Cells at risk", "The 100 with the least margin, which is the lower bound less the required life. A range from other people's cells alone " +
+		"(basis general) is wide for any cell, so it counts only when its chance of falling short is at least general_chance.", rows, 14, 11, `
+		SELECT cell_id, protocol, source, basis, round(cycle) AS age, round(lower) AS low, round(upper) AS high, round(margin) AS cycles_margin,
 			round(100 * probability_short) AS percent_short
-		FROM latest_results WHERE ` + ofFleet + ` AND cell_id IN (
-			SELECT cell_id FROM cells_at_risk WHERE ` + ofFleet + ` ORDER BY margin, cell_id LIMIT 100
-		) ORDER BY margin, cell_id`},
+		FROM cells_at_risk WHERE ` + ofFleet + ` ORDER BY margin, cell_id LIMIT 100`},
 	{"Windows in progress", "Open windows by the cycle they have reached. A window closes at 100.", bars, 10, 9, `
 		SELECT toString(step) AS from_cycle, countIf(NOT silent) AS reporting, countIf(silent) AS "fallen silent"
 		FROM open_windows WHERE ` + ofFleet + ` GROUP BY least(floor(cycle, -1), 100) AS step ORDER BY step`},
-	{"Cells with no range", "The 100 newest results that are incomplete or have no model.", rows, 14, 9, `
-		SELECT cell_id, status, reason FROM latest_results
+	{"Cells whose data is unusable", "The 100 newest, with what to mend.", rows, 14, 9, `
+		SELECT cell_id, round(cycle) AS age, reason FROM unusable_cells WHERE ` + ofFleet + ` ORDER BY published_at DESC LIMIT 100`},
+	{"Cells under another profile", "Cells that are followed under a profile other than their fleet's present one. The first 100.", rows, 10, 9, `
+		SELECT cell_id, nominal_capacity_ah, voltage_low_v, voltage_high_v, end_of_life, use FROM cell_profiles
+		WHERE ` + ofFleet + ` AND differs ORDER BY cell_id LIMIT 100`},
+	{"Cells with no prediction at cycle 100", "The 100 newest results that are incomplete or have no model. Such a cell may still have a forecast.", rows, 14, 9, `
+		SELECT cell_id, status, reason FROM predictions
 		WHERE ` + ofFleet + ` AND mean IS NULL ORDER BY published_at DESC LIMIT 100`},
 }
 
-var cellPanels = []panel{
-	{"Prediction", "The latest revision, in cycles.", figures, 24, 4, `
-		SELECT status AS "Status", round(lower) AS "Lower", round(median) AS "Median", round(upper) AS "Upper", required_life AS "Required life",
-			round(margin) AS "Margin", round(100 * probability_short) AS "Falls short, %",
-			(SELECT cycle FROM cell_progress WHERE ` + ofCell + `) AS "At cycle",
-			(SELECT cycle_life FROM outcomes WHERE ` + ofCell + `) AS "Life reached"
-		FROM latest_results WHERE ` + ofCell},
-	{"Predicted distribution", "The chance that life ends before each cycle.", curve, 8, 9, `
-		SELECT q.cycles AS cycles, 100 * max(q.p) AS percent
-		FROM latest_results ARRAY JOIN quantiles AS q WHERE ` + ofCell + ` GROUP BY cycles ORDER BY cycles`},
-	{"Capacity fade", "Discharge capacity in each cycle, as measured.", curve, 8, 9, `
-		SELECT cycle, discharge_capacity_ah FROM cycle_history WHERE ` + ofCell + ` ORDER BY cycle`},
-	{"Resistance", "The last reading of each cycle.", curve, 8, 9, `
-		SELECT cycle, resistance_ohm FROM cycle_history WHERE ` + ofCell + ` ORDER BY cycle`},
-	{"Main drivers", "Cycles by which each feature moved the prediction from that of a typical training cell.", bars, 10, 9, `
-		SELECT d.feature AS feature, round(d.cycles) AS cycles FROM latest_results ARRAY JOIN drivers AS d WHERE ` + ofCell},
-	{"Similar training cells", "Those with most weight in the forest.", rows, 7, 9, `
-		SELECT s.cell_id AS training_cell, s.cycle_life AS cycle_life, round(s.weight, 3) AS weight
-		FROM latest_results ARRAY JOIN similar AS s WHERE ` + ofCell},
-	{"Features", "Empty where unknown.", rows, 7, 9, `
-		SELECT feature, value FROM latest_results ARRAY JOIN mapKeys(features) AS feature, mapValues(features) AS value WHERE ` + ofCell},
-	{"Revisions, flags and reasons", "New data or a new model gives a new revision.", rows, 24, 7, `
-		SELECT revision, published_at, model_id, status, round(lower) AS low, round(upper) AS high, arrayStringConcat(flags, ', ') AS flagged, reason
-		FROM raw_results WHERE ` + ofCell + ` ORDER BY revision DESC LIMIT 1 BY revision LIMIT 100`},
+var vehiclePanels = []panel{
+	{"Summary", "Of the vehicles in service.", figures, 24, 4, `
+		SELECT count() AS "Vehicles", round(100 * quantileExactInclusive(0.5)(soh), 1) AS "Median health, %", round(100 * min(soh), 1) AS "Lowest health, %",
+			countIf(at_risk) AS "At risk", round(sum(probability_short), 1) AS "Expected to fall short",
+			countIf(spread_stands_out) AS "Spread stands out", countIf(median IS NULL) AS "No range yet"
+		FROM vehicles WHERE ` + ofFleet + ` AND NOT retired GROUP BY fleet`},
+	{"Vehicles", "The 200 likeliest to fall short of the warranty. Ages and lives are in equivalent full cycles. Place 1 is the healthiest.", rows, 24, 11, `
+		SELECT cell_id, round(100 * soh, 1) AS health, round(100 * soh_lower, 1) AS health_low, round(100 * soh_upper, 1) AS health_high,
+			concat(toString(health_rank), ' of ', toString(peers)) AS place, round(cycle) AS age, round(odometer_km) AS km,
+			round(100 * probability_short) AS percent_short, round(lower) AS low, round(upper) AS high, round(km_lower) AS km_low, round(km_upper) AS km_high,
+			substring(toString(date_lower), 1, 7) AS ends_from, substring(toString(date_upper), 1, 7) AS ends_by, basis
+		FROM vehicles WHERE ` + ofFleet + ` AND NOT retired ORDER BY probability_short DESC, soh, cell_id LIMIT 200`},
+	{"Health by age", "Present health in percent, among the vehicles of each 25 equivalent full cycles: the lowest, the median and the highest.", fan, 12, 9, `
+		SELECT 25 * floor(cycle / 25) AS age, 100 * min(soh) AS low, 100 * quantileExactInclusive(0.5)(soh) AS median, 100 * max(soh) AS high
+		FROM forecasts WHERE ` + ofFleet + ` AND use = 'field' AND soh IS NOT NULL GROUP BY age ORDER BY age`},
+	{"Vehicles by health", "In whole percent.", bars, 12, 9, `
+		SELECT toString(step) AS health, count() AS packs FROM forecasts WHERE ` + ofFleet + ` AND use = 'field' AND soh IS NOT NULL
+		GROUP BY round(100 * assumeNotNull(soh)) AS step ORDER BY step`},
+	{"Pack spread", "How far a pack's highest cell is above its lowest, in mV. The 100 widest, with those that stand out from the fleet first.", rows, 14, 9, `
+		SELECT cell_id, if(spread_stands_out, 'yes', '') AS stands_out, round(spread_rest_mv) AS at_rest, round(fleet_spread_rest_mv) AS fleet_at_rest,
+			round(spread_load_mv) AS under_load, round(fleet_spread_load_mv) AS fleet_under_load,
+			round(spread_trend_mv_per_100_cycles, 1) AS growth_in_100_cycles, weakest_cell
+		FROM vehicles WHERE ` + ofFleet + ` AND NOT retired AND coalesce(spread_rest_mv, spread_load_mv) IS NOT NULL
+		ORDER BY spread_stands_out DESC, spread_rest_mv DESC, spread_load_mv DESC LIMIT 100`},
+	{"Vehicles with no range", "What each is waiting for, or what to mend. The first 100.", rows, 10, 9, `
+		SELECT cell_id, status, reason FROM forecasts WHERE ` + ofFleet + ` AND use = 'field' AND median IS NULL ORDER BY status, cell_id LIMIT 100`},
 }
 
 var protocolPanels = []panel{
@@ -75,7 +81,11 @@ var protocolPanels = []panel{
 }
 
 var healthPanels = []panel{
-	{"Live coverage and error", "Short lives end first, so coverage is a Kaplan-Meier estimate that counts the cells still alive. " +
+	{"Live coverage of forecasts", "Each cell's first forecast from an age on, against the life that followed. Living cells count as in the table below.", rows, 24, 7, `
+		SELECT from_age, basis, model_id, cells, alive, decided, round(100 * promised_coverage, 1) AS promised, round(100 * coverage, 1) AS estimated,
+			round(100 * coverage_at_least, 1) AS at_least, round(100 * coverage_at_most, 1) AS at_most, round(mape_ended, 1) AS mape_of_ended
+		FROM forecast_accuracy WHERE ` + ofFleet + ` ORDER BY from_age, basis, cells DESC`},
+	{"Live coverage and error of predictions", "Short lives end first, so coverage is a Kaplan-Meier estimate that counts the cells still alive. " +
 		"The final figure will lie between at_least and at_most. Cells that had ended when they were scored may have trained the model.", rows, 24, 6, `
 		SELECT model_id, cells, alive, ended, round(100 * promised_coverage, 1) AS promised, round(100 * coverage, 1) AS estimated,
 			round(100 * coverage_at_least, 1) AS at_least, round(100 * coverage_at_most, 1) AS at_most,
@@ -84,12 +94,12 @@ var healthPanels = []panel{
 	{"Latest results, by when they came", "By status.", overTime, 12, 8, `
 		SELECT $__timeInterval(published_at) AS time, countIf(status = 'ok') AS ok, countIf(status = 'extrapolated') AS extrapolated,
 			countIf(status = 'incomplete') AS incomplete, countIf(status = 'no_model') AS no_model
-		FROM latest_results WHERE ` + ofFleet + ` AND $__timeFilter(published_at) GROUP BY time ORDER BY time`},
+		FROM predictions WHERE ` + ofFleet + ` AND $__timeFilter(published_at) GROUP BY time ORDER BY time`},
 	{"What makes cells extrapolated", "Cells that are unlike the training cells in each feature.", rows, 6, 8, `
-		SELECT feature, count() AS cells FROM latest_results ARRAY JOIN unfamiliar AS feature
+		SELECT feature, count() AS cells FROM predictions ARRAY JOIN unfamiliar AS feature
 		WHERE ` + ofFleet + ` GROUP BY feature ORDER BY cells DESC`},
 	{"Flags", "Cells whose latest result has each flag.", rows, 6, 8, `
-		SELECT flag, count() AS cells FROM latest_results ARRAY JOIN flags AS flag WHERE ` + ofFleet + ` GROUP BY flag ORDER BY cells DESC`},
+		SELECT flag, count() AS cells FROM predictions ARRAY JOIN flags AS flag WHERE ` + ofFleet + ` GROUP BY flag ORDER BY cells DESC`},
 	{"Pipeline", "A report comes about once a cycle. If all are old, look at the gateways, NATS and the workers.", figures, 24, 4, `
 		SELECT dateDiff('minute', max(last_seen), now()) AS "Minutes since the last report", countIf(state = 'open') AS "Open",
 			countIf(state = 'closed') AS "Closed", countIf(state = 'expired') AS "Expired", countIf(state = 'damaged') AS "Damaged",
@@ -100,6 +110,6 @@ var healthPanels = []panel{
 		FROM refusals WHERE ` + ofFleet + ` AND $__timeFilter(time) GROUP BY period ORDER BY period`},
 	{"Latest refusals", "The newest 100.", rows, 10, 9, `
 		SELECT time, cell_id, code, reason FROM refusals WHERE ` + ofFleet + ` AND $__timeFilter(time) ORDER BY time DESC LIMIT 100`},
-	{"Silent cells", "Open windows with no report for longer than silent_minutes, the oldest 100.", rows, 6, 9, `
-		SELECT cell_id, cycle, last_seen FROM open_windows WHERE ` + ofFleet + ` AND silent ORDER BY last_seen LIMIT 100`},
+	{"Silent cells", "Living cells on a cycler with no report for longer than silent_minutes, the oldest 100.", rows, 6, 9, `
+		SELECT cell_id, cycle, last_seen FROM cell_summary WHERE ` + ofFleet + ` AND silent ORDER BY last_seen LIMIT 100`},
 }

@@ -7,12 +7,14 @@ import (
 	"net/url"
 	"os"
 	"regexp"
+	"slices"
 	"strings"
 	"testing"
 	"time"
 
 	"github.com/ClickHouse/clickhouse-go/v2"
 
+	"github.com/cellspan/cellspan/internal/testkit"
 	"github.com/cellspan/cellspan/internal/testkit/sinktest"
 	"github.com/cellspan/cellspan/schemas"
 	"github.com/cellspan/cellspan/sink"
@@ -40,6 +42,14 @@ func TestTheCommittedFilesAreCurrent(t *testing.T) {
 	}
 	if compose, _ := os.ReadFile("../../../docker-compose.yml"); !bytes.Contains(compose, []byte(plugin+"@"+pluginVersion)) {
 		t.Error("docker-compose.yml installs another version of the plugin")
+	}
+}
+
+func TestTheLinksBetweenDashboardsAreInSight(t *testing.T) {
+	for _, b := range boards {
+		if links := testkit.Must(b.build()).Links; len(links) != 1 || links[0].Placement != nil {
+			t.Errorf("%s has the links %+v", b.name, links)
+		}
 	}
 }
 
@@ -115,13 +125,18 @@ func shape(t testing.TB, conn clickhouse.Conn, sql string) (columns string, coun
 func TestEveryPanelGivesTheReadOnlyUserRowsThatItCanDraw(t *testing.T) {
 	const fleet, cell = `o'brien\`, `é');--%41+$1`
 	rig := sinktest.NewShipped(t)
-	rig.Run(sink.RunOptions{DefaultRequiredLife: 800})
+	rig.Run(sink.RunOptions{DefaultRequiredLife: 800, DefaultProfile: schemas.DefaultProfile()})
 	r := sinktest.Ranged(fleet, cell, 600, 1000)
 	r.Protocol, r.Flags, r.Unfamiliar = "4C", []schemas.Flag{schemas.FlagCyclesCounted}, []string{"IR_2"}
 	r.Features, r.Drivers, r.Similar = schemas.Features{{Name: "IR_2", Value: 0.02}}, []schemas.Driver{{Feature: "IR_2"}}, []schemas.SimilarCell{{CellID: "b1c3"}}
+	r.DriverGroups = []schemas.DriverGroup{{Group: "Internal resistance", Cycles: -40}}
+	f, van := sinktest.Forecasted(fleet, cell, 100, 500, 900), sinktest.Forecasted(fleet, "van", 300, 900, 2000)
+	f.Capacity, f.Profile.NominalCapacityAh = []schemas.HealthRange{{Cycle: 400, Lower: 0.5, Median: 0.75, Upper: 0.875}}, 2
+	van.Profile.Use, van.Pack = schemas.UseField, &schemas.PackSpread{LoadMV: new(40.0)}
+	sinktest.Publish(t, rig.JS, f, van, schemas.Forecast{Fleet: fleet, CellID: "reversed", Status: schemas.StatusIncomplete, Profile: van.Profile})
 	sinktest.Publish(t, rig.JS, r, schemas.Result{Fleet: fleet, CellID: "odd", Status: schemas.StatusNoModel})
 	sinktest.Publish(t, rig.JS,
-		schemas.Progress{Fleet: fleet, CellID: cell, State: schemas.WindowClosed, Cycle: 100, Cycles: []schemas.Digest{{Cycle: 100}}},
+		schemas.Progress{Fleet: fleet, CellID: cell, State: schemas.WindowClosed, Cycle: 100, Cycles: []schemas.Digest{{Cycle: 99, DischargeCapacityAh: new(1.75)}}},
 		schemas.Progress{Fleet: fleet, CellID: "quiet", State: schemas.WindowOpen, Cycle: 7})
 	sinktest.Publish(t, rig.JS, schemas.Rejection{Fleet: fleet, CellID: cell, Code: "bad_json"})
 	rig.Drain()
@@ -130,7 +145,15 @@ func TestEveryPanelGivesTheReadOnlyUserRowsThatItCanDraw(t *testing.T) {
 	if columns, count := shape(t, conn, fleetsSQL); columns != "s" || count != 1 {
 		t.Errorf("the list of fleets has %d rows of %s", count, columns)
 	}
-	drawable := map[kind]string{figures: "^[sn]+$", rows: "^[snt]+$", bars: "^sn+$", curve: "^nn+$", overTime: "^tn+$"}
+	for title, want := range map[string][]string{
+		"Capacity so far, and to come": {`99 87.5 \N \N \N \N 80`, `100 \N 90 89 90 91 80`, `400 \N \N 50 75 87.5 80`},
+		"How the range has moved":      {"100 500 700 900 800"},
+		"What moved the prediction":    {"Internal resistance -40"},
+	} {
+		at := slices.IndexFunc(cellPanels, func(p panel) bool { return p.title == title })
+		rig.Expect(expand(cellPanels[at].sql, fleet, cell), want...)
+	}
+	drawable := map[kind]string{figures: "^[sn]+$", rows: "^[snt]+$", bars: "^sn+$", curve: "^nn+$", fan: "^nn+$", overTime: "^tn+$"}
 	for _, b := range boards {
 		for _, p := range b.panels {
 			columns, count := shape(t, conn, expand(p.sql, fleet, cell))

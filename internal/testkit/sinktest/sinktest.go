@@ -12,6 +12,7 @@ import (
 	"strings"
 	"sync"
 	"testing"
+	"time"
 
 	"github.com/nats-io/nats.go/jetstream"
 
@@ -189,9 +190,32 @@ func (r *Rig) Try(sql string) (string, error) {
 // Expect checks an answer, written with a space between columns.
 func (r *Rig) Expect(sql string, lines ...string) {
 	r.T.Helper()
-	if got, want := strings.ReplaceAll(r.Query(sql), "\t", " "), strings.Join(lines, "\n"); got != want {
-		r.T.Errorf("%s\ngot:\n%s\nwant:\n%s", sql, got, want)
+	if err := r.compare(sql, lines); err != nil {
+		r.T.Error(err)
 	}
+}
+
+// Await is Expect for an answer that is still to come.
+func (r *Rig) Await(sql string, lines ...string) {
+	r.T.Helper()
+	testkit.Eventually(r.T, func() error {
+		err := r.compare(sql, lines)
+		if err != nil {
+			time.Sleep(200 * time.Millisecond) // or the asking would take the processor from the work
+		}
+		return err
+	})
+}
+
+func (r *Rig) compare(sql string, lines []string) error {
+	answer, err := r.Try(sql)
+	if err != nil {
+		return fmt.Errorf("%w\nin: %s", err, sql)
+	}
+	if got, want := strings.ReplaceAll(answer, "\t", " "), strings.Join(lines, "\n"); got != want {
+		return fmt.Errorf("%s\ngot:\n%s\nwant:\n%s", sql, got, want)
+	}
+	return nil
 }
 
 // For returns the same servers for a subtest.
