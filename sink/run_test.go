@@ -28,7 +28,7 @@ func publishCells(rig *sinktest.Rig, from, to int) {
 func awaitCells(rig *sinktest.Rig, n int) {
 	rig.T.Helper()
 	testkit.Eventually(rig.T, func() error {
-		got, err := rig.Try("SELECT count(), uniqExact(cell_id) FROM latest_results")
+		got, err := rig.Try("SELECT count(), uniqExact(cell_id) FROM predictions")
 		if want := fmt.Sprintf("%d\t%d", n, n); got != want {
 			return errors.Join(fmt.Errorf("rows and cells are %q, want %q", got, want), err)
 		}
@@ -214,4 +214,21 @@ func TestUnreadableMessagesBecomeRefusalsAndBlockNothing(t *testing.T) {
 	rig.Expect("SELECT cell_id FROM cell_progress", "far")
 	rig.Expect("SELECT code, arraySort(groupArray(cell_id)) FROM refusals GROUP BY code ORDER BY code",
 		"bad_json ['twice']", "unreadable_event ['','binary','empty','half','misspelt','mixed-up','negative','no-kind','no-range']")
+}
+
+func TestALowLimitOnPendingMessagesAndALateStreamOfForecastsLoseNothing(t *testing.T) {
+	t.Parallel()
+	rig := sinktest.New(t)
+	results := testkit.Must(rig.JS.Stream(t.Context(), schemas.StreamResults)).CachedInfo().Config
+	results.ConsumerLimits.MaxAckPending = 100
+	testkit.Must(rig.JS.UpdateStream(t.Context(), results))
+	forecasts := testkit.Must(rig.JS.Stream(t.Context(), schemas.StreamForecasts)).CachedInfo().Config
+	testkit.Check(t, rig.JS.DeleteStream(t.Context(), forecasts.Name))
+	publishCells(rig, 0, 500)
+	rig.Run(sink.RunOptions{})
+	awaitCells(rig, 500)
+
+	testkit.Must(rig.JS.CreateStream(t.Context(), forecasts))
+	sinktest.Publish(t, rig.JS, sinktest.Forecasted("f", "c", 10, 500, 900))
+	rig.Await("SELECT cell_id FROM forecasts", "c")
 }

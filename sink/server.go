@@ -7,8 +7,8 @@ import (
 	"slices"
 )
 
-// oldestServer is the year and month of the oldest ClickHouse that the views have been run on.
-var oldestServer = []int{25, 8}
+// oldestServer is the year and month of the first long-term release with the query analyzer that the views need.
+var oldestServer = []int{24, 8}
 
 // ErrOldServer means that ClickHouse is too old for this release. It ends Run.
 var ErrOldServer = errors.New("this ClickHouse is too old")
