@@ -13,23 +13,19 @@ import (
 )
 
 // answer posts whichever of a cell's prediction, end of life and forecast have changed.
-func (p *partition) answer(ctx context.Context, r *review, history windowing.History, settings fleetSettings) error {
+func (p *partition) answer(ctx context.Context, r *review, window *windowing.Window, status windowing.Status, settings fleetSettings) error {
 	c := r.cell
-	capacities := history.Capacities()
-	c.cycle = min(int(capacities.Age), schemas.MaxCycle)
-	if n := len(history.Cycles); n > 0 {
-		c.cycle = history.Cycles[n-1].Cycle
-	}
-	if r.closing = history.Closed && c.stage == stageOpen; r.closing {
+	if r.closing = status.Closed && c.stage == stageOpen; r.closing {
 		p.closeWindow(c)
+		r.basis = 0 // no answer rests on it yet
 		return nil
 	}
 	if c.stage == stageClosed || c.prediction.revision > 0 {
-		if _, err := p.predict(ctx, r, history, settings); err != nil {
+		if _, err := p.predict(ctx, r, window.History(), settings); err != nil {
 			return err
 		}
 	}
-	return p.recordLife(ctx, c, int(math.Round(capacities.Life)))
+	return p.recordLife(ctx, c, int(math.Round(status.Capacities.Life)))
 }
 
 // closeWindow puts the answers off until stragglers have had their time.

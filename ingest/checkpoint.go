@@ -12,8 +12,9 @@ import (
 const (
 	// A journal gives way to a snapshot when it has outgrown the last one by this factor. So the bytes
 	// written for a message are a constant multiple of its own, however long the cell's history.
-	journalFactor   = 3
-	minJournalBytes = 128 << 10
+	journalFactor         = 3
+	minJournalBytes       = 128 << 10
+	minClosedJournalBytes = 8 << 10
 	// longRead is how many records a window may take to load before they are replaced with a snapshot.
 	// For the broker, each may mean reading a whole block of the stream.
 	longRead = 32

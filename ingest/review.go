@@ -76,23 +76,34 @@ func (p *partition) review(ctx context.Context, c *cell) (r review, err error) {
 	}
 	settings := p.settingsOf(c.fleet)
 	r.basis = p.basisOf(c, settings.hash())
-	history := window.History()
-	r.reported, r.tally = window.Mark(), window.Tally()
-	if err := p.answer(ctx, &r, history, settings); err != nil {
+	p.followProfile(c, window, settings.profile, r.basis != c.basis)
+	status := window.Status(c.reported)
+	r.reported, r.tally, c.cycle = window.Mark(), window.Tally(), status.Cycle
+	if err := p.answer(ctx, &r, window, status, settings); err != nil {
 		return r, err
 	}
-	if excess := r.tally.Excess - c.tally.Excess; excess > 0 {
+	if excess := r.tally.Excess - c.tally.Excess; r.tally.Excess > c.tally.Excess {
 		p.notify(c, codeTooManySamples, fmt.Sprintf("%d samples were left out of a cycle that already has %d", excess, schemas.MaxSamplesPerCycle))
 	}
-	progress := progressOf(r)
-	progress.Protocol, progress.Profile = history.Protocol, history.Profile
-	for _, d := range history.Cycles {
-		if window.ChangedSince(d.Cycle, c.reported) {
-			d.VoltageHighV, d.VoltageLowV, d.CapacityCurveAh, d.TemperatureCurveC = 0, 0, nil, nil
-			progress.Cycles = append(progress.Cycles, d)
-		}
+	// A closed window lasts for years, and while it is at hand a snapshot costs little.
+	if c.stage == stageClosed && c.journalBytes > max(c.snapshotBytes/2, minClosedJournalBytes) {
+		p.changes.touch(c).window = window
 	}
+	progress := progressOf(r)
+	progress.Protocol, progress.Profile, progress.Cycles = status.Protocol, window.Profile(), append(progress.Cycles, status.Changed...)
 	return r, p.outbox.postProgress(progress)
+}
+
+// followProfile moves a window over to its fleet's profile, if that differs and the window's figures allow it.
+func (p *partition) followProfile(c *cell, window *windowing.Window, profile schemas.Profile, news bool) {
+	if window.Profile() == profile {
+		return
+	}
+	if err := window.SetProfile(profile); err == nil {
+		p.changes.touch(c).window = window // a journal holds no profile
+	} else if news {
+		p.Logger.Warn("a cell keeps a profile that is not its fleet's", "fleet", c.fleet, "cell_id", c.id, "error", err)
+	}
 }
 
 // postCommands makes known what operators have said of a cell.

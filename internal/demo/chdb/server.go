@@ -57,6 +57,10 @@ func Start(ctx context.Context, o Options) (*Server, error) {
 		return nil, errors.New("ClickHouse needs a folder for its data")
 	}
 	var err error
+	// The engine starts on a relative path, and then fails every insert.
+	if o.Dir, err = filepath.Abs(o.Dir); err != nil {
+		return nil, err
+	}
 	if o.Launcher == "" {
 		if o.Launcher, err = findLauncher(); err != nil {
 			return nil, err
