@@ -7,7 +7,6 @@ import (
 	"io"
 	"os"
 	"os/signal"
-	"runtime/debug"
 	"strings"
 	"syscall"
 
@@ -18,6 +17,7 @@ import (
 
 // console is where a command writes: data to out, progress and warnings to err.
 type console struct {
+	in       io.Reader // nil if there is nobody to ask
 	out, err io.Writer
 }
 
@@ -37,7 +37,7 @@ func main() {
 	ctx, stop := signal.NotifyContext(context.Background(), os.Interrupt, syscall.SIGTERM)
 	context.AfterFunc(ctx, stop) // a second signal ends the process at once
 	unsetEmptyTwins()
-	if err := run(ctx, os.Args[1:], console{out: os.Stdout, err: progressbar.On(os.Stderr)}); err != nil {
+	if err := run(ctx, os.Args[1:], console{in: os.Stdin, out: os.Stdout, err: progressbar.On(os.Stderr)}); err != nil {
 		fmt.Fprintln(os.Stderr, "cellspan:", err)
 		os.Exit(1)
 	}
@@ -52,29 +52,21 @@ func unsetEmptyTwins() {
 	}
 }
 
-func version() string {
-	if info, ok := debug.ReadBuildInfo(); ok {
-		return "cellspan " + info.Main.Version
-	}
-	return "cellspan"
-}
-
 func run(ctx context.Context, args []string, con console) error {
 	options := []kong.Option{
 		kong.Name("cellspan"),
-		kong.Description("Predicts a battery cell's cycle life, as a range, from its first 100 cycles."),
+		kong.Description("Gives the life of a battery cell or pack as a range, from files or from NATS."),
 		kong.DefaultEnvars("CELLSPAN"),
 		kong.Writers(con.out, con.err),
 		kong.ConfigureHelp(kong.HelpOptions{Compact: true, NoExpandSubcommands: true}),
 		kong.BindTo(ctx, (*context.Context)(nil)),
 		kong.Bind(con),
-		kong.Vars{"version": version()},
 	}
 	for _, command := range commands {
 		options = append(options, command())
 	}
 	parser, err := kong.New(&struct {
-		Version kong.VersionFlag `env:"-" help:"Print the version."`
+		Version versionFlag `env:"-" help:"Print the version."`
 	}{}, options...)
 	if err != nil {
 		return err
