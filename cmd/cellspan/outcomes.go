@@ -5,9 +5,11 @@ import (
 	"context"
 	"encoding/json"
 	"fmt"
+	"slices"
 
 	"github.com/nats-io/nats.go/jetstream"
 
+	"github.com/cellspan/cellspan/ingest"
 	"github.com/cellspan/cellspan/internal/files/dataset"
 	"github.com/cellspan/cellspan/schemas"
 )
@@ -38,6 +40,9 @@ func (c *outcomesCmd) Run(ctx context.Context, con console) error {
 		}
 	}
 	return c.withJetStream(func(js jetstream.JetStream) error {
+		if err := checkCellsKnown(ctx, con, js, outcomes); err != nil {
+			return err
+		}
 		for i, o := range outcomes {
 			data, err := json.Marshal(o)
 			if err != nil {
@@ -50,4 +55,29 @@ func (c *outcomesCmd) Run(ctx context.Context, con console) error {
 		con.warnf("imported %d lives", len(outcomes))
 		return nil
 	})
+}
+
+// checkCellsKnown refuses the lives of a fleet that has sent nothing, which is most likely mistyped.
+func checkCellsKnown(ctx context.Context, con console, js jetstream.JetStream, outcomes []schemas.Outcome) error {
+	known := map[string][]string{}
+	var unknown []string
+	for _, o := range outcomes {
+		if known[o.Fleet] == nil {
+			cells, err := ingest.Cells(ctx, js, o.Fleet)
+			if err != nil {
+				return err
+			}
+			if len(cells) == 0 {
+				return fmt.Errorf("fleet %s has no cells, so nothing was imported: check its name, or send its telemetry first", o.Fleet)
+			}
+			known[o.Fleet] = cells
+		}
+		if _, found := slices.BinarySearch(known[o.Fleet], o.CellID); !found {
+			unknown = append(unknown, o.CellID)
+		}
+	}
+	if len(unknown) > 0 {
+		con.warnf("warning: %d of the cells have sent no telemetry, such as %s", len(unknown), unknown[0])
+	}
+	return nil
 }

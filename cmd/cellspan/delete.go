@@ -1,0 +1,144 @@
+package main
+
+import (
+	"bufio"
+	"cmp"
+	"context"
+	"errors"
+	"fmt"
+	"slices"
+	"strings"
+	"time"
+
+	"github.com/nats-io/nats.go/jetstream"
+
+	"github.com/cellspan/cellspan/ingest"
+	"github.com/cellspan/cellspan/internal/base/steps"
+	"github.com/cellspan/cellspan/schemas"
+)
+
+func init() {
+	register[deleteCmd]("delete", "Operations", "Erase cells, or a whole fleet, from every stream and table.")
+}
+
+type deleteCmd struct {
+	Cells []string `arg:"" optional:"" name:"cell" help:"Ids of the cells. With none, the whole fleet is erased."`
+	// No variable may choose what is erased, or answer for the operator.
+	Fleet     string        `env:"-" help:"Their fleet (default \"default\", but a whole fleet must be named)."`
+	Yes       bool          `short:"y" env:"-" help:"Do not ask first."`
+	Wait      time.Duration `default:"1m" help:"How long to wait for the workers when they make no progress."`
+	natsFlags `embed:""`
+}
+
+func (c *deleteCmd) Run(ctx context.Context, con console) error {
+	if len(c.Cells) == 0 && c.Fleet == "" {
+		return errors.New("name the cells to erase, or a whole fleet with --fleet")
+	}
+	for _, cell := range c.Cells {
+		if err := schemas.ValidateID(cell); err != nil {
+			return err
+		}
+	}
+	c.Fleet = cmp.Or(c.Fleet, schemas.DefaultFleet)
+	return c.withJetStream(func(js jetstream.JetStream) error {
+		cells, err := c.stored(ctx, js)
+		if err != nil {
+			return err
+		}
+		if len(cells) == 0 && len(c.Cells) == 0 {
+			return fmt.Errorf("there is no fleet %s", c.Fleet)
+		}
+		for _, cell := range c.Cells {
+			if !slices.Contains(cells, cell) {
+				return fmt.Errorf("fleet %s has no cell %s, so nothing was erased", c.Fleet, cell)
+			}
+		}
+		if err := c.confirm(ctx, con, cells); err != nil {
+			return err
+		}
+		for _, pattern := range c.patterns() {
+			if err := ingest.Delete(ctx, js, c.Fleet, pattern); err != nil {
+				return err
+			}
+		}
+		if err := c.await(ctx, con, js, cells); err != nil {
+			return err
+		}
+		con.warnf("erased %s from the streams; ClickHouse follows within seconds of hearing of it", c.describe(cells))
+		return c.reportModels(ctx, con, js, cells)
+	})
+}
+
+func (c *deleteCmd) patterns() []string {
+	if len(c.Cells) == 0 {
+		return []string{"*"}
+	}
+	return slices.Compact(slices.Sorted(slices.Values(c.Cells)))
+}
+
+// stored returns those of the cells of which the streams hold anything, in sorted order.
+func (c *deleteCmd) stored(ctx context.Context, js jetstream.JetStream) (cells []string, err error) {
+	for _, pattern := range c.patterns() {
+		found, err := ingest.Stored(ctx, js, c.Fleet, pattern)
+		if err != nil {
+			return nil, err
+		}
+		cells = append(cells, found...)
+	}
+	return cells, nil
+}
+
+func (c *deleteCmd) describe(cells []string) string {
+	if len(c.Cells) == 0 {
+		return fmt.Sprintf("the whole of fleet %s (cells: %d)", c.Fleet, len(cells))
+	}
+	return fmt.Sprintf("%s of fleet %s", strings.Join(cells, ", "), c.Fleet)
+}
+
+func (c *deleteCmd) confirm(ctx context.Context, con console, cells []string) error {
+	if c.Yes {
+		return nil
+	}
+	_, _ = fmt.Fprintf(con.err, "Erase %s from every stream and table? This cannot be undone. [y/N] ", c.describe(cells))
+	answer := make(chan string, 1)
+	go func() {
+		line := ""
+		if con.in != nil {
+			line, _ = bufio.NewReader(con.in).ReadString('\n')
+		}
+		answer <- strings.ToLower(strings.TrimSpace(line))
+	}()
+	select {
+	case word := <-answer:
+		if word == "y" || word == "yes" {
+			return nil
+		}
+	case <-ctx.Done():
+	}
+	return errors.New("nothing was erased: answer yes, or give --yes")
+}
+
+// await waits until the streams hold nothing of the cells.
+func (c *deleteCmd) await(ctx context.Context, con console, js jetstream.JetStream, cells []string) error {
+	counter := steps.Begin(con.err, int64(len(cells)), "erasing cells")
+	defer counter.Stop()
+	for left, movedAt := len(cells), time.Now(); left > 0; {
+		time.Sleep(250 * time.Millisecond)
+		stored, err := c.stored(ctx, js)
+		if err == nil && len(stored) < left {
+			counter.Add(int64(left - len(stored)))
+			left, movedAt = len(stored), time.Now()
+		}
+		if err == nil && time.Since(movedAt) > c.Wait {
+			err = fmt.Errorf("%s is still there: either no worker is running, or its gateway is still sending and has made the cell anew", stored[0])
+		}
+		if err != nil {
+			return fmt.Errorf("the deletion is stored, and the workers will finish it, but it was not seen to end: %w", err)
+		}
+	}
+	return nil
+}
+
+func (c *deleteCmd) reportModels(ctx context.Context, con console, js jetstream.JetStream, cells []string) error {
+	return nil
+}
