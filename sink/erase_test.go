@@ -112,22 +112,29 @@ func TestADeletedCellIsErasedForGoodAndItsIDIsFree(t *testing.T) {
 func TestRowsPastTheirRetentionGoAndTheLatestStay(t *testing.T) {
 	rig := sinktest.NewShipped(t)
 	store := rig.Run(sink.RunOptions{})
+	replaced, replacedForecast := sinktest.Ranged("f", "c", 1, 2), sinktest.Forecasted("f", "c", 100, 100, 200)
+	replaced.Revision, replaced.ModelID, replacedForecast.Revision, replacedForecast.ModelID = 0, "replaced", 0, "replaced"
+	sinktest.Publish(t, rig.JS, replaced)
+	sinktest.Publish(t, rig.JS, replacedForecast)
 	publishEverything(rig, "f", "c", 1)
 	sinktest.Publish(t, rig.JS, schemas.Rejection{Fleet: "f", CellID: "c", Code: "old", Time: time.Now().Add(-48 * time.Hour)})
 	sinktest.Publish(t, rig.JS, schemas.Progress{Fleet: "f", CellID: "c", Version: uint64(time.Now().UnixMicro()), State: schemas.WindowClosed, Cycles: []schemas.Digest{{Cycle: 2}}})
 	rig.Drain()
 	const counts = `SELECT (SELECT count() FROM raw_results FINAL), (SELECT count() FROM forecast_history), (SELECT count() FROM refusals),
 		(SELECT count() FROM cycle_history), (SELECT count() FROM predictions), (SELECT count() FROM forecasts), (SELECT default_required_km FROM settings)`
-	rig.Expect(counts, "1 1 2 2 1 1 0")
+	rig.Expect(counts, "2 1 2 2 1 1 0")
+	const judged = "SELECT model_id FROM (SELECT model_id FROM range_checks UNION ALL SELECT model_id FROM forecast_checks) ORDER BY model_id"
+	rig.Expect(judged, "f1", "m1", "replaced", "replaced")
 
 	const day = 24 * time.Hour
 	if err := store.Apply(sink.RunOptions{Retention: sink.Retention{Cycles: -day}}); err == nil || !strings.Contains(err.Error(), "retention of cycles") {
 		t.Errorf("a negative retention: %v", err)
 	}
 	testkit.Check(t, store.Apply(sink.RunOptions{DefaultWarranty: schemas.Warranty{Km: 5}, Retention: sink.Retention{Revisions: day, Refusals: day, Cycles: day}}))
-	rig.Await(counts, "1 1 1 1 1 1 5")
+	rig.Await(counts, "2 1 1 1 1 1 5")
 	testkit.Check(t, store.Apply(sink.RunOptions{Retention: sink.Retention{Revisions: time.Second, ForecastHistory: time.Second}}))
 	rig.Await(counts, "0 0 1 1 1 1 0")
+	rig.Await(judged, "f1", "m1")
 
 	publishDeletion(rig, "f", "c")
 	rig.Await("SELECT erased FROM deletions", "1")

@@ -5,6 +5,7 @@ import (
 	"fmt"
 	"math"
 	"slices"
+	"strings"
 	"time"
 
 	"github.com/cellspan/cellspan/features"
@@ -65,12 +66,15 @@ func (s *Store) TrainingSet(ctx context.Context, fleet string) (set features.Set
 	set, _, err = s.TrainingCells(ctx, fleet)
 	all := len(set.Rows)
 	set.Rows = slices.DeleteFunc(set.Rows, func(row features.Row) bool { return math.IsNaN(row.Life) })
+	for _, row := range set.Rows {
+		delete(row.Labels, "flags")
+	}
 	return set, all - len(set.Rows), err
 }
 
 // TrainingCells returns a fleet's cells whose result is not incomplete. One that has not ended, retired or
 // not, has a Life of NaN and the cycles that it has Lived. profiles are those that the cells were followed
-// under, the commonest first, as far as they are known.
+// under, the commonest first, as far as they are known. The label "flags" holds a result's flags, between spaces.
 func (s *Store) TrainingCells(ctx context.Context, fleet string) (set features.Set, profiles []schemas.Profile, err error) {
 	ctx, cancel := unhurried(ctx, readTimeout)
 	defer cancel()
@@ -85,7 +89,7 @@ func (s *Store) TrainingCells(ctx context.Context, fleet string) (set features.S
 		Lived int64 `ch:"lived"`
 	}
 	err = s.conn.Select(ctx, &rows, `
-		SELECT COLUMNS('^(cell_id|protocol|feature_.*|extra_.*)$'), ifNull(cycle_life, 0) AS life, ifNull(cycle, 0) AS lived
+		SELECT COLUMNS('^(cell_id|protocol|flags|feature_.*|extra_.*)$'), ifNull(cycle_life, 0) AS life, ifNull(cycle, 0) AS lived
 		FROM (SELECT * FROM `+s.detailedResults(version)+` WHERE fleet = $1 AND status != 'incomplete') AS results
 		LEFT JOIN (
 			SELECT cell_id, max(cycle_life) AS cycle_life, max(cycle) AS cycle FROM (
@@ -103,6 +107,7 @@ func (s *Store) TrainingCells(ctx context.Context, fleet string) (set features.S
 	set = features.Set{Source: fmt.Sprintf("fleet %s in ClickHouse", fleet), Names: slices.Clone(s.target.Features)}
 	for _, row := range rows {
 		cell := features.Row{CellID: row.CellID, Life: float64(row.Life), Extra: row.extra(), Labels: map[string]string{"protocol": row.Protocol}}
+		cell.Labels["flags"] = strings.Join(row.Flags, " ")
 		if row.Life == 0 {
 			cell.Life, cell.Lived = math.NaN(), float64(row.Lived)
 		}

@@ -9,8 +9,8 @@ import (
 // Retention says how long rows are kept after they were published. 0 is for ever. A cell's latest result,
 // forecast, progress and outcome stay until the cell is deleted.
 type Retention struct {
-	Revisions       time.Duration // of results, in raw_results
-	ForecastHistory time.Duration
+	Revisions       time.Duration // of results. This also ends the live coverage of a model that no cell has any longer
+	ForecastHistory time.Duration // and this does so for forecasts
 	Refusals        time.Duration
 	Cycles          time.Duration // the rows of cycle_history
 }
@@ -29,16 +29,21 @@ func (r Retention) Validate() error {
 
 type tableRetention struct {
 	name, table string
-	published   string // a row's time, in seconds
 	duration    time.Duration
+	published   string // a row's time, in seconds
+	// latest, if set, is a table whose models keep their rows: coverage needs those for as long as the cells live.
+	latest string
 }
 
 func (r Retention) byTable() []tableRetention {
+	const published = "toUnixTimestamp(published_at)"
 	return []tableRetention{
-		{"revisions", "raw_results", "toUnixTimestamp(published_at)", r.Revisions},
-		{"forecast history", "raw_forecast_history", "toUnixTimestamp(published_at)", r.ForecastHistory},
-		{"refusals", "raw_refusals", "toUnixTimestamp(time)", r.Refusals},
-		{"cycles", "raw_cycles", "version / 1e6", r.Cycles}, // a report's version is the microsecond at which its cell was last heard
+		{"revisions", "raw_results", r.Revisions, published, ""},
+		{"revisions", "raw_ranges", r.Revisions, published, "raw_latest_results"},
+		{"forecast history", "raw_forecast_history", r.ForecastHistory, published, ""},
+		{"forecast history", "raw_forecast_ranges", r.ForecastHistory, published, "raw_forecasts"},
+		{"refusals", "raw_refusals", r.Refusals, "toUnixTimestamp(time)", ""},
+		{"cycles", "raw_cycles", r.Cycles, "version / 1e6", ""}, // a report's version is the microsecond at which its cell was last heard
 	}
 }
 
@@ -53,10 +58,20 @@ func (s *Store) expire(ctx context.Context) (next time.Duration, err error) {
 		if kept.duration == 0 {
 			continue
 		}
-		before := func(age time.Duration) string {
-			return fmt.Sprintf("%s < %d", kept.published, time.Now().Add(-age).Unix())
+		var inUse []string
+		if kept.latest != "" {
+			if err := s.conn.QueryRow(ctx, "SELECT groupUniqArray(model_id) FROM "+s.table(kept.latest)+" FINAL").Scan(&inUse); err != nil {
+				return 0, fmt.Errorf("find the models in use: %w", err)
+			}
 		}
-		if err := s.deleteRows(ctx, kept.table, before(kept.duration+kept.slack()), before(kept.duration)); err != nil {
+		before := func(age time.Duration) string {
+			condition := fmt.Sprintf("%s < %d", kept.published, time.Now().Add(-age).Unix())
+			if len(inUse) > 0 {
+				condition += " AND model_id NOT IN $1"
+			}
+			return condition
+		}
+		if err := s.deleteRows(ctx, kept.table, before(kept.duration+kept.slack()), before(kept.duration), inUse); err != nil {
 			return 0, err
 		}
 		next = min(next, kept.slack())

@@ -179,6 +179,9 @@ func TestTheTrainingSetHasEndedCellsWithUsableFeatures(t *testing.T) {
 	var cells []string
 	for _, row := range set.Rows {
 		cells = append(cells, fmt.Sprint(row.CellID, " ", row.Life, row.Lived, row.Extra.Get("discharge_rate")))
+		if row.Labels["flags"] != "cycles_counted" {
+			t.Errorf("%s has the labels %v", row.CellID, row.Labels)
+		}
 	}
 	if got, want := strings.Join(cells, ", "), "alive0 NaN 300 4, alive1 NaN 301 4, alive2 NaN 302 4, ended0 NaN 0 4, ended1 501 0 4, ended2 502 0 4"; got != want {
 		t.Errorf("with the living the cells are %s, want %s", got, want)

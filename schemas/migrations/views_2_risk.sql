@@ -75,6 +75,7 @@ FROM (
     FROM forecasts
     ANY LEFT JOIN (
         SELECT fleet, cell_id, required_life, margin, probability_short, at_risk, ended, retired FROM cell_summary
+        WHERE fleet IN (SELECT DISTINCT fleet FROM raw_forecasts WHERE profile[5] = 1) -- which spares the fleets that have none
     ) AS judged USING (fleet, cell_id)
     WHERE use = 'field'
 ) AS packs
