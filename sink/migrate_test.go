@@ -2,6 +2,7 @@ package sink_test
 
 import (
 	"errors"
+	"fmt"
 	"os"
 	"strings"
 	"testing"
@@ -16,33 +17,60 @@ const tableShapes = `SELECT t.name, t.engine_full, c.name, c.type FROM system.ta
 	JOIN system.columns AS c ON c.database = t.database AND c.table = t.name
 	WHERE t.database = 'cellspan' AND t.engine != 'View' ORDER BY t.name, c.position`
 
-// The fixture is a dump of a database that version 1 wrote. It never changes.
-func TestADatabaseOfVersion1IsOpenedAndEndsUpLikeANewOne(t *testing.T) {
+// Each fixture is a dump of a database that its version wrote. It never changes.
+func TestADatabaseOfEachVersionIsOpenedAndEndsUpLikeANewOne(t *testing.T) {
 	t.Parallel()
 	rig := sinktest.New(t)
-	store, stop := rig.Start(sink.Options{DSN: rig.ClickHouse.DSN()}, sink.RunOptions{})
-	testkit.Eventually(t, func() error { return store.Ready(t.Context()) })
-	stop()
+	open := func() {
+		store, stop := rig.Start(sink.Options{DSN: rig.ClickHouse.DSN()}, sink.RunOptions{DefaultRequiredLife: 800})
+		testkit.Eventually(t, func() error { return store.Ready(t.Context()) })
+		stop()
+	}
+	open()
 	fresh := rig.Query(tableShapes)
-	for name := range strings.Lines(rig.Query("SHOW TABLES")) {
-		rig.Query("DROP TABLE " + name)
-	}
+	expectTheViewsOfVersion1(rig)
 
-	dump, err := os.ReadFile("testdata/schema_v1.sql")
-	if err != nil {
-		t.Fatal(err)
+	for version := 1; version <= migrations.Latest; version++ {
+		for name := range strings.Lines(rig.Query("SHOW TABLES")) {
+			rig.Query("DROP TABLE " + name)
+		}
+		for statement := range strings.Lines(string(testkit.Must(os.ReadFile(fmt.Sprintf("testdata/schema_v%d.sql", version))))) {
+			rig.Query(statement)
+		}
+		reader := testkit.Must(sink.Open(sink.Options{DSN: rig.ClickHouse.DSN()}))
+		if results, err := reader.Results(t.Context(), "f"); len(results) != 1 || *results[0].Lower != 700 {
+			t.Errorf("before any worker has migrated version %d, the results are %v (%v)", version, results, err)
+		}
+		testkit.Check(t, reader.Close())
+
+		open()
+		if migrated := rig.Query(tableShapes); migrated != fresh {
+			t.Errorf("a released migration has changed; add a new one instead.\nmigrated from %d:\n%s\nnew:\n%s", version, migrated, fresh)
+		}
+		rig.Expect("SELECT cell_id, revision, lower, margin, capacity_2, IR_2 FROM latest_results", `c 2 700 -100 1.07 \N`)
+		rig.Expect("SELECT cycle, discharge_capacity_ah FROM cycle_history", "100 1.05")
+		rig.Expect("SELECT ended, coverage FROM live_accuracy", "1 1")
+		rig.Expect("SELECT code FROM refusals", "bad_json")
 	}
-	for statement := range strings.Lines(string(dump)) {
-		rig.Query(statement)
+	rig.Expect("SELECT cell_id, soh, lower, km_upper, spread_rest_mv, retired FROM vehicles", "van 0.9 900 300000 12 1")
+	rig.Expect("SELECT driver_groups, extra_features FROM latest_results", "[('Temperature',-40)] {'discharge_rate':4}")
+	rig.Expect("SELECT (SELECT count() FROM forecast_history), (SELECT count() FROM forecast_checks), cell_id FROM deletions", "1 1 gone")
+}
+
+// expectTheViewsOfVersion1 checks that each begins with the columns that it had, of the same types.
+func expectTheViewsOfVersion1(rig *sinktest.Rig) {
+	released := map[string]string{}
+	for line := range strings.Lines(string(testkit.Must(os.ReadFile("testdata/views_v1.tsv")))) {
+		view, column, _ := strings.Cut(line, "\t")
+		released[view] += column
 	}
-	rig.Run(sink.RunOptions{DefaultRequiredLife: 800})
-	if migrated := rig.Query(tableShapes); migrated != fresh {
-		t.Errorf("a released migration has changed; add a new one instead.\nmigrated:\n%s\nnew:\n%s", migrated, fresh)
+	plain := strings.NewReplacer("LowCardinality(String)", "String") // which a client cannot tell apart
+	for view, want := range released {
+		got := rig.Query("SELECT name, type FROM system.columns WHERE database = 'cellspan' AND table = '"+view+"' ORDER BY position FORMAT TSVRaw") + "\n"
+		if !strings.HasPrefix(plain.Replace(got), plain.Replace(want)) {
+			rig.T.Errorf("%s has\n%s\nand had\n%s", view, got, want)
+		}
 	}
-	rig.Expect("SELECT cell_id, revision, lower, margin, capacity_2, IR_2 FROM latest_results", `c 2 700 -100 1.07 \N`)
-	rig.Expect("SELECT cycle, discharge_capacity_ah FROM cycle_history", "100 1.05")
-	rig.Expect("SELECT ended, coverage FROM live_accuracy", "1 1")
-	rig.Expect("SELECT code FROM refusals", "bad_json")
 }
 
 func TestViewsAreReplacedOnlyWhenTheyAreNotThisReleases(t *testing.T) {
