@@ -13,6 +13,9 @@ import (
 	"github.com/cellspan/cellspan/schemas"
 )
 
+// requestTimeout is short because a request that was lost with a NATS server is never answered.
+const requestTimeout = 5 * time.Second
+
 // changeReader brings ClickHouse up to date with the changes, ahead of the consumers. Streams are read in no
 // common order, and a batch can be written only when every deletion before it is known: a deleted cell's
 // rows must not come back, and those of the next cell with its id must not lose to their higher revisions.
@@ -28,7 +31,9 @@ type changeReader struct {
 
 // newChangeReader starts after the last change that is a row, if that came from this very stream.
 func (s *Store) newChangeReader(ctx context.Context, js jetstream.JetStream) (*changeReader, error) {
-	stream, err := js.Stream(ctx, schemas.StreamResults)
+	asking, cancel := context.WithTimeout(ctx, requestTimeout)
+	defer cancel()
+	stream, err := js.Stream(asking, schemas.StreamResults)
 	if err != nil {
 		return nil, fmt.Errorf("read %s: %w", schemas.StreamResults, err)
 	}
@@ -52,17 +57,12 @@ func (s *Store) newChangeReader(ctx context.Context, js jetstream.JetStream) (*c
 func (r *changeReader) catchUp(ctx context.Context) (deletions bool, err error) {
 	r.mu.Lock()
 	defer r.mu.Unlock()
-	var end uint64
-	err = within(ctx, func(ctx context.Context) error {
-		info, err := r.stream.Info(ctx)
-		if err == nil {
-			end = info.State.LastSeq
-		}
-		return err
-	})
-	for err == nil && r.through < end {
-		err = within(ctx, func(ctx context.Context) error { return r.storeSome(ctx, end) })
-		if r.through < end {
+	asking, cancel := unhurried(ctx, requestTimeout)
+	defer cancel()
+	info, err := r.stream.Info(asking)
+	for err == nil && r.through < info.State.LastSeq {
+		err = within(ctx, func(ctx context.Context) error { return r.storeSome(ctx, info.State.LastSeq) })
+		if r.through < info.State.LastSeq {
 			err = cmp.Or(err, ctx.Err())
 		}
 	}
@@ -72,11 +72,14 @@ func (r *changeReader) catchUp(ctx context.Context) (deletions bool, err error) 
 	return r.deletions, nil
 }
 
+// storeSome stores the changes that it can read in a second.
 func (r *changeReader) storeSome(ctx context.Context, end uint64) error {
+	asking, cancel := context.WithTimeout(ctx, time.Second+requestTimeout)
+	defer cancel()
 	var b batch
 	through := r.through
 	for began := time.Now(); through < end && time.Since(began) < time.Second; {
-		m, err := r.stream.GetMsg(ctx, through+1, jetstream.WithGetMsgSubject(schemas.TopicChanges.All()))
+		m, err := r.stream.GetMsg(asking, through+1, jetstream.WithGetMsgSubject(schemas.TopicChanges.All()))
 		if errors.Is(err, jetstream.ErrMsgNotFound) {
 			through = end
 			break

@@ -16,10 +16,10 @@ import (
 const (
 	// A worker of an earlier schema would acknowledge what it cannot store, so it shares no consumer with this one.
 	consumerPrefix = "clickhouse-2-"
-	// linger is how long a batch waits for company. It keeps a table to a few inserts a second.
-	linger        = 250 * time.Millisecond
-	batchMessages = 5000
-	batchBytes    = 8 << 20
+	// A batch lingers for more messages, and longer with more shards, which keeps a table to a few inserts a second.
+	lingerPerShard, longestLinger = 250 * time.Millisecond, 2 * time.Second
+	batchMessages                 = 5000
+	batchBytes                    = 8 << 20
 )
 
 // consumerConfig leans on rows being replaced by key: order does not matter, and a second delivery
@@ -38,7 +38,7 @@ func consumerConfig(name string) jetstream.ConsumerConfig {
 
 // consume acknowledges a message only after ClickHouse has confirmed every row of its batch.
 // An acknowledgement that is lost leads to the same rows again, so none is waited for.
-func (s *Store) consume(ctx context.Context, consumer jetstream.Consumer, changes *changeReader, meters *meters) error {
+func (s *Store) consume(ctx context.Context, consumer jetstream.Consumer, linger time.Duration, changes *changeReader, meters *meters) error {
 	// With a short expiry the heartbeat is short too, and it is what reveals a consumer that has gone.
 	source, err := consumer.Messages(jetstream.PullMaxMessagesWithBytesLimit(batchMessages, batchBytes), jetstream.PullExpiry(4*time.Second))
 	if err != nil {
@@ -51,7 +51,7 @@ func (s *Store) consume(ctx context.Context, consumer jetstream.Consumer, change
 		limit = min(limit, allowed)
 	}
 	for {
-		messages, readErr := nextBatch(ctx, source, limit)
+		messages, readErr := nextBatch(ctx, source, limit, linger)
 		if err := s.write(ctx, messages, changes, meters); err != nil {
 			source.Stop() // or they would come straight back here
 			for _, m := range messages {
@@ -69,7 +69,7 @@ func (s *Store) consume(ctx context.Context, consumer jetstream.Consumer, change
 }
 
 // nextBatch waits for a message, then for more until the batch is full or has lingered.
-func nextBatch(ctx context.Context, source jetstream.MessagesContext, limit int) (messages []jetstream.Msg, err error) {
+func nextBatch(ctx context.Context, source jetstream.MessagesContext, limit int, linger time.Duration) (messages []jetstream.Msg, err error) {
 	filling, full := context.WithCancel(ctx)
 	defer full()
 	for size := 0; len(messages) < limit && size < batchBytes && filling.Err() == nil; {
@@ -92,6 +92,8 @@ func (s *Store) write(ctx context.Context, messages []jetstream.Msg, changes *ch
 	if len(messages) == 0 {
 		return nil
 	}
+	s.writers <- struct{}{}
+	defer func() { <-s.writers }()
 	endSpans := startSpans(ctx, messages)
 	defer func() { endSpans(err) }()
 

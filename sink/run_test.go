@@ -9,6 +9,7 @@ import (
 
 	"github.com/nats-io/nats.go/jetstream"
 
+	"github.com/cellspan/cellspan/internal/base/shards"
 	"github.com/cellspan/cellspan/internal/server/broker"
 	"github.com/cellspan/cellspan/internal/testkit"
 	"github.com/cellspan/cellspan/internal/testkit/brokertest"
@@ -231,4 +232,24 @@ func TestALowLimitOnPendingMessagesAndALateStreamOfForecastsLoseNothing(t *testi
 	testkit.Must(rig.JS.CreateStream(t.Context(), forecasts))
 	sinktest.Publish(t, rig.JS, sinktest.Forecasted("f", "c", 10, 500, 900))
 	rig.Await("SELECT cell_id FROM forecasts", "c")
+}
+
+func TestEveryShardIsReadOnceTheStreamsAreSpread(t *testing.T) {
+	t.Parallel()
+	rig := sinktest.New(t)
+	rig.Run(sink.RunOptions{})
+	layout, metadata := shards.Layout{Partitions: 32, Shards: 8}, map[string]string{}
+	for _, plain := range []string{schemas.StreamProgress, schemas.StreamForecasts} {
+		testkit.Check(t, rig.JS.DeleteStream(t.Context(), plain))
+	}
+	for plain, topic := range map[string]schemas.Topic{schemas.StreamProgress: schemas.TopicProgress, schemas.StreamForecasts: schemas.TopicForecasts} {
+		for _, name := range layout.Streams(plain) {
+			subject := topic.Subject("f", name)
+			testkit.Must(rig.JS.CreateStream(t.Context(), jetstream.StreamConfig{Name: name, Subjects: []string{subject}}))
+			testkit.Must(rig.JS.Publish(t.Context(), subject, []byte(`{"state": "open", "status": "too_early"}`)))
+		}
+	}
+	layout.Store(metadata)
+	testkit.Must(rig.JS.CreateStream(t.Context(), jetstream.StreamConfig{Name: schemas.StreamTelemetry, Metadata: metadata}))
+	rig.Await("SELECT (SELECT count() FROM cell_progress), (SELECT count() FROM forecasts)", "8 8")
 }

@@ -51,6 +51,8 @@ type Store struct {
 
 	// Each of these holds a signal until the task that it wakes has seen it.
 	newSettings, newRetention, newDeletions chan struct{}
+	// writers has a place for each batch that may be written at once, so that many shards do not use up the connections.
+	writers chan struct{}
 	// hasDeduplicateInsert is whether the server has that setting, which overrules insert_deduplicate.
 	hasDeduplicateInsert atomic.Bool
 }
@@ -68,6 +70,7 @@ func Open(o Options) (*Store, error) {
 		fault:   errors.New("the sink has not reached ClickHouse yet"),
 
 		newSettings: make(chan struct{}, 1), newRetention: make(chan struct{}, 1), newDeletions: make(chan struct{}, 1),
+		writers: make(chan struct{}, 4),
 	}
 	for _, feature := range features.Table() {
 		s.target.Features = append(s.target.Features, feature.Name)
