@@ -5,8 +5,6 @@ import (
 	"encoding/json"
 	"errors"
 	"fmt"
-	"slices"
-	"strings"
 	"time"
 
 	"github.com/nats-io/nats.go/jetstream"
@@ -59,22 +57,6 @@ func FleetProfile(ctx context.Context, js jetstream.JetStream, fleet string) (sc
 	return history.Profile, err
 }
 
-// findCell returns the id of the cell that matches a pattern and was written last.
-func findCell(ctx context.Context, js jetstream.JetStream, fleet, cell string) (string, error) {
-	state, err := openStream(ctx, js, stateStream)
-	if err != nil {
-		return "", err
-	}
-	m, err := state.GetLastMsgForSubject(ctx, stateSubject(fleet, cell))
-	if errors.Is(err, jetstream.ErrMsgNotFound) {
-		return "", ErrUnknownCell
-	}
-	if err != nil {
-		return "", err
-	}
-	return m.Subject[strings.LastIndexByte(m.Subject, '.')+1:], nil
-}
-
 // Cells returns the ids of a fleet's cells that have stored state, in sorted order.
 func Cells(ctx context.Context, js jetstream.JetStream, fleet string) ([]string, error) {
 	if err := schemas.ValidateID(fleet); err != nil {
@@ -103,29 +85,4 @@ func EachHistory(ctx context.Context, js jetstream.JetStream, fleet string, visi
 		}
 	}
 	return nil
-}
-
-// stateSubject matches a cell's records, in whichever partition they are.
-func stateSubject(fleet, cell string) string { return statePrefix + "*." + fleet + "." + cell }
-
-// idsOf returns the last tokens of the stored subjects that match any of the filters, sorted and distinct.
-func idsOf(ctx context.Context, js jetstream.JetStream, filters ...string) ([]string, error) {
-	var ids []string
-	for _, filter := range filters {
-		err := eachStream(ctx, js, filter, func(stream jetstream.Stream) error {
-			info, err := stream.Info(ctx, jetstream.WithSubjectFilter(filter))
-			if err != nil {
-				return err
-			}
-			for subject := range info.State.Subjects {
-				ids = append(ids, subject[strings.LastIndexByte(subject, '.')+1:])
-			}
-			return nil
-		})
-		if err != nil {
-			return nil, err
-		}
-	}
-	slices.Sort(ids)
-	return slices.Compact(ids), nil
 }

@@ -72,6 +72,8 @@ func (c *consumer) nextWithin(ctx context.Context, wait time.Duration) (delivery
 
 // check tells a quiet consumer from a broken one. The loss of the very last delivery leaves no gap to notice.
 func (c *consumer) check(ctx context.Context) error {
+	ctx, cancel := context.WithTimeout(ctx, requestTimeout)
+	defer cancel()
 	info, err := c.handle.Info(ctx)
 	if err != nil {
 		return fmt.Errorf("check consumer: %w", err)

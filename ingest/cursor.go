@@ -9,33 +9,48 @@ import (
 	"time"
 
 	"github.com/nats-io/nats.go/jetstream"
-
-	"github.com/cellspan/cellspan/schemas"
 )
 
-// cursor says how far a partition's messages are all in the state, and who reads on from there.
+// position names a message of a telemetry stream.
+type position struct {
+	Done   uint64    `json:"done"`    // its sequence
+	DoneAt time.Time `json:"done_at"` // and when the broker stored it
+}
+
+// isIn reports whether a position can be of this stream, and not of one that it was restored over or replaces.
+func (p position) isIn(ctx context.Context, stream jetstream.Stream, state jetstream.StreamState) (bool, error) {
+	if p.Done == 0 || p.Done < state.FirstSeq || p.Done > state.LastSeq {
+		return p.Done <= state.LastSeq, nil
+	}
+	m, err := stream.GetMsg(ctx, p.Done)
+	if errors.Is(err, jetstream.ErrMsgNotFound) { // trimmed
+		return true, nil
+	}
+	return err == nil && m.Time.Equal(p.DoneAt), err
+}
+
+// cursor is the last message up to which a partition's are all in the state.
 type cursor struct {
-	Done     uint64    `json:"done"`    // the sequence of the last such message
-	DoneAt   time.Time `json:"done_at"` // and when the broker stored it
-	Consumer string    `json:"consumer"`
+	position
+	// Consumer is one that a worker of layout 1 has left behind.
+	Consumer string `json:"consumer"`
 
 	revision uint64
 }
 
-// filter returns the subjects of a partition. One past the last holds the strays: messages whose subject
-// is not a fleet and a cell, which the server could not place.
-func (w *Worker) filter(number int) string {
-	if number == w.partitions {
-		return schemas.TopicTelemetry.All()
-	}
-	return partitionPrefix + strconv.Itoa(number) + ".>"
+// cursors are those of the partitions of one telemetry stream.
+type cursors struct {
+	bucket jetstream.KeyValue
+	stream jetstream.Stream
+	suffix string // of the keys, which keeps one layout's from another's
 }
 
-// readCursor returns a partition's cursor. One that does not fit the telemetry stream, because that was
-// restored or made anew, goes back to the start; cells skip what they already hold.
-func (w *Worker) readCursor(ctx context.Context, number int, lastSeq uint64) (cursor, error) {
+func (cs cursors) key(number int) string { return strconv.Itoa(number) + cs.suffix }
+
+// read returns a partition's cursor. One that does not fit the stream goes back to the start; cells skip what they already hold.
+func (cs cursors) read(ctx context.Context, number int, state jetstream.StreamState) (cursor, error) {
 	var c cursor
-	entry, err := w.cursors.Get(ctx, strconv.Itoa(number))
+	entry, err := cs.bucket.Get(ctx, cs.key(number))
 	if errors.Is(err, jetstream.ErrKeyNotFound) {
 		return c, nil
 	}
@@ -43,31 +58,28 @@ func (w *Worker) readCursor(ctx context.Context, number int, lastSeq uint64) (cu
 		return c, fmt.Errorf("read cursor: %w", err)
 	}
 	c.revision = entry.Revision()
-	if json.Unmarshal(entry.Value(), &c) != nil || c.Done == 0 || c.Done > lastSeq {
-		c.Done = 0
-		return c, nil
+	fits := json.Unmarshal(entry.Value(), &c) == nil
+	if fits {
+		if fits, err = c.isIn(ctx, cs.stream, state); err != nil {
+			return c, fmt.Errorf("check cursor: %w", err)
+		}
 	}
-	m, err := w.telemetry.GetMsg(ctx, c.Done)
-	switch {
-	case errors.Is(err, jetstream.ErrMsgNotFound): // trimmed
-	case err != nil:
-		return c, fmt.Errorf("check cursor: %w", err)
-	case !m.Time.Equal(c.DoneAt):
+	if !fits {
 		c.Done = 0
 	}
 	return c, nil
 }
 
-// writeCursor fails if another worker has written the cursor since this one did.
-func (w *Worker) writeCursor(ctx context.Context, number int, c *cursor) error {
+// write fails if another worker has written the cursor since this one did.
+func (cs cursors) write(ctx context.Context, number int, c *cursor) error {
 	value, err := json.Marshal(c)
 	if err != nil {
 		return err
 	}
 	if c.revision == 0 {
-		c.revision, err = w.cursors.Create(ctx, strconv.Itoa(number), value)
+		c.revision, err = cs.bucket.Create(ctx, cs.key(number), value)
 	} else {
-		c.revision, err = w.cursors.Update(ctx, strconv.Itoa(number), value, c.revision)
+		c.revision, err = cs.bucket.Update(ctx, cs.key(number), value, c.revision)
 	}
 	if err != nil {
 		return fmt.Errorf("write cursor: %w", err)
@@ -75,38 +87,10 @@ func (w *Worker) writeCursor(ctx context.Context, number int, c *cursor) error {
 	return nil
 }
 
-func (w *Worker) telemetryState(ctx context.Context) (jetstream.StreamState, error) {
-	// A handle of its own, since asking a shared one for news writes to it.
-	stream, err := w.js.Stream(ctx, schemas.StreamTelemetry)
-	if err != nil {
-		return jetstream.StreamState{}, err
-	}
-	return stream.CachedInfo().State, nil
-}
-
-// trim drops the front of the telemetry stream, up to the first message that some partition lacks. That
-// costs the broker far less than removing each message as it is acknowledged.
-func (w *Worker) trim(ctx context.Context) error {
-	state, err := w.telemetryState(ctx)
-	if err != nil || state.Msgs == 0 {
-		return err
-	}
-	keepFrom := state.LastSeq + 1
-	for number := 0; number <= w.partitions && keepFrom > state.FirstSeq; number++ {
-		c, err := w.readCursor(ctx, number, state.LastSeq)
-		if err != nil {
-			return err
-		}
-		next, err := w.telemetry.GetMsg(ctx, c.Done+1, jetstream.WithGetMsgSubject(w.filter(number)))
-		if err == nil {
-			keepFrom = min(keepFrom, next.Sequence)
-		} else if !errors.Is(err, jetstream.ErrMsgNotFound) {
-			return err
-		}
-	}
-	// The server takes a sequence of 1 to mean everything, so this check is needed, not just thrifty.
-	if keepFrom <= max(state.FirstSeq, 1) {
-		return nil
-	}
-	return w.telemetry.Purge(ctx, jetstream.WithPurgeSequence(keepFrom))
+// isOvertaken reports whether another worker is known to have written the cursor since this one did.
+func (cs cursors) isOvertaken(ctx context.Context, number int, c cursor) bool {
+	ctx, cancel := context.WithTimeout(ctx, time.Second)
+	defer cancel()
+	entry, err := cs.bucket.Get(ctx, cs.key(number))
+	return errors.Is(err, jetstream.ErrKeyNotFound) || err == nil && entry.Revision() != c.revision
 }

@@ -1,6 +1,8 @@
 package ingest
 
 import (
+	"context"
+	"errors"
 	"maps"
 	"slices"
 	"strings"
@@ -19,8 +21,8 @@ const (
 	goneAfter = 4 * time.Second
 )
 
-// members is a worker's view of which workers are alive, from their heartbeats. Each takes every n-th
-// partition by its rank. Views may differ for a moment; that costs some work done twice, and nothing else,
+// members is a worker's view of which workers are alive, from their heartbeats. Each takes its
+// partitions by its rank. Views may differ for a moment; that costs some work done twice, and nothing else,
 // since every write is checked against the state.
 type members struct {
 	nc   *nats.Conn
@@ -52,13 +54,13 @@ func (m *members) hear(msg *nats.Msg) {
 	_, alive := m.heard[id]
 	m.mu.Unlock()
 	if alive && !known {
-		m.send("") // so that a newcomer knows of everyone before it takes anything
+		m.send(layoutVersion) // so that a newcomer knows of everyone before it takes anything
 	}
 }
 
 // beat tells the others that this worker is alive, and returns its rank among those who are.
 func (m *members) beat() (rank, count int) {
-	m.send("")
+	m.send(layoutVersion)
 	now := time.Now()
 	m.mu.Lock()
 	defer m.mu.Unlock()
@@ -80,6 +82,26 @@ func (m *members) leave() {
 	_ = m.sub.Unsubscribe()
 	m.send(leaving)
 	_ = m.nc.FlushTimeout(time.Second)
+}
+
+// refuseOlderWorkers listens for the heartbeat of a worker of layout 1, which is empty. It knows nothing of shards.
+func refuseOlderWorkers(ctx context.Context, nc *nats.Conn) error {
+	beats, err := nc.SubscribeSync(membersPrefix + "*")
+	if err != nil {
+		return err
+	}
+	defer func() { _ = beats.Unsubscribe() }()
+	listening, cancel := context.WithTimeout(ctx, 4*beatEvery)
+	defer cancel()
+	for {
+		beat, err := beats.NextMsgWithContext(listening)
+		if err != nil {
+			return ctx.Err()
+		}
+		if len(beat.Data) == 0 {
+			return errors.New("a worker of an older release is running: upgrade every worker first")
+		}
+	}
 }
 
 // send ignores failure: the others treat a lost heartbeat as they do silence.

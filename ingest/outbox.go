@@ -66,7 +66,7 @@ func (p *partition) sendOutbox(ctx context.Context) error {
 	if err := p.keepRefused(ctx); err != nil {
 		return err
 	}
-	if _, err := publishAll(ctx, p.js, p.outbox.messages); err != nil {
+	if err := p.publish(ctx, p.outbox.messages); err != nil {
 		return fmt.Errorf("publish: %w", err)
 	}
 	p.outbox = outbox{largest: p.outbox.largest}

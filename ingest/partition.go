@@ -2,12 +2,11 @@ package ingest
 
 import (
 	"context"
+	"errors"
 	"fmt"
-	"strconv"
 	"time"
 
 	"github.com/nats-io/nats.go/jetstream"
-	"github.com/nats-io/nuid"
 
 	"github.com/cellspan/cellspan/internal/base/fault"
 	"github.com/cellspan/cellspan/schemas"
@@ -25,14 +24,16 @@ const (
 // hold starts from what is stored. So memory may run ahead of the stream, and nothing is ever undone.
 type partition struct {
 	*Worker
+	*shard
 	number int
 	js     jetstream.JetStream // its own, so that its writes in flight are its own
 	gauges *gauges
 
-	consumer *consumer
-	cursor   cursor
-	heardAt  time.Time // when the consumer was last known to work
-	log      stateLog
+	inbox     *inbox
+	ahead     readAhead
+	cursor    cursor
+	checkedAt time.Time // when the cursor was last known to be this worker's
+	log       stateLog
 
 	cells    cellTable
 	cache    windowCache
@@ -47,17 +48,18 @@ type partition struct {
 }
 
 // hold works on a partition until ctx ends or something fails.
-func (w *Worker) hold(ctx context.Context, number int, g *gauges) error {
-	js, err := jetstream.New(w.js.Conn(), jetstream.WithPublishAsyncTimeout(2*requestTimeout), jetstream.WithPublishAsyncMaxPending(2*inFlight))
+func (w *Worker) hold(ctx context.Context, s *shard, number int) error {
+	js, err := newPublisher(w.js)
 	if err != nil {
 		return err
 	}
 	defer js.CleanupPublisher()
 	largest := max(headerRoom, min(int(js.Conn().MaxPayload()), schemas.MaxMessageBytes)-headerRoom)
-	prefix := statePrefix + strconv.Itoa(number) + "."
+	layout, g := s.reader.layout, &w.gauges[number]
+	prefix := layout.StatePrefix(number)
 	p := &partition{
-		Worker: w, number: number, js: js, gauges: g,
-		log:    stateLog{js: js, stream: w.state, prefix: prefix, recordBytes: largest},
+		Worker: w, shard: s, number: number, js: js, gauges: g,
+		log:    stateLog{js: js, stream: s.state, name: layout.Stream(stateStream, s.index), prefix: prefix, recordBytes: largest},
 		cells:  newCellTable(prefix, &g.open),
 		cache:  windowCache{bytes: &g.cacheBytes, limit: w.cacheShare},
 		outbox: outbox{largest: largest},
@@ -67,10 +69,8 @@ func (w *Worker) hold(ctx context.Context, number int, g *gauges) error {
 	if err := p.claim(ctx); err != nil {
 		return err
 	}
-	defer p.consumer.messages.Stop()
-	if err := p.restoreCells(ctx); err != nil {
-		return fmt.Errorf("read state: %w", err)
-	}
+	p.inbox = s.reader.join(number, p.cursor.Done)
+	defer s.reader.leave(number)
 	g.held.Store(true)
 	w.metrics.takeover.Record(ctx, time.Since(started).Seconds())
 	w.Logger.Debug("took a partition", "partition", number, "cells", len(p.cells.byName), "after", p.cursor.Done, "took", time.Since(started))
@@ -90,34 +90,31 @@ func (w *Worker) hold(ctx context.Context, number int, g *gauges) error {
 	return nil
 }
 
-// claim takes the partition from whoever had it, and starts a consumer at the first message that the state
-// may lack. Each hold has a consumer of its own: were one shared, a worker that has lost the partition and
-// does not know it yet could take messages out of the middle of the order.
+// claim takes the partition from whoever had it, whose next write of the cursor then fails, and reads its cells.
 func (p *partition) claim(ctx context.Context) error {
-	state, err := p.telemetryState(ctx)
+	if err := p.consumers.Acquire(ctx, 1); err != nil {
+		return err
+	}
+	defer p.consumers.Release(1)
+	telemetry, err := streamInfo(ctx, p.js, p.reader.name)
 	if err != nil {
 		return err
 	}
-	if p.cursor, err = p.readCursor(ctx, p.number, state.LastSeq); err != nil {
+	if p.cursor, err = p.positions.read(ctx, p.number, telemetry.State); err != nil {
 		return err
 	}
-	previous := p.cursor.Consumer
-	p.cursor.Consumer = fmt.Sprintf("partition-%d-%s", p.number, nuid.Next())
-	if err := p.writeCursor(ctx, p.number, &p.cursor); err != nil {
+	if p.cursor.Consumer != "" {
+		_ = p.reader.stream.DeleteConsumer(ctx, p.cursor.Consumer) // failing that, the server deletes it once it is idle
+		p.cursor.Consumer = ""
+	}
+	if err := p.positions.write(ctx, p.number, &p.cursor); err != nil {
 		return err
 	}
-	if previous != "" {
-		// Failing that, the server deletes it once it is idle.
-		_ = p.telemetry.DeleteConsumer(ctx, previous)
+	p.checkedAt = time.Now()
+	if err := p.restoreCells(ctx); err != nil {
+		return fmt.Errorf("read state: %w", err)
 	}
-	p.heardAt = time.Now()
-	p.consumer, err = openConsumer(ctx, p.js, p.telemetry, jetstream.ConsumerConfig{
-		Durable: p.cursor.Consumer, FilterSubject: p.filter(p.number),
-		DeliverPolicy: jetstream.DeliverByStartSequencePolicy, OptStartSeq: p.cursor.Done + 1,
-		AckPolicy: jetstream.AckAllPolicy, AckWait: 2 * roundTimeout, MaxAckPending: 2 * roundMessages,
-		InactiveThreshold: time.Hour,
-	})
-	return err
+	return nil
 }
 
 // round is the one place that orders storing, publishing and acknowledging.
@@ -156,16 +153,14 @@ func (p *partition) round(ctx context.Context) error {
 	}
 	p.gauges.urgent.Store(int64(len(p.schedule.urgent)))
 
-	if p.batch.messages > 0 {
-		p.cursor.Done, p.cursor.DoneAt = p.batch.last.seq, p.batch.last.stored
-		if err := p.writeCursor(ctx, p.number, &p.cursor); err != nil {
+	if p.batch.last.seq != 0 {
+		p.cursor.position = position{p.batch.last.seq, p.batch.last.stored}
+		if err := p.positions.write(ctx, p.number, &p.cursor); err != nil {
 			return err
 		}
 		fault.Point("advanced")
-		if err := p.batch.last.Ack(); err != nil {
-			return err
-		}
-		p.heardAt = time.Now()
+		p.inbox.commit()
+		p.checkedAt = time.Now()
 	}
 	p.finishRound(ctx)
 	return nil
@@ -193,20 +188,20 @@ func (p *partition) faultPoints(moment string, reviewed []review) {
 
 func (p *partition) finishRound(ctx context.Context) {
 	p.metrics.count(ctx, &p.batch)
-	p.gauges.lag.Store(int64(p.consumer.pending))
+	p.gauges.lag.Store(int64(p.inbox.waiting()))
 	for _, span := range p.batch.spans {
 		span.End()
 	}
 	p.batch = batch{}
 }
 
-// checkConsumer asks the server about a consumer that has been quiet for a while.
-func (p *partition) checkConsumer(ctx context.Context, now time.Time) error {
-	if p.batch.messages > 0 || now.Sub(p.heardAt) < checkEvery {
+// checkHold ends an idle hold that another worker has taken meanwhile, and whose cells may have moved on.
+func (p *partition) checkHold(ctx context.Context, now time.Time) error {
+	if p.batch.last.seq != 0 || now.Sub(p.checkedAt) < p.pollEvery() {
 		return nil
 	}
-	p.heardAt = now
-	ctx, cancel := context.WithTimeout(ctx, requestTimeout)
-	defer cancel()
-	return p.consumer.check(ctx)
+	if p.checkedAt = now; p.positions.isOvertaken(ctx, p.number, p.cursor) {
+		return errors.New("another worker has taken the partition")
+	}
+	return nil
 }

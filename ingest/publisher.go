@@ -4,6 +4,7 @@ import (
 	"context"
 	"fmt"
 	"slices"
+	"strings"
 
 	"github.com/nats-io/nats.go"
 	"github.com/nats-io/nats.go/jetstream"
@@ -33,6 +34,32 @@ func publishAll(ctx context.Context, js jetstream.JetStream, msgs []*nats.Msg) (
 		}
 	}
 	return seqs, nil
+}
+
+// publish sends a partition's messages, each to the stream that its shard has for it.
+func (p *partition) publish(ctx context.Context, msgs []*nats.Msg) error {
+	for _, m := range msgs {
+		m.Subject = p.reader.layout.Route(m.Subject, p.index)
+	}
+	_, err := publishAll(ctx, p.js, msgs)
+	return err
+}
+
+// newPublisher returns another handle on the same JetStream, whose writes in flight are its own.
+func newPublisher(js jetstream.JetStream) (jetstream.JetStream, error) {
+	options := []jetstream.JetStreamOpt{jetstream.WithPublishAsyncTimeout(2 * requestTimeout), jetstream.WithPublishAsyncMaxPending(2 * inFlight)}
+	return jetstream.NewWithAPIPrefix(js.Conn(), apiPrefix(js), options...)
+}
+
+// apiPrefix starts the subjects of JetStream's API, in whichever domain js is for.
+func apiPrefix(js jetstream.JetStream) string {
+	switch o := js.Options(); {
+	case o.Domain != "":
+		return "$JS." + o.Domain + ".API."
+	case o.APIPrefix != "":
+		return strings.TrimSuffix(o.APIPrefix, ".") + "."
+	}
+	return jetstream.DefaultAPIPrefix
 }
 
 func confirmed(ctx context.Context, future jetstream.PubAckFuture) (seq uint64, err error) {

@@ -14,7 +14,7 @@ import (
 )
 
 // Reviews in one round: of urgent cells, of others, and of others while messages are waiting.
-const urgentReviews, lazyReviews, busyReviews = 256, 64, 2
+const urgentReviews, lazyReviews, busyReviews = 256, 256, 2
 
 // review is a look at a cell's whole window. What it finds is stored as owed, published, and then marked as published.
 type review struct {
@@ -32,7 +32,7 @@ type review struct {
 // reviewDue reviews the cells whose time has come, and leaves what there is to say in the outbox.
 func (p *partition) reviewDue(ctx context.Context) ([]review, error) {
 	lazy, now := lazyReviews, time.Now()
-	if p.consumer.pending > 0 {
+	if p.isBehind() {
 		lazy = busyReviews
 	}
 	var reviews []review

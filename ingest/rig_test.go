@@ -13,6 +13,7 @@ import (
 	"go.uber.org/goleak"
 
 	"github.com/cellspan/cellspan/features"
+	"github.com/cellspan/cellspan/internal/base/shards"
 	"github.com/cellspan/cellspan/internal/demo/simulate"
 	"github.com/cellspan/cellspan/internal/testkit"
 	"github.com/cellspan/cellspan/internal/testkit/brokertest"
@@ -51,6 +52,10 @@ func (r rig) worker(o Options) *Worker {
 	testkit.Check(r.t, err)
 	return w
 }
+
+func (r rig) layout() shards.Layout { return testkit.Must(readLayout(r.t.Context(), r.js)) }
+
+func (r rig) firstShard() *shard { return testkit.Must(openShards(r.t.Context(), r.js, r.layout()))[0] }
 
 // start runs a worker until the test ends, or stop is called.
 func (r rig) start(o Options) (stop func()) {
@@ -114,19 +119,15 @@ func (r rig) stream(name string) jetstream.Stream {
 // drain waits until all telemetry is in the state, and trimmed.
 func (r rig) drain() {
 	r.t.Helper()
-	r.await("the telemetry to drain", func() bool { return r.stream(schemas.StreamTelemetry).CachedInfo().State.Msgs == 0 })
+	r.await("the telemetry to drain", func() bool {
+		return testkit.Must(countMessages(r.t.Context(), r.js, r.layout().Streams(schemas.StreamTelemetry))) == 0
+	})
 }
 
 // await returns the last message about a cell once it is one that is wanted.
 func await[T any](r rig, topic schemas.Topic, cell string, wanted func(T) bool) (last T) {
 	r.t.Helper()
-	name := schemas.StreamResults
-	if topic == schemas.TopicProgress {
-		name = schemas.StreamProgress
-	} else if topic == schemas.TopicForecasts {
-		name = schemas.StreamForecasts
-	}
-	stream, arrived := r.stream(name), false
+	stream, arrived := r.stream(r.layout().StreamOf(streamFor(string(topic)), fleet, cell)), false
 	defer func() {
 		if !arrived {
 			r.t.Logf("the last one was %+v", last)

@@ -16,6 +16,7 @@ import (
 	"github.com/nats-io/nats.go"
 	"github.com/nats-io/nats.go/jetstream"
 
+	"github.com/cellspan/cellspan/internal/base/quota"
 	"github.com/cellspan/cellspan/internal/testkit"
 	"github.com/cellspan/cellspan/schemas"
 )
@@ -24,7 +25,7 @@ var updateFixture = flag.Bool("write-state-fixture", false, "write the fixture o
 
 func (r rig) records(cell string) []*jetstream.RawStreamMsg {
 	r.t.Helper()
-	records, err := readRecords(r.t.Context(), r.js, statePrefix+"*."+fleet+"."+cell, 0)
+	records, err := readRecords(r.t.Context(), r.js, stateStream, statePrefix+"*."+fleet+"."+cell, 0)
 	testkit.Check(r.t, err)
 	return records
 }
@@ -53,9 +54,11 @@ func TestTwoWorkersThatBothThinkAPartitionTheirsCorruptNothing(t *testing.T) {
 	var stops []func()
 	for range 2 {
 		w := r.worker(Options{})
+		s := r.firstShard()
+		r.background(func(ctx context.Context) { s.reader.run(ctx, func(error) {}) })
 		stops = append(stops, r.background(func(ctx context.Context) {
 			for ctx.Err() == nil {
-				_ = w.hold(ctx, 0, &w.gauges[0])
+				_ = w.hold(ctx, s, 0)
 				pause(ctx, rand.N(4*linger))
 			}
 		}))
@@ -81,7 +84,7 @@ func TestAWriteFromStaleStateIsRefused(t *testing.T) {
 	stale := stateLog{js: r.js}
 	subject := r.records("c")[0].Subject
 	err := stale.write(t.Context(), []*cell{{subject: subject}}, [][]*nats.Msg{{nats.NewMsg(subject)}})
-	if !hasCode(err, jetstream.JSErrCodeStreamWrongLastSequence) {
+	if !quota.HasCode(err, jetstream.JSErrCodeStreamWrongLastSequence) {
 		t.Errorf("got %v", err)
 	}
 }
@@ -330,7 +333,7 @@ func TestAVersion1CursorSaysWhereToGoOn(t *testing.T) {
 	testkit.Check(r.t, err)
 	_, err = w.cursors.Put(t.Context(), "0", stored)
 	testkit.Check(r.t, err)
-	if c, err := w.readCursor(t.Context(), 0, 2); err != nil || c.Done != 1 || c.Consumer != "partition-0-old" || c.DoneAt.Year() != 2026 {
+	if c, err := r.firstShard().positions.read(t.Context(), 0, r.stream(schemas.StreamTelemetry).CachedInfo().State); err != nil || c.Done != 1 || c.Consumer != "partition-0-old" || c.DoneAt.Year() != 2026 {
 		t.Errorf("got %+v, %v", c, err)
 	}
 }

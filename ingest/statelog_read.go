@@ -39,11 +39,15 @@ func ReadHistory(ctx context.Context, js jetstream.JetStream, fleet, cell string
 	if err := errors.Join(schemas.ValidateID(fleet), schemas.ValidateID(cell)); err != nil {
 		return windowing.History{}, err
 	}
-	var err error
+	layout, err := readLayout(ctx, js)
+	if err != nil {
+		return windowing.History{}, err
+	}
+	stream, subject := layout.StreamOf(stateStream, fleet, cell), layout.StatePrefix(layout.Partition(fleet, cell))+fleet+"."+cell
 	// A worker may replace the records with a snapshot while they are read, which looks like damage once.
 	for range 3 {
 		var records []*jetstream.RawStreamMsg
-		if records, err = readRecords(ctx, js, stateSubject(fleet, cell), 0); err != nil {
+		if records, err = readRecords(ctx, js, stream, subject, 0); err != nil {
 			break
 		}
 		if len(records) == 0 || isDeleted(records[len(records)-1]) {
@@ -68,7 +72,7 @@ func (s *stateLog) load(ctx context.Context, c *cell) (*windowing.Window, int, e
 	var doubt error
 	// Any replica may answer, and one that lags, or that takes a snapshot meanwhile, is not damage.
 	for wait := 10 * time.Millisecond; wait < time.Second; wait *= 3 {
-		records, err := readRecords(ctx, s.js, c.subject, c.seq)
+		records, err := readRecords(ctx, s.js, s.name, c.subject, c.seq)
 		if err != nil {
 			return nil, 0, err
 		}
@@ -121,7 +125,7 @@ func (s *stateLog) scan(ctx context.Context, visit func(name string, seq uint64,
 func (s *stateLog) lastRecord(ctx context.Context, filter string) (uint64, error) {
 	ctx, cancel := context.WithTimeout(ctx, requestTimeout)
 	defer cancel()
-	reply, err := s.js.Conn().RequestWithContext(ctx, jetstream.DefaultAPIPrefix+"STREAM.MSG.GET."+stateStream, fmt.Appendf(nil, `{"last_by_subj":%q}`, filter))
+	reply, err := s.js.Conn().RequestWithContext(ctx, apiPrefix(s.js)+"STREAM.MSG.GET."+s.name, fmt.Appendf(nil, `{"last_by_subj":%q}`, filter))
 	if err != nil {
 		return 0, err
 	}
@@ -139,11 +143,11 @@ func (s *stateLog) lastRecord(ctx context.Context, filter string) (uint64, error
 }
 
 // readRecords returns the records of a subject. It stops at sequence last, or at the end if that is 0.
-func readRecords(ctx context.Context, js jetstream.JetStream, subject string, last uint64) ([]*jetstream.RawStreamMsg, error) {
+func readRecords(ctx context.Context, js jetstream.JetStream, stream, subject string, last uint64) ([]*jetstream.RawStreamMsg, error) {
 	const batch, batchBytes = 4096, 4 << 20
 	var records []*jetstream.RawStreamMsg
 	for next := uint64(1); last == 0 || next <= last; {
-		found, err := jetstreamext.GetBatch(ctx, js, stateStream, batch,
+		found, err := jetstreamext.GetBatch(ctx, js, stream, batch,
 			jetstreamext.GetBatchSubject(subject), jetstreamext.GetBatchSeq(next), jetstreamext.GetBatchMaxBytes(batchBytes))
 		if err != nil {
 			return nil, err

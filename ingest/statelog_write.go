@@ -25,6 +25,7 @@ const (
 type stateLog struct {
 	js          jetstream.JetStream
 	stream      jetstream.Stream
+	name        string // of the stream
 	prefix      string // of the partition's subjects, before FLEET.CELL
 	recordBytes int    // the largest body that the server takes
 }
@@ -41,7 +42,7 @@ func (s *stateLog) store(ctx context.Context, changes []*change) error {
 
 // remove erases a cell's records, unless another worker has added to them.
 func (s *stateLog) remove(ctx context.Context, c *cell) error {
-	return s.stream.Purge(ctx, jetstream.WithPurgeSubject(c.subject), jetstream.WithPurgeSequence(c.seq+1))
+	return purgeBefore(ctx, s.stream, c.subject, c.seq+1)
 }
 
 // records cuts a change into records that the server will take, and advances the cell's head past them.
@@ -104,7 +105,7 @@ func (s *stateLog) write(ctx context.Context, cells []*cell, writes [][]*nats.Ms
 	// A rollup clears what a snapshot of one record replaces. A longer one needs a purge.
 	for i, c := range cells {
 		if n := uint64(len(writes[i])); n > 1 && c.base == c.record-n+1 {
-			if err := s.stream.Purge(ctx, jetstream.WithPurgeSubject(c.subject), jetstream.WithPurgeSequence(firsts[i])); err != nil {
+			if err := purgeBefore(ctx, s.stream, c.subject, firsts[i]); err != nil {
 				return fmt.Errorf("drop old state: %w", err)
 			}
 		}

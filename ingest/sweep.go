@@ -15,7 +15,7 @@ type sweeper struct {
 	deleted            []*cell // whose heads are still stored
 }
 
-// sweep does what no message prompts: it notices a broken consumer, new models and settings, and cells that
+// sweep does what no message prompts: it notices a lost hold, new models and settings, and cells that
 // have fallen silent, and it removes the last trace of deleted cells.
 func (p *partition) sweep(ctx context.Context) error {
 	now := time.Now()
@@ -23,12 +23,12 @@ func (p *partition) sweep(ctx context.Context) error {
 		return nil
 	}
 	p.sweeper.sweptAt = now
-	if err := p.checkConsumer(ctx, now); err != nil {
+	if err := p.checkHold(ctx, now); err != nil {
 		return err
 	}
 	p.scheduleOutdated(now)
 	// Behind a backlog, a cell that seems silent may have messages waiting.
-	if p.ExpireAfter > 0 && p.consumer.pending == 0 && now.Sub(p.sweeper.expiredAt) >= min(p.ExpireAfter/4, time.Minute) {
+	if p.ExpireAfter > 0 && p.isCaughtUp() && now.Sub(p.sweeper.expiredAt) >= min(p.ExpireAfter/4, time.Minute) {
 		p.sweeper.expiredAt = now
 		p.expire(now)
 	}

@@ -15,7 +15,9 @@ import (
 	"github.com/nats-io/nats.go/jetstream"
 	"go.opentelemetry.io/otel"
 	"go.opentelemetry.io/otel/trace"
+	"golang.org/x/sync/semaphore"
 
+	"github.com/cellspan/cellspan/internal/base/shards"
 	"github.com/cellspan/cellspan/schemas"
 )
 
@@ -23,34 +25,35 @@ import (
 type Worker struct {
 	options
 	js         jetstream.JetStream
-	telemetry  jetstream.Stream
-	state      jetstream.Stream
 	cursors    jetstream.KeyValue
 	partitions int
+	// consumers bounds the short-lived ones that are open at once, since a stream and an account allow only so many.
+	consumers *semaphore.Weighted
 
 	tracer  trace.Tracer
 	metrics metrics
 	gauges  []gauges     // by partition
 	share   atomic.Int64 // how many partitions are this worker's, or -1 until that is known
 	reloads atomic.Int64
+	readers atomic.Pointer[[]*reader] // nil while the worker has no shards to work on
 }
 
 // NewWorker returns a worker on the streams that Setup made.
 func NewWorker(ctx context.Context, js jetstream.JetStream, o Options) (*Worker, error) {
-	w := &Worker{options: o.withDefaults(), js: js, tracer: otel.Tracer("cellspan")}
+	w := &Worker{options: o.withDefaults(), js: js, consumers: semaphore.NewWeighted(8), tracer: otel.Tracer("cellspan")}
 	var err error
 	if w.metrics, err = newMetrics(); err != nil {
 		return nil, err
 	}
-	if w.telemetry, err = openStream(ctx, js, schemas.StreamTelemetry); err != nil {
+	main, err := openStream(ctx, js, schemas.StreamTelemetry)
+	if err != nil {
 		return nil, err
 	}
-	if w.partitions, err = partitionsOf(w.telemetry.CachedInfo().Config); err != nil {
+	layout, err := layoutOf(main.CachedInfo().Config)
+	if err != nil {
 		return nil, err
 	}
-	if w.state, err = openStream(ctx, js, stateStream); err != nil {
-		return nil, err
-	}
+	w.partitions = layout.Partitions
 	if w.cursors, err = js.KeyValue(ctx, cursorBucket); err != nil {
 		return nil, fmt.Errorf("bucket %s: %w", cursorBucket, err)
 	}
@@ -73,15 +76,89 @@ func (w *Worker) Run(ctx context.Context) error {
 	}
 	defer others.leave()
 
+	for complained := false; ctx.Err() == nil; pause(ctx, beatEvery) {
+		err := w.runLayout(ctx, others)
+		if err != nil && ctx.Err() == nil && !complained {
+			w.Logger.Warn("could not open the streams; trying again", "error", err)
+		}
+		complained = err != nil
+	}
+	return nil
+}
+
+// runLayout works until the shards are copied or replaced.
+func (w *Worker) runLayout(ctx context.Context, others *members) error {
+	layout, err := readLayout(ctx, w.js)
+	if err != nil {
+		return err
+	}
+	var byPartition []*shard
+	if layout.Copying {
+		w.Logger.Info("pausing until cellspan reshard has copied the state", "shards", layout.MovingTo)
+	} else if byPartition, err = openShards(ctx, w.js, layout); err != nil {
+		return err
+	}
 	var running sync.WaitGroup
 	defer running.Wait()
-	stops := make([]context.CancelFunc, len(w.gauges))
-	turns := make([]sync.Mutex, len(w.gauges)) // a partition that comes back waits for its last hold to end
+	ctx, cancel := context.WithCancel(ctx)
+	defer cancel()
+	running.Go(func() {
+		defer cancel()
+		// That a move has begun changes nothing for a worker yet.
+		for now := layout; now.Shards == layout.Shards && now.Copying == layout.Copying && errors.Is(now.Watch(ctx, w.js), shards.ErrChanged); {
+			if next, err := readLayout(ctx, w.js); err == nil {
+				now = next
+			}
+		}
+	})
+	if !layout.Copying {
+		w.startReaders(ctx, byPartition, &running)
+		defer w.readers.Store(nil)
+	}
+	w.sharePartitions(ctx, others, ownerIn(layout), byPartition, &running)
+	return nil
+}
+
+func (w *Worker) startReaders(ctx context.Context, byPartition []*shard, running *sync.WaitGroup) {
+	var readers []*reader
+	for number, s := range byPartition {
+		if r := s.reader; number == r.numbers[0] {
+			readers = append(readers, r)
+			running.Go(func() { r.watchBacklog(ctx) })
+			running.Go(func() {
+				r.run(ctx, func(err error) {
+					w.metrics.failures.Add(ctx, 1)
+					w.Logger.Warn("could not read telemetry; trying again", "stream", r.name, "error", err)
+				})
+			})
+		}
+	}
+	w.share.Store(-1)
+	w.readers.Store(&readers)
+}
+
+// ownerIn returns the rule that gives each partition to one of some workers, by their rank. With several shards
+// each worker gets a run of partitions in the order of their shards, so that few workers read each stream.
+func ownerIn(l shards.Layout) func(number, workers int) (rank int) {
+	return func(number, workers int) int {
+		if l.Shards == 1 || number == l.Partitions {
+			return number % workers
+		}
+		shard := l.Shard(number)
+		place := shard*(l.Partitions/l.Shards) + min(shard, l.Partitions%l.Shards) + number/l.Shards
+		return place * workers / l.Partitions
+	}
+}
+
+// sharePartitions holds this worker's partitions, as workers come and go, until ctx ends.
+func (w *Worker) sharePartitions(ctx context.Context, others *members, owner func(number, workers int) int, byPartition []*shard, running *sync.WaitGroup) {
+	stops := make([]context.CancelFunc, len(byPartition))
+	turns := make([]sync.Mutex, len(byPartition)) // a partition that comes back waits for its last hold to end
 	for pause(ctx, beatEvery) {
 		rank, count := others.beat()
 		share := int64(0)
 		for number, stop := range stops {
-			mine := number%count == rank
+			mine := owner(number, count) == rank
 			if mine {
 				share++
 			}
@@ -92,32 +169,33 @@ func (w *Worker) Run(ctx context.Context) error {
 				running.Go(func() {
 					turns[number].Lock()
 					defer turns[number].Unlock()
-					w.keepHolding(holding, number)
+					w.keepHolding(holding, byPartition[number], number)
 				})
 			case !mine && stop != nil:
 				stop()
 				stops[number] = nil
 			}
 		}
-		if w.share.Swap(share) != share {
+		if w.share.Swap(share) != share && len(stops) > 0 {
 			w.Logger.Info("sharing partitions", "workers", count, "rank", rank)
 		}
 	}
-	return nil
 }
 
-// keepHolding takes a partition again after each failure.
-func (w *Worker) keepHolding(ctx context.Context, number int) {
+// keepHolding takes a partition again after each failure. Chores go with the first partition of what they are for.
+func (w *Worker) keepHolding(ctx context.Context, s *shard, number int) {
+	var chores sync.WaitGroup
+	defer chores.Wait()
+	if number == s.reader.numbers[0] {
+		chores.Go(func() { w.keepTrimming(ctx, s) })
+	}
 	if number == 0 {
-		var trimming sync.WaitGroup
-		defer trimming.Wait()
-		trimming.Go(func() { w.keepTrimming(ctx) })
-		trimming.Go(func() { w.keepHouse(ctx) })
+		chores.Go(func() { w.keepHouse(ctx) })
 	}
 	const shortest, longest = 100 * time.Millisecond, 3 * time.Second
 	for wait := shortest; ctx.Err() == nil; wait = min(2*wait, longest) {
 		started := time.Now()
-		err := w.hold(ctx, number, &w.gauges[number])
+		err := w.hold(ctx, s, number)
 		if time.Since(started) > 2*longest {
 			wait = shortest
 		}
@@ -129,10 +207,11 @@ func (w *Worker) keepHolding(ctx context.Context, number int) {
 	}
 }
 
-func (w *Worker) keepTrimming(ctx context.Context) {
-	for pause(ctx, time.Second) {
-		if err := w.trim(ctx); err != nil && ctx.Err() == nil {
-			w.Logger.Warn("could not trim the telemetry stream", "error", err)
+func (w *Worker) keepTrimming(ctx context.Context, s *shard) {
+	for wait := time.Second; pause(ctx, wait); {
+		var err error
+		if wait, err = s.trim(ctx); err != nil && ctx.Err() == nil {
+			w.Logger.Warn("could not trim telemetry", "stream", s.reader.name, "error", err)
 		}
 	}
 }
@@ -141,6 +220,15 @@ func (w *Worker) keepTrimming(ctx context.Context) {
 func (w *Worker) Ready() error {
 	if !w.js.Conn().IsConnected() {
 		return errors.New("not connected to NATS")
+	}
+	readers := w.readers.Load()
+	if readers == nil {
+		return errors.New("the streams are being opened, or copied by cellspan reshard")
+	}
+	for _, r := range *readers {
+		if r.broken.Load() {
+			return fmt.Errorf("stream %s cannot be read", r.name)
+		}
 	}
 	held := int64(0)
 	for i := range w.gauges {
@@ -161,6 +249,11 @@ func (w *Worker) Closing() int {
 		closing += w.gauges[i].urgent.Load()
 	}
 	return int(closing)
+}
+
+// pollEvery spaces the requests that each partition makes unprompted, so that many partitions make no more than some do.
+func (w *Worker) pollEvery() time.Duration {
+	return max(checkEvery, time.Duration(w.share.Load())*20*time.Millisecond)
 }
 
 func (w *Worker) cacheShare() int64 { return w.CacheBytes / max(1, w.share.Load()) }

@@ -36,6 +36,9 @@ func NoRoom(err error) bool {
 // NeedsSize reports whether a stream was refused because the account wants a size for each.
 func NeedsSize(err error) bool { return HasCode(err, codeMaxBytesRequired) }
 
+// TooManyPending reports whether a consumer was refused for its MaxAckPending.
+func TooManyPending(err error) bool { return HasCode(err, codeMaxAckPending) }
+
 // Fit calls create with a size, and with half of it for as long as there is no room.
 func Fit(bytes int64, create func(maxBytes int64) error) error {
 	for ; ; bytes /= 2 {
@@ -57,7 +60,7 @@ func Unlimited(fallback int64, create func(maxBytes int64) error) error {
 func Consumer(ctx context.Context, js jetstream.JetStream, stream string, config jetstream.ConsumerConfig) (jetstream.Consumer, error) {
 	for {
 		consumer, err := js.CreateOrUpdateConsumer(ctx, stream, config)
-		if !HasCode(err, codeMaxAckPending) || config.MaxAckPending <= 1 {
+		if !TooManyPending(err) || config.MaxAckPending <= 1 {
 			return consumer, err
 		}
 		config.MaxAckPending /= 2
