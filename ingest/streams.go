@@ -105,7 +105,7 @@ func shardStream(l shards.Layout, name string, shard int) streamSpec {
 	if topic != "" && l.Shards > 1 {
 		// Readers and plain subscribers see the subjects that they would with one shard.
 		s.SubjectTransform = &jetstream.SubjectTransformConfig{Source: s.Subjects[0], Destination: topic.All()}
-		s.RePublish = &jetstream.RePublish{Source: ">", Destination: ">"}
+		s.RePublish = &jetstream.RePublish{Source: topic.All(), Destination: topic.All()}
 	}
 	return s
 }

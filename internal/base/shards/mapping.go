@@ -2,6 +2,7 @@ package shards
 
 import (
 	"context"
+	"crypto/rand"
 	"encoding/json"
 	"errors"
 	"fmt"
@@ -78,7 +79,8 @@ func (l Layout) probe(ctx context.Context, nc *nats.Conn) error {
 func mapped(ctx context.Context, nc *nats.Conn, subject string) (string, error) {
 	ctx, cancel := context.WithTimeout(ctx, 5*time.Second)
 	defer cancel()
-	reports, err := nc.SubscribeSync(nc.NewInbox())
+	// The user must be allowed to publish where the reports go, which rules an inbox out.
+	reports, err := nc.SubscribeSync("cellspan.trace." + rand.Text())
 	if err != nil {
 		return "", err
 	}
