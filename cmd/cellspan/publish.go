@@ -12,11 +12,12 @@ import (
 	"github.com/cellspan/cellspan/features"
 	"github.com/cellspan/cellspan/ingest"
 	"github.com/cellspan/cellspan/internal/server/registry"
+	"github.com/cellspan/cellspan/schemas"
 )
 
 func init() {
-	register[publishCmd]("publish", "Operations", "Put a model in force for a fleet. Its closed windows are scored again.")
-	register[rollbackCmd]("rollback", "Operations", "Withdraw a fleet's published model, and go back to the one before.")
+	register[publishCmd]("publish", "Operations", "Put a predictor or a forecaster in force for a fleet. Its cells are scored again.")
+	register[rollbackCmd]("rollback", "Operations", "Withdraw a fleet's newest published model, and go back to the one before.")
 }
 
 type publishCmd struct {
@@ -27,13 +28,32 @@ type publishCmd struct {
 }
 
 func (c *publishCmd) Run(ctx context.Context, con console) error {
-	model, err := loadModel(c.File)
-	if err != nil {
+	p, f, err := loadEither(c.File)
+	switch {
+	case err != nil:
 		return err
-	}
-	if !slices.ContainsFunc(features.Table(), func(d features.Definition) bool { return slices.Contains(model.Card().Features, d.Name) }) {
+	case f != nil:
+		return c.publish(ctx, con, f, func(profile schemas.Profile) error {
+			if f.Suits(profile) {
+				return nil
+			}
+			return fmt.Errorf("the forecaster was fitted to cells of %s, and those of fleet %s are %s, so its ranges may not hold: train it on cells like the fleet's, or add --force",
+				f.Card().Profile, c.Fleet, profile)
+		})
+	case !slices.ContainsFunc(features.Table(), func(d features.Definition) bool { return slices.Contains(p.Card().Features, d.Name) }):
 		return fmt.Errorf("%s uses none of the 33 features that a window gives, so every cell would get no_model: train it on a table from `cellspan features`", c.File)
 	}
+	return c.publish(ctx, con, p, func(profile schemas.Profile) error {
+		if profile == p.Profile() {
+			return nil
+		}
+		return fmt.Errorf("the model is for cells of %s, and those of fleet %s are %s, so they would get no_model: train it with the fleet's profile, or add --force",
+			p.Profile(), c.Fleet, profile)
+	})
+}
+
+// publish puts a model in force, unless check finds fault with the fleet's profile.
+func (c *publishCmd) publish(ctx context.Context, con console, model registry.Model, check func(schemas.Profile) error) error {
 	return c.withJetStream(func(js jetstream.JetStream) error {
 		models, err := registry.Open(ctx, js)
 		if err != nil {
@@ -45,22 +65,28 @@ func (c *publishCmd) Run(ctx context.Context, con console) error {
 			con.warnf("fleet %s has no cells yet", c.Fleet)
 		case err != nil:
 			return err
-		case profile != model.Profile():
-			return fmt.Errorf("the model is for cells of %s, and those of fleet %s are %s, so they would get no_model: train it with the fleet's profile, or add --force",
-				model.Profile(), c.Fleet, profile)
+		default:
+			if err := check(profile); err != nil {
+				return err
+			}
 		}
-		previous, err := models.Publish(ctx, c.Fleet, model)
-		if err == nil {
-			con.warnf("fleet %s has model %s; before it had %s", c.Fleet, model.ID(), cmp.Or(previous, startingModel))
-		}
-		return err
+		return putInForce(ctx, con, models, c.Fleet, model)
 	})
+}
+
+func putInForce(ctx context.Context, con console, models *registry.Registry, fleet string, model registry.Model) error {
+	previous, err := models.Publish(ctx, fleet, model)
+	if err == nil {
+		con.warnf("fleet %s has model %s; before it had %s", fleet, model.ID(), cmp.Or(previous, startingModel))
+	}
+	return err
 }
 
 const startingModel = "the one that its workers were started with"
 
 type rollbackCmd struct {
-	Fleet     string `required:"" help:"The fleet."`
+	Fleet     string        `required:"" help:"The fleet."`
+	Kind      registry.Kind `default:"" enum:",predictor,forecaster" placeholder:"predictor|forecaster" help:"Withdraw the newest of this kind (default: of either)."`
 	natsFlags `embed:""`
 }
 
@@ -70,7 +96,7 @@ func (c *rollbackCmd) Run(ctx context.Context, con console) error {
 		if err != nil {
 			return err
 		}
-		withdrawn, current, err := models.Rollback(ctx, c.Fleet)
+		withdrawn, current, err := models.Rollback(ctx, c.Fleet, c.Kind)
 		if err == nil {
 			con.warnf("withdrew model %s; fleet %s is back to %s", withdrawn, c.Fleet, cmp.Or(current, startingModel))
 		}

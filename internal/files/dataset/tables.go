@@ -141,6 +141,7 @@ func (s *session) readCells(path string) ([]Cell, error) {
 	}
 	defer r.Close()
 	idAt, lifeAt, columns := find(r.Header, cellIDColumn), find(r.Header, lifeColumn), newLabeller(r.Header)
+	livedAt := find(r.Header, "cycles_lived")
 	var cells []Cell
 	err = eachCell(r, idAt, func(id string) (err error) {
 		c := Cell{ID: id, Labels: map[string]string{}, session: s}
@@ -155,6 +156,13 @@ func (s *session) readCells(path string) ([]Cell, error) {
 			if i != idAt && i != lifeAt {
 				columns.set(c.Labels, i, text)
 			}
+		}
+		if livedAt >= 0 {
+			lived, err := r.Number(livedAt)
+			if err != nil {
+				return err
+			}
+			c.Labels["cycles_lived"] = fmt.Sprint(lived) // plain digits, or NaN, however the file wrote it
 		}
 		c.Protocol = c.Labels[protocolColumn]
 		cells = append(cells, c)

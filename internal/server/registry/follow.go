@@ -1,7 +1,6 @@
 package registry
 
 import (
-	"bytes"
 	"context"
 	"errors"
 	"fmt"
@@ -12,25 +11,41 @@ import (
 	"github.com/nats-io/nats.go/jetstream"
 
 	"github.com/cellspan/cellspan/predictor"
+	"github.com/cellspan/cellspan/predictor/forecast"
 )
 
-// Follower holds each fleet's published model in memory.
+// Follower holds each fleet's published models in memory.
 type Follower struct {
 	registry *Registry
 	log      *slog.Logger
 	seen     uint64 // the bucket's last revision that models reflects
-	models   atomic.Pointer[map[string]*predictor.Model]
+	models   atomic.Pointer[map[place]Model]
+}
+
+// place is where one model can be in force.
+type place struct {
+	fleet string
+	kind  Kind
 }
 
 // Follow loads the models in force. A worker must not score before it has them.
 func (r *Registry) Follow(ctx context.Context, log *slog.Logger) (*Follower, error) {
 	f := &Follower{registry: r, log: log}
-	f.models.Store(&map[string]*predictor.Model{})
+	f.models.Store(&map[place]Model{})
 	return f, f.refresh(ctx)
 }
 
-// Model returns a fleet's published model, or nil.
-func (f *Follower) Model(fleet string) *predictor.Model { return (*f.models.Load())[fleet] }
+// Model returns a fleet's published predictor, or nil.
+func (f *Follower) Model(fleet string) *predictor.Model {
+	m, _ := (*f.models.Load())[place{fleet, Predictor}].(*predictor.Model)
+	return m
+}
+
+// Forecaster returns a fleet's published forecaster, or nil.
+func (f *Follower) Forecaster(fleet string) *forecast.Model {
+	m, _ := (*f.models.Load())[place{fleet, Forecaster}].(*forecast.Model)
+	return m
+}
 
 // Run takes up changes until ctx ends. It polls, since a poll that was missed needs no repair.
 func (f *Follower) Run(ctx context.Context) {
@@ -61,7 +76,7 @@ func (f *Follower) refresh(ctx context.Context) error {
 		return err
 	}
 	defer func() { _ = entries.Stop() }()
-	models, seen := map[string]*predictor.Model{}, uint64(0)
+	models, seen := map[place]Model{}, uint64(0)
 	for entry := range entries.Updates() {
 		if entry == nil { // the end of what is there
 			if seen < bucket.CachedInfo().State.LastSeq && bucket.CachedInfo().State.Msgs > 0 {
@@ -79,25 +94,27 @@ func (f *Follower) refresh(ctx context.Context) error {
 	return errors.New("the list of models came incomplete")
 }
 
-func (f *Follower) load(ctx context.Context, entry jetstream.KeyValueEntry, into map[string]*predictor.Model) error {
+func (f *Follower) load(ctx context.Context, entry jetstream.KeyValueEntry, into map[place]Model) error {
 	if entry.Operation() != jetstream.KeyValuePut {
 		return nil
 	}
 	l, err := parse(entry)
-	if err != nil || l.current() == "" {
+	if err != nil {
 		return err
 	}
-	model := f.Model(l.Fleet)
-	if model == nil || model.ID() != l.current() {
-		file, err := f.registry.files.GetBytes(ctx, l.current())
-		if err == nil {
-			model, err = predictor.Load(bytes.NewReader(file))
+	for _, kind := range []Kind{Predictor, Forecaster} {
+		id, at := l.current(kind), place{l.Fleet, kind}
+		if id == "" {
+			continue
 		}
-		if err != nil {
-			return fmt.Errorf("model %s of fleet %s (publish it again, or roll it back): %w", l.current(), l.Fleet, err)
+		model := (*f.models.Load())[at]
+		if model == nil || model.ID() != id {
+			if model, err = f.registry.Load(ctx, id); err != nil {
+				return fmt.Errorf("model %s of fleet %s (publish it again, or roll it back): %w", id, l.Fleet, err)
+			}
+			f.log.Info("took up a model", "fleet", l.Fleet, "model_id", id)
 		}
-		f.log.Info("took up a model", "fleet", l.Fleet, "model_id", model.ID())
+		into[at] = model
 	}
-	into[l.Fleet] = model
 	return nil
 }

@@ -1,27 +1,34 @@
 // Package registry keeps the models that operators publish for their fleets, in JetStream.
 //
 // Model files are objects named by their id. Each fleet has a list of the ids published for it, of which
-// the last is in force, so a rollback is one write.
+// the last of each kind is in force, so a rollback is one write.
 package registry
 
 import (
 	"bytes"
+	"cmp"
 	"context"
 	"encoding/base64"
 	"encoding/json"
 	"errors"
 	"fmt"
+	"io"
+	"slices"
+	"strings"
 
 	"github.com/nats-io/nats.go/jetstream"
 
+	"github.com/cellspan/cellspan/internal/base/quota"
 	"github.com/cellspan/cellspan/predictor"
+	"github.com/cellspan/cellspan/predictor/forecast"
 	"github.com/cellspan/cellspan/schemas"
 )
 
 const (
 	modelBucket = "cellspan_models"
 	fleetBucket = "cellspan_fleets"
-	listVersion = 1
+	// A list has version 2 while it holds a forecaster, which a reader of version 1 would take for a predictor.
+	listVersion = 2
 )
 
 // Registry is the published models of one deployment.
@@ -29,6 +36,32 @@ type Registry struct {
 	js     jetstream.JetStream
 	files  jetstream.ObjectStore
 	fleets jetstream.KeyValue
+}
+
+// Model is a *predictor.Model or a *forecast.Model.
+type Model interface {
+	ID() string
+	Save(io.Writer) error
+	// TrainingCells returns the ids of the cells whose figures it holds.
+	TrainingCells() []string
+}
+
+// Kind is a kind of model. A fleet can have one of each in force.
+type Kind string
+
+// The kinds, and a stand-in for both.
+const (
+	Predictor  Kind = "predictor"
+	Forecaster Kind = "forecaster"
+	Either     Kind = ""
+)
+
+// KindOf tells a model's kind by its id.
+func KindOf(id string) Kind {
+	if strings.HasPrefix(id, "forecast-") {
+		return Forecaster
+	}
+	return Predictor
 }
 
 // list is what has been published for a fleet and not rolled back, the oldest first.
@@ -40,11 +73,20 @@ type list struct {
 	revision uint64
 }
 
-func (l list) current() string {
-	if len(l.Models) == 0 {
-		return ""
+// last returns the place of the newest model of a kind, or -1.
+func (l list) last(kind Kind) int {
+	i := len(l.Models) - 1
+	for i >= 0 && kind != Either && KindOf(l.Models[i]) != kind {
+		i--
 	}
-	return l.Models[len(l.Models)-1]
+	return i
+}
+
+func (l list) current(kind Kind) string {
+	if i := l.last(kind); i >= 0 {
+		return l.Models[i]
+	}
+	return ""
 }
 
 // Open opens the registry, and creates it with the results stream's number of replicas if need be.
@@ -59,13 +101,19 @@ func Open(ctx context.Context, js jetstream.JetStream) (*Registry, error) {
 	replicas := results.CachedInfo().Config.Replicas
 	r := &Registry{js: js}
 	if r.files, err = js.ObjectStore(ctx, modelBucket); errors.Is(err, jetstream.ErrBucketNotFound) {
-		r.files, err = js.CreateObjectStore(ctx, jetstream.ObjectStoreConfig{Bucket: modelBucket, Replicas: replicas})
+		err = quota.Unlimited(256<<20, func(maxBytes int64) (err error) {
+			r.files, err = js.CreateObjectStore(ctx, jetstream.ObjectStoreConfig{Bucket: modelBucket, Replicas: replicas, MaxBytes: maxBytes})
+			return err
+		})
 	}
 	if err != nil {
 		return nil, fmt.Errorf("bucket %s: %w", modelBucket, err)
 	}
 	if r.fleets, err = js.KeyValue(ctx, fleetBucket); errors.Is(err, jetstream.ErrBucketNotFound) {
-		r.fleets, err = js.CreateKeyValue(ctx, jetstream.KeyValueConfig{Bucket: fleetBucket, Replicas: replicas})
+		err = quota.Unlimited(quota.MinBytes, func(maxBytes int64) (err error) {
+			r.fleets, err = js.CreateKeyValue(ctx, jetstream.KeyValueConfig{Bucket: fleetBucket, Replicas: replicas, MaxBytes: maxBytes})
+			return err
+		})
 	}
 	if err != nil {
 		return nil, fmt.Errorf("bucket %s: %w", fleetBucket, err)
@@ -73,10 +121,10 @@ func Open(ctx context.Context, js jetstream.JetStream) (*Registry, error) {
 	return r, nil
 }
 
-// Publish puts a model in force for a fleet, and returns the id of the one it replaces, if any.
-func (r *Registry) Publish(ctx context.Context, fleet string, model *predictor.Model) (previous string, err error) {
+// Publish puts a model in force for a fleet, and returns the id of the one of its kind that it replaces, if any.
+func (r *Registry) Publish(ctx context.Context, fleet string, model Model) (previous string, err error) {
 	l, err := r.read(ctx, fleet)
-	if previous = l.current(); err != nil || previous == model.ID() {
+	if previous = l.current(KindOf(model.ID())); err != nil || previous == model.ID() {
 		return previous, err
 	}
 	var file bytes.Buffer
@@ -90,18 +138,46 @@ func (r *Registry) Publish(ctx context.Context, fleet string, model *predictor.M
 	return previous, r.write(ctx, l)
 }
 
-// Rollback withdraws a fleet's model. It returns that model's id and the id of the one now in force,
-// which is empty if the fleet is back to the model that its workers were started with.
-func (r *Registry) Rollback(ctx context.Context, fleet string) (withdrawn, current string, err error) {
+// Rollback withdraws a fleet's newest model of a kind. It returns that model's id and the id of the one now in force
+// in its place, which is empty if the fleet is back to the model that its workers were started with.
+func (r *Registry) Rollback(ctx context.Context, fleet string, kind Kind) (withdrawn, current string, err error) {
 	l, err := r.read(ctx, fleet)
 	if err != nil {
 		return "", "", err
 	}
-	if withdrawn = l.current(); withdrawn == "" {
-		return "", "", fmt.Errorf("fleet %s has no published model to roll back", fleet)
+	i := l.last(kind)
+	if i < 0 {
+		return "", "", fmt.Errorf("fleet %s has no published %s to roll back", fleet, cmp.Or(kind, "model"))
 	}
-	l.Models = l.Models[:len(l.Models)-1]
-	return withdrawn, l.current(), r.write(ctx, l)
+	withdrawn, l.Models = l.Models[i], slices.Delete(l.Models, i, i+1)
+	return withdrawn, l.current(KindOf(withdrawn)), r.write(ctx, l)
+}
+
+// Published returns the ids of a fleet's models that were not rolled back, the oldest first.
+func (r *Registry) Published(ctx context.Context, fleet string) ([]string, error) {
+	l, err := r.read(ctx, fleet)
+	return l.Models, err
+}
+
+// InForce returns a fleet's published model of a kind, or nil.
+func (r *Registry) InForce(ctx context.Context, fleet string, kind Kind) (Model, error) {
+	l, err := r.read(ctx, fleet)
+	if err != nil || l.current(kind) == "" {
+		return nil, err
+	}
+	return r.Load(ctx, l.current(kind))
+}
+
+// Load reads a stored model, which is of the kind that its id says.
+func (r *Registry) Load(ctx context.Context, id string) (Model, error) {
+	file, err := r.files.GetBytes(ctx, id)
+	switch {
+	case err != nil:
+		return nil, err
+	case KindOf(id) == Forecaster:
+		return forecast.Load(bytes.NewReader(file))
+	}
+	return predictor.Load(bytes.NewReader(file))
 }
 
 // key spells a fleet in the few characters that a bucket allows.
@@ -113,7 +189,7 @@ func (r *Registry) read(ctx context.Context, fleet string) (list, error) {
 	}
 	entry, err := r.fleets.Get(ctx, key(fleet))
 	if errors.Is(err, jetstream.ErrKeyNotFound) {
-		return list{Version: listVersion, Fleet: fleet}, nil
+		return list{Fleet: fleet}, nil
 	}
 	if err != nil {
 		return list{}, err
@@ -126,13 +202,16 @@ func parse(entry jetstream.KeyValueEntry) (list, error) {
 	if err := json.Unmarshal(entry.Value(), &l); err != nil {
 		return l, fmt.Errorf("key %s of bucket %s is damaged: %w", entry.Key(), fleetBucket, err)
 	}
-	if l.Version != listVersion {
+	if l.Version < 1 || l.Version > listVersion {
 		return l, fmt.Errorf("the models of fleet %s are listed in format %d: run a newer cellspan", l.Fleet, l.Version)
 	}
 	return l, nil
 }
 
 func (r *Registry) write(ctx context.Context, l list) error {
+	if l.Version = 1; l.last(Forecaster) >= 0 {
+		l.Version = listVersion
+	}
 	value, err := json.Marshal(l)
 	if err != nil {
 		return err

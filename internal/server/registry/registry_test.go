@@ -51,7 +51,7 @@ func TestEachRollbackUndoesOnePublication(t *testing.T) {
 		if got := f.Model(fleet); got == nil || got.ID() != want.ID() || f.Model("other") != nil {
 			t.Fatalf("got %v, want model %s for that fleet alone", got, want.ID())
 		}
-		_, _, err := r.Rollback(t.Context(), fleet)
+		_, _, err := r.Rollback(t.Context(), fleet, Either)
 		testkit.Check(t, err)
 	}
 	if testkit.Check(t, f.refresh(t.Context())); f.Model(fleet) != nil {
@@ -71,7 +71,7 @@ func TestAVersion1ListOpensAndANewerOneIsRefused(t *testing.T) {
 	if testkit.Check(t, f.refresh(t.Context())); f.Model("buses") == nil {
 		t.Fatal("the fleet has no model")
 	}
-	_, err = r.fleets.PutString(t.Context(), "YnVzZXM", `{"version":2,"fleet":"buses"}`)
+	_, err = r.fleets.PutString(t.Context(), "YnVzZXM", `{"version":3,"fleet":"buses"}`)
 	testkit.Check(t, err)
 	if err := f.refresh(t.Context()); err == nil || !strings.Contains(err.Error(), "newer") || f.Model("buses") == nil {
 		t.Errorf("got %v, and the fleet should keep its model", err)

@@ -13,7 +13,7 @@ const (
 // many. A block of points is poured down a tree together, so each node is read once for all of them.
 // No point may hold a NaN.
 func (f *Forest) WeightsOf(points [][]float64) []Weights {
-	rows := len(f.rows) / len(f.roots)
+	rows := f.size
 	all := make([]Weights, 0, len(points))
 	for block := range slices.Chunk(points, max(1, bulkSums/rows)) {
 		if len(block) < fewestInBulk {

@@ -22,6 +22,9 @@ type Options struct {
 	// LeaveOneOut draws one row fewer into each bootstrap sample. A tree that did not draw some row
 	// is then exactly a tree of the forest of all the other rows.
 	LeaveOneOut bool
+	// Sample, if not nil, takes the place of the bootstrap. It returns a new list of a tree's rows, one or
+	// more, distinct and in rising order. The tree is grown on these alone, and its leaves hold no others.
+	Sample func(tree int) []uint32
 }
 
 // Tree is a grown tree.
@@ -29,6 +32,8 @@ type Tree struct {
 	// Splits is its stored form, the nodes in preorder as unsigned varints: 0 for a leaf, or else
 	// the feature plus one and the two rows between whose values it splits.
 	Splits []byte
+	// Sample is empty, or the rows that Options.Sample gave, as varints of the rows skipped before each.
+	Sample []byte
 
 	leaves []span   // by probe, its leaf within rows; empty where the tree drew that probe
 	rows   []uint32 // the rows of those leaves

@@ -42,7 +42,7 @@ func newGrower(t *Table, y []float64, o Options) *grower {
 		right:    make([]uint8, t.rows),
 		features: make([]uint32, len(t.columns)),
 		rows:     make([]uint32, t.rows),
-		blocks:   [2][]entry{make([]entry, len(t.sorted)), make([]entry, len(t.sorted))},
+		blocks:   [2][]entry{make([]entry, len(t.sorted())), make([]entry, len(t.sorted()))},
 	}
 	for i, row := range o.Probes {
 		g.probe[row] = int32(i)
@@ -55,13 +55,20 @@ func (g *grower) tree(index int) Tree {
 	for f := range g.features {
 		g.features[f] = uint32(f)
 	}
-	size := g.drawBag()
+	size, rows := 0, g.rows
+	var sample []byte
+	if g.Sample != nil {
+		rows = g.Sample(index)
+		size, sample = g.useSample(rows), encodeSample(rows)
+	} else {
+		size = g.drawBag()
+	}
 	drawn := size * len(g.features)
-	divide(g.blocks[0], g.table.sorted, g.right, drawn)
+	divide(g.blocks[0], g.table.sorted(), g.right, drawn)
 
 	g.out = Tree{Splits: g.out.Splits[:0], rows: g.out.rows[:0], leaves: make([]span, len(g.Probes))}
-	g.grow(growing{block: g.blocks[0][:drawn], spare: g.blocks[1][:drawn], size: size, rows: g.rows})
-	return Tree{Splits: slices.Clone(g.out.Splits), rows: slices.Clone(g.out.rows), leaves: g.out.leaves}
+	g.grow(growing{block: g.blocks[0][:drawn], spare: g.blocks[1][:drawn], size: size, rows: rows})
+	return Tree{Splits: slices.Clone(g.out.Splits), Sample: sample, rows: slices.Clone(g.out.rows), leaves: g.out.leaves}
 }
 
 // drawBag takes a bootstrap sample, marks the rows left out as going right, and counts the others.

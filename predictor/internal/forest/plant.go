@@ -1,6 +1,7 @@
 package forest
 
 import (
+	"cmp"
 	"encoding/binary"
 	"errors"
 	"fmt"
@@ -11,8 +12,10 @@ import (
 // MaxSize is the most that trees times rows may come to. A planted forest holds every row once a tree.
 const MaxSize = 250_000_000
 
-// Forest is a set of trees with every training row dropped down each. It is safe for concurrent use.
+// Forest is a set of trees with the training rows, or its own sample of them, dropped down each.
+// It is safe for concurrent use.
 type Forest struct {
+	size  int // the number of training rows
 	roots []uint32
 	nodes []node
 	// The next two run parallel to nodes, apart from them so that a descent reads less memory.
@@ -31,22 +34,23 @@ type node struct {
 
 var errBadTree = errors.New("its splits do not fit the training rows")
 
-// Plant drops the table's rows down the trees. It trusts nothing in their Splits.
+// Plant drops the table's rows down the trees. It trusts nothing that is stored of them.
 func Plant(trees []Tree, t *Table, y []float64) (*Forest, error) {
 	if len(trees) == 0 || len(trees) > MaxSize/t.rows {
 		return nil, fmt.Errorf("%d trees of %d rows: there must be at least one, and at most %d trees times rows", len(trees), t.rows, MaxSize)
 	}
-	stored := 0 // each node takes a byte at least
+	stored, held := 0, 0 // each node, and each row of a sample, takes a byte at least
 	for _, tree := range trees {
-		stored += len(tree.Splits)
+		stored, held = stored+len(tree.Splits), held+cmp.Or(min(len(tree.Sample), t.rows), t.rows)
 	}
 	p := planter{table: t, y: y}
-	p.rows = make([]uint32, len(trees)*t.rows)
+	p.size, p.rows = t.rows, make([]uint32, 0, held)
 	for i, tree := range trees {
-		all := span{uint32(i * t.rows), uint32((i + 1) * t.rows)}
-		for row := range uint32(t.rows) {
-			p.rows[all.start+row] = row
+		start, ok := len(p.rows), false
+		if p.rows, ok = appendSample(p.rows, tree.Sample, t.rows); !ok {
+			return nil, fmt.Errorf("tree %d: its sample does not fit the training rows", i+1)
 		}
+		all := span{uint32(start), uint32(len(p.rows))}
 		p.splits = tree.Splits
 		p.roots = append(p.roots, p.add(all))
 		if !p.plant(p.roots[i], 0) || len(p.splits) > 0 {

@@ -5,7 +5,7 @@ import "slices"
 // Weights returns the weight that the point x gives each training row: one over the size of each leaf
 // that they share, averaged over the trees.
 func (f *Forest) Weights(x []float64) Weights {
-	sums := newSums(len(f.rows) / len(f.roots))
+	sums := newSums(f.size)
 	var at [lanes]uint32
 	for roots := range slices.Chunk(f.roots, lanes) {
 		leaves := at[:copy(at[:], roots)]
@@ -16,6 +16,21 @@ func (f *Forest) Weights(x []float64) Weights {
 		}
 	}
 	return sums.average(len(f.roots))
+}
+
+// Leaves calls visit with the rows of the leaf that x reaches, in each of the trees that are listed.
+func (f *Forest) Leaves(x []float64, trees []int, visit func(rows []uint32)) {
+	var at [lanes]uint32
+	for some := range slices.Chunk(trees, lanes) {
+		leaves := at[:len(some)]
+		for i, tree := range some {
+			leaves[i] = f.roots[tree]
+		}
+		descend(leaves, f.nodes, x)
+		for _, leaf := range leaves {
+			visit(f.rows[f.spans[leaf].start:f.spans[leaf].end])
+		}
+	}
 }
 
 // lanes is how many trees are descended side by side, so that one's wait for memory hides another's.

@@ -9,13 +9,15 @@ import (
 	"cmp"
 	"math"
 	"slices"
+	"sync"
 )
 
 // Table is the training rows' features, sorted once for every tree that is grown on them.
 type Table struct {
 	rows    int
 	columns [][]float64
-	sorted  []entry // each feature's rows by rising value, one feature after another
+	// sorted is each feature's rows by rising value, one feature after another. Only growing needs it.
+	sorted func() []entry
 }
 
 // entry is a row, under the rank of its value in one feature. Equal values share a rank.
@@ -34,8 +36,13 @@ func NewTable(columns [][]float64) *Table {
 			}
 		}
 		t.columns = append(t.columns, column)
-		t.sorted = append(t.sorted, ranked(column)...)
 	}
+	t.sorted = sync.OnceValue(func() (sorted []entry) {
+		for _, column := range t.columns {
+			sorted = append(sorted, ranked(column)...)
+		}
+		return sorted
+	})
 	return t
 }
 

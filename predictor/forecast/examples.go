@@ -1,0 +1,104 @@
+package forecast
+
+import (
+	"math"
+
+	"github.com/cellspan/cellspan/windowing"
+)
+
+// example is one training row: a cell at one age, asked about one threshold.
+type example struct {
+	features featureRow
+	// miss is the log of the cycles that were left, less the guess. For a censored row it is a lower bound.
+	miss     fixed
+	censored bool
+	// group is the row's lab, or its cell if that is one of the fleet's own. The rows of a group err together.
+	group uint16
+	// atEndOfLife says that the threshold is the one of the cell's profile.
+	atEndOfLife bool
+}
+
+// youth keeps the first cycles from taking most of the rows, whose ages are evenly spread in log(age + youth).
+const youth = 100
+
+// fewestPoints are enough for a range.
+const fewestPoints = 3
+
+// lessons is the whole of one cell's history, from which rows are drawn.
+type lessons struct {
+	history windowing.CapacityHistory
+	curve   curve
+	// life is the known age at the profile's end of life, or 0.
+	life float64
+}
+
+func newLessons(c Cell) lessons {
+	l := lessons{history: c.History, curve: read(c.History).curve, life: c.Life}
+	if l.life == 0 && l.curve.last().health < c.History.Profile.EndOfLife {
+		l.life = c.History.Life
+	}
+	return l
+}
+
+// end returns the age at which the cell fell through a threshold, or else the last at which it had not.
+func (l lessons) end(threshold float64) (age float64, censored bool) {
+	own := threshold == l.history.Profile.EndOfLife
+	if own && l.life > 0 {
+		return l.life, false
+	}
+	if age, fell := l.curve.fallsThrough(threshold); fell {
+		return age, false
+	}
+	// A test is stopped because the cell is nearly spent, so such a cell is not like others that were still alive.
+	last := l.curve.last()
+	if left := (last.health - threshold) / l.curve.fade(7.0/8, 1); !own && left >= 0 && left <= 0.25 {
+		return last.age * (1 + left), false
+	}
+	return l.history.Points[len(l.history.Points)-1].Age, true
+}
+
+// examples draws so many rows for each unit of log age. The ages owe nothing to the cell's life but that it is
+// alive at them. Phase sets one cell's ages and thresholds off from the next one's.
+func (l lessons) examples(density float64, phase int) []example {
+	const golden, root2 = 0.6180339887498949, 0.4142135623730951 // whose multiples spread most evenly
+	spread := func(i int, step float64) float64 { _, f := math.Modf(float64(float64(i) * step)); return f }
+	points, endOfLife := l.history.Points, l.history.Profile.EndOfLife
+	var rows []example
+	var now state
+	for i, known := 0, 0; ; i++ {
+		age := youth*math.Exp((float64(i)+spread(phase, golden))/density) - youth
+		if age > max(points[len(points)-1].Age, l.life) {
+			return rows
+		}
+		before := known
+		for known < len(points) && points[known].Age <= age {
+			known++
+		}
+		if known < fewestPoints {
+			continue
+		}
+		if known > before {
+			then := l.history
+			then.Points = points[:known]
+			now = stateOf(read(then).curve, points[known-1].Age)
+		}
+		q := question{now, endOfLife}
+		if spread(i+phase, golden) >= 0.5 {
+			lowest := min(endOfLife, 0.8) - 0.1
+			if q.threshold = lowest + (now.health-lowest)*spread(i+7*phase, root2); now.health <= lowest {
+				continue
+			}
+		}
+		end, censored := l.end(q.threshold)
+		if end <= now.age {
+			continue
+		}
+		rows = append(rows, example{
+			features: q.features(), miss: toFixed(math.Log(end-now.age+leastLeft(now.age)) - q.guess()),
+			censored: censored, atEndOfLife: q.threshold == endOfLife,
+		})
+	}
+}
+
+// leastLeft is added to the cycles left before their log is taken, or the last few cycles would count for most.
+func leastLeft(age float64) float64 { return 0.02 * age }

@@ -1,0 +1,149 @@
+package forecast
+
+import (
+	"bufio"
+	"encoding/binary"
+	"encoding/json"
+	"errors"
+	"fmt"
+	"io"
+	"slices"
+
+	"github.com/cellspan/cellspan/internal/base/modelfile"
+	"github.com/cellspan/cellspan/predictor"
+	"github.com/cellspan/cellspan/predictor/internal/forest"
+	"github.com/cellspan/cellspan/schemas"
+)
+
+// A forecaster's sections are its header, its examples, and each tree's sample and splits. docs/forecasts.md
+// describes them.
+const (
+	magic   = "cellspan-forecaster\n"
+	version = 1
+)
+
+// header is the first section, in JSON.
+type header struct {
+	Card Card `json:"card"`
+	// Labs names the first groups. Those after them are the fleet's own cells.
+	Labs   []string    `json:"labs"`
+	Scores calibration `json:"scores"`
+}
+
+// An example is stored as 16-bit words: its features, miss, group and marks.
+const (
+	exampleBytes = 2 * (featureCount + 3)
+
+	markCensored    = 1
+	markAtEndOfLife = 2
+)
+
+// Save writes the forecaster's file. The same forecaster always gives the same bytes.
+func (m *Model) Save(w io.Writer) error {
+	_, err := w.Write(m.encode())
+	return err
+}
+
+func (m *Model) encode() []byte {
+	head, _ := json.Marshal(m.header) // its only floats are lives and a profile, which were checked
+	rows := make([]byte, 0, len(m.examples)*exampleBytes)
+	for _, e := range m.examples {
+		var marks uint16
+		if e.censored {
+			marks |= markCensored
+		}
+		if e.atEndOfLife {
+			marks |= markAtEndOfLife
+		}
+		for _, v := range e.features {
+			rows = binary.LittleEndian.AppendUint16(rows, uint16(v))
+		}
+		for _, v := range [...]uint16{uint16(e.miss), e.group, marks} {
+			rows = binary.LittleEndian.AppendUint16(rows, v)
+		}
+	}
+	sections := [][]byte{head, rows}
+	for _, tree := range m.trees {
+		sections = append(sections, tree.Sample, tree.Splits)
+	}
+	return modelfile.Encode(magic, version, sections)
+}
+
+func (m *Model) idOf(file []byte) string {
+	return modelfile.ID("forecast-"+string(m.header.Card.Basis), file)
+}
+
+// Load reads a forecaster's file, and refuses one that is damaged.
+func Load(r io.Reader) (*Model, error) {
+	file, _, body, err := modelfile.Read(r, magic, version)
+	if errors.Is(err, modelfile.ErrOtherKind) {
+		return nil, errors.New("not a cellspan forecaster, or a damaged one: give a file made by cellspan train --forecast")
+	}
+	if err != nil {
+		return nil, err
+	}
+	m, err := decode(body)
+	if err != nil {
+		return nil, modelfile.Damaged(err)
+	}
+	id := m.idOf(file)
+	m.id = func() string { return id }
+	return m, nil
+}
+
+// LoadEither reads a file of either kind of model. Unless it fails, just one of the two is not nil.
+func LoadEither(r io.Reader) (*predictor.Model, *Model, error) {
+	buffered := bufio.NewReader(r)
+	if start, _ := buffered.Peek(len(magic)); string(start) == magic { // an error comes again when it is read
+		m, err := Load(buffered)
+		return nil, m, err
+	}
+	p, err := predictor.Load(buffered)
+	return p, nil, err
+}
+
+func decode(body *modelfile.Sections) (*Model, error) {
+	m := &Model{}
+	if err := json.Unmarshal(body.Next(), &m.header); err != nil {
+		return nil, fmt.Errorf("header: %w", err)
+	}
+	if err := m.validate(); err != nil {
+		return nil, err
+	}
+	card, rows := m.header.Card, body.Next()
+	for body.More() && len(m.trees) < card.Trees {
+		m.trees = append(m.trees, forest.Tree{Sample: body.Next(), Splits: body.Next()})
+	}
+	if !body.Whole() || len(m.trees) != card.Trees || len(rows) != card.Rows*exampleBytes {
+		return nil, errors.New("its sections do not match its header")
+	}
+	m.examples = make([]example, card.Rows)
+	for i := range m.examples {
+		e, row := &m.examples[i], rows[i*exampleBytes:][:exampleBytes]
+		word := func(at int) uint16 { return binary.LittleEndian.Uint16(row[2*at:]) }
+		for f := range e.features {
+			e.features[f] = fixed(word(f))
+		}
+		e.miss, e.group = fixed(word(featureCount)), word(featureCount+1)
+		e.censored, e.atEndOfLife = word(featureCount+2)&markCensored != 0, word(featureCount+2)&markAtEndOfLife != 0
+	}
+	return m, m.index(tableOf(m.examples))
+}
+
+func (h header) validate() error {
+	card := h.Card
+	switch {
+	case card.Basis != schemas.BasisGeneral && card.Basis != schemas.BasisFleet:
+		return fmt.Errorf("its basis is %.32q", card.Basis)
+	case !slices.Equal(card.Features, featureNames()):
+		return errors.New("its features are not those of its version")
+	case card.Trees < 1 || card.Trees > maxTrees || card.Rows < 1 || card.Rows > modelfile.MaxBytes/exampleBytes || len(h.Labs) > maxLabs:
+		return errors.New("its sizes are out of range")
+	}
+	for i := 1; i < len(h.Scores); i++ {
+		if h.Scores[i] <= h.Scores[i-1] {
+			return errors.New("its calibration does not rise")
+		}
+	}
+	return nil
+}

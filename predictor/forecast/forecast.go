@@ -1,0 +1,206 @@
+package forecast
+
+import (
+	"cmp"
+	"fmt"
+	"math"
+	"slices"
+	"strings"
+	"time"
+
+	"github.com/cellspan/cellspan/features"
+	"github.com/cellspan/cellspan/internal/base/stats"
+	"github.com/cellspan/cellspan/predictor"
+	"github.com/cellspan/cellspan/predictor/internal/estimator"
+	"github.com/cellspan/cellspan/schemas"
+	"github.com/cellspan/cellspan/windowing"
+)
+
+// levels are the probabilities of a forecast's quantiles. They are dense in the tails, where warranties are set.
+var levels = []float64{
+	0.001, 0.005, 0.01, 0.025, 0.05, 0.075, 0.1, 0.15, 0.2, 0.25, 0.3, 0.35, 0.4, 0.45, 0.5,
+	0.55, 0.6, 0.65, 0.7, 0.75, 0.8, 0.85, 0.9, 0.925, 0.95, 0.975, 0.99, 0.995, 0.999,
+}
+
+// longestLife bounds a quantile far out in the tail.
+const longestLife = 10 * schemas.MaxCycle
+
+const generalReason = "from other people's cells alone; ten of the fleet's own that have ended would narrow it (cellspan retrain, or train --forecast)"
+
+// ForHistory is the forecast of a cell from what was known at an age, which is +Inf for all of its history.
+// It starts from the prediction that p makes of the cell, if p is not nil and gives a range.
+//
+// Between two check-ups the cell is taken to have lived on to that age. If the next is overdue by then, the history
+// has stopped, and the forecast is made at the age at which it did.
+func (m *Model) ForHistory(h windowing.History, p *predictor.Model, age, coverage float64) schemas.Forecast {
+	if !math.IsInf(age, 1) {
+		h = h.Until(age)
+	}
+	var prediction *schemas.Result
+	if h.Closed && p != nil {
+		prediction = new(p.Score(features.Extract(h), h.Profile, coverage))
+	}
+	c, gap := h.Capacities(), 0.0
+	for i := 1; i < len(c.Points); i++ {
+		gap = max(gap, c.Points[i].Age-c.Points[i-1].Age)
+	}
+	if c.Life == 0 && c.Profile.Use == schemas.UseLab && age > c.Age && age-c.Age <= min(10*gap, 2*gap+100) {
+		c.Age = age
+	}
+	return m.Forecast(c, prediction, coverage)
+}
+
+// Forecast returns the range that should hold a cell's life with probability coverage. The prediction is the cell's
+// result from cycle 100, or nil, and counts from that age on. All is filled in but the fleet, the cell and the revision.
+func (m *Model) Forecast(h windowing.CapacityHistory, prediction *schemas.Result, coverage float64) schemas.Forecast {
+	f := schemas.Forecast{
+		ModelID: m.ID(), Basis: m.header.Card.Basis, Profile: h.Profile, Cycle: h.Age, Usage: h.Usage, Pack: h.Pack,
+		Flags: append([]schemas.Flag{}, h.Flags...), Quantiles: []schemas.Quantile{}, Capacity: []schemas.HealthRange{},
+	}
+	f.Status, f.Reason = m.answer(&f, h, prediction, coverage)
+	slices.Sort(f.Flags)
+	f.Flags = slices.Compact(f.Flags)
+	return f
+}
+
+// answer fills in whatever figures the history supports.
+func (m *Model) answer(f *schemas.Forecast, h windowing.CapacityHistory, prediction *schemas.Result, coverage float64) (_ schemas.Status, reason string) {
+	h.Points = measured(h.Points)
+	if err := estimator.CheckCoverage(coverage); err != nil {
+		return schemas.StatusIncomplete, err.Error()
+	}
+	if fault := cmp.Or(h.Fault, profileFault(h)); fault != "" {
+		return schemas.StatusIncomplete, fault
+	}
+	var r reading
+	if len(h.Points) > 0 {
+		r, f.Cycle = read(h), max(f.Cycle, h.Points[len(h.Points)-1].Age)
+		low, high := estimator.Ends(coverage)
+		f.SOH, f.SOHLower, f.SOHUpper = r.healthAt(0.5), r.healthAt(low), r.healthAt(high)
+	}
+	switch {
+	case h.Life > 0:
+		f.Median, f.Lower, f.Upper, f.Coverage = new(h.Life), new(h.Life), new(h.Life), &coverage
+		return schemas.StatusEnded, ""
+	case h.Waiting != "":
+		return schemas.StatusTooEarly, h.Waiting
+	case len(h.Points) < fewestPoints:
+		return schemas.StatusTooEarly, fmt.Sprintf("a range takes %d measured capacities, and there are %d", fewestPoints, len(h.Points))
+	}
+	if why := misfit(h, r); why != "" {
+		return schemas.StatusIncomplete, why
+	}
+	return schemas.StatusOK, m.addRange(f, h, r, prediction, coverage)
+}
+
+func (m *Model) addRange(f *schemas.Forecast, h windowing.CapacityHistory, r reading, prediction *schemas.Result, coverage float64) (reason string) {
+	measuredAt := h.Points[len(h.Points)-1].Age
+	states := r.states(measuredAt)
+	own := m.life(states, h.Profile.EndOfLife, m.all)
+	life := own
+	var reasons []string
+	note := func(flag schemas.Flag, format string, args ...any) {
+		f.Flags, reasons = append(f.Flags, flag), append(reasons, fmt.Sprintf(format, args...))
+	}
+	if start, ok := predicted(prediction); ok && f.Cycle >= windowing.LastCycle-windowing.Reach {
+		var trust float64
+		if life, trust = update(start, m.lifeAtPrediction(h, own), own, f.Cycle); trust >= 0.5 {
+			f.Basis = schemas.BasisPrediction
+		} else {
+			note(schemas.FlagPredictionOverruled, "the capacities since cycle %d disagree with the range that was predicted then", windowing.LastCycle)
+		}
+	}
+	if r.health < h.Profile.EndOfLife {
+		note(schemas.FlagUnderThreshold, "capacity is under the end of life, and the life ends if it stays there")
+	}
+	if f.Cycle > 1.25*measuredAt+2*fewestPooled {
+		note(schemas.FlagOldCapacity, "capacity was last measured at cycle %.0f, and the cell is taken to have lived since", measuredAt)
+	}
+	if r.joinedLate {
+		note(schemas.FlagJoinedLate, "capacity before cycle %.0f is not known, and the range narrows as its own trend shows", h.Points[0].Age)
+	}
+	if f.Basis == schemas.BasisGeneral {
+		reasons = append(reasons, generalReason)
+	}
+
+	exact := life.given(f.Cycle)
+	quantile := func(p float64) float64 { return max(f.Cycle, round(min(exact(p), longestLife), 10)) }
+	low, high := estimator.Ends(coverage)
+	f.Lower, f.Median, f.Upper, f.Coverage = new(quantile(low)), new(quantile(0.5)), new(quantile(high)), &coverage
+	for _, p := range levels {
+		f.Quantiles = append(f.Quantiles, schemas.Quantile{P: p, Cycles: quantile(p)})
+	}
+	f.Capacity = m.fan(f, states, own)
+	addUsage(f)
+	return strings.Join(reasons, "; ")
+}
+
+// measured leaves out the points that are no measurement, or that come out of order.
+func measured(points []windowing.CapacityPoint) []windowing.CapacityPoint {
+	kept, age := points, 0.0
+	for i, p := range points {
+		sound := p.Age >= age && p.Age <= longestLife && p.CapacityAh > 0 && p.ErrorAh >= 0 && p.CapacityAh+p.ErrorAh < 1e12
+		switch {
+		case sound && len(kept) < len(points):
+			kept = append(kept, p)
+		case !sound && len(kept) == len(points):
+			kept = points[:i:i]
+		}
+		if sound {
+			age = p.Age
+		}
+	}
+	return kept
+}
+
+// profileFault says what is wrong if the capacities cannot be those of the profile's cells.
+func profileFault(h windowing.CapacityHistory) string {
+	if err := h.Profile.Validate(); err != nil {
+		return err.Error()
+	}
+	if len(h.Points) == 0 {
+		return ""
+	}
+	var first []float64
+	for _, p := range h.Points[:min(len(h.Points), mostPooled)] {
+		first = append(first, p.CapacityAh)
+	}
+	capacity, nominal := stats.Median(first), h.Profile.NominalCapacityAh
+	switch share := capacity / nominal; {
+	case share > 300 && share < 3000:
+		return fmt.Sprintf("capacity is %.4g for a nominal %g Ah, so it seems to be in mAh: give it in Ah", capacity, nominal)
+	case share > 1.5 && len(h.Points) >= fewestPoints:
+		return fmt.Sprintf("capacity is %.4g Ah, which is %.3g times the nominal %g Ah: give the cells' nominal capacity", capacity, share, nominal)
+	}
+	return ""
+}
+
+// misfit says so if the cell was never seen above its threshold.
+func misfit(h windowing.CapacityHistory, r reading) string {
+	p := h.Profile
+	if best := r.best; best < p.EndOfLife {
+		return fmt.Sprintf("capacity was never seen above the end of life, %.4g%% of %g Ah, and was at best %.4g Ah: check the nominal capacity, or lower the end of life for a used cell",
+			100*p.EndOfLife, p.NominalCapacityAh, best*p.NominalCapacityAh)
+	}
+	return ""
+}
+
+// addUsage gives the bounds as dates and distances, at the recent pace.
+func addUsage(f *schemas.Forecast) {
+	u := f.Usage
+	if u.CyclesPerDay > 0 && !u.Time.IsZero() {
+		date := func(life float64) time.Time {
+			const longest = 200 * 365 // days; a time.Duration holds little more
+			days := min((life-f.Cycle)/u.CyclesPerDay, longest)
+			return u.Time.Add(time.Duration(days*24*3600) * time.Second).UTC()
+		}
+		f.Dates = &schemas.DateRange{Lower: date(*f.Lower), Median: date(*f.Median), Upper: date(*f.Upper)}
+	}
+	if u.KmPerCycle > 0 && u.OdometerKm > 0 {
+		km := func(life float64) float64 { return math.Ceil(u.OdometerKm + (life-f.Cycle)*u.KmPerCycle) }
+		f.Km = &schemas.DistanceRange{Lower: km(*f.Lower), Median: km(*f.Median), Upper: km(*f.Upper)}
+	}
+}
+
+// round keeps so many steps in a unit, which makes a forecast short to send and the same on every processor.
+func round(v, steps float64) float64 { return math.Round(v*steps) / steps }

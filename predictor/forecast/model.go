@@ -1,0 +1,204 @@
+// Package forecast gives any cell a range for its life, at any age, from its capacity history.
+//
+// Default is the forecaster that is built in, Train makes another, and Load reads one. docs/forecasts.md describes
+// the method.
+package forecast
+
+import (
+	"bytes"
+	_ "embed"
+	"maps"
+	"math"
+	"slices"
+	"sync"
+
+	"github.com/cellspan/cellspan/predictor/internal/forest"
+	"github.com/cellspan/cellspan/schemas"
+)
+
+// Model is a forecaster. It serves every profile, and is safe for concurrent use.
+type Model struct {
+	header
+	examples []example
+	trees    []forest.Tree
+	id       func() string
+
+	forest *forest.Forest
+	slots  []uint16 // of each example in a tally
+	all    []int    // the numbers of the trees
+}
+
+// Card is what a forecaster records of its making.
+type Card struct {
+	// Basis is general, or fleet if it has learnt from a fleet's own cells.
+	Basis  schemas.Basis `json:"basis"`
+	Source string        `json:"source"`
+	// Base is the id of the forecaster that it was trained on top of, if any.
+	Base    string  `json:"base"`
+	Studies []Study `json:"studies"`
+	// Profile is that of the fleet's own cells, if there are any and they agree.
+	Profile  *schemas.Profile `json:"profile"`
+	Features []string         `json:"features"`
+	Rows     int              `json:"rows"`
+	Trees    int              `json:"trees"`
+	Seed     uint64           `json:"seed"`
+}
+
+// Study is cells that were tested alike.
+type Study struct {
+	Lab  string `json:"lab"`
+	Name string `json:"name"`
+	// Own says that they are the fleet's own.
+	Own bool `json:"own"`
+	// Lives has the life of each cell by its id, or 0 for one that had not ended.
+	Lives map[string]float64 `json:"lives"`
+}
+
+// Ended counts the cells whose life is known.
+func (s Study) Ended() (cells int) {
+	for _, life := range s.Lives {
+		if life > 0 {
+			cells++
+		}
+	}
+	return cells
+}
+
+//go:embed default.forecaster
+var defaultFile []byte
+
+var defaultModel = sync.OnceValue(func() *Model {
+	m, err := Load(bytes.NewReader(defaultFile))
+	if err != nil {
+		panic("the embedded forecaster is unreadable; run make forecaster: " + err.Error())
+	}
+	return m
+})
+
+// Default returns the embedded forecaster, which has learnt from many labs' cells. It is read on first use.
+func Default() *Model { return defaultModel() }
+
+// ID names the forecaster by its basis and its file's checksum.
+func (m *Model) ID() string { return m.id() }
+
+// Card returns a copy of what the forecaster records of its making.
+func (m *Model) Card() Card {
+	card := m.header.Card
+	card.Features, card.Studies = slices.Clone(card.Features), slices.Clone(card.Studies)
+	for i := range card.Studies {
+		card.Studies[i].Lives = maps.Clone(card.Studies[i].Lives)
+	}
+	if card.Profile != nil {
+		card.Profile = new(*card.Profile)
+	}
+	return card
+}
+
+// Suits reports whether cells of a profile may be like those that the forecaster was fitted to: any are for a general
+// one, and for a fleet's those of the same use and about the same size.
+func (m *Model) Suits(p schemas.Profile) bool {
+	own := m.header.Card.Profile
+	return own == nil || own.Use == p.Use && math.Abs(p.NominalCapacityAh/own.NominalCapacityAh-1) <= 0.1
+}
+
+// TrainingCells returns the ids of the fleet's own cells that the forecaster has learnt from, in order.
+func (m *Model) TrainingCells() []string {
+	var ids []string
+	for _, study := range m.header.Card.Studies {
+		if study.Own {
+			ids = slices.AppendSeq(ids, maps.Keys(study.Lives))
+		}
+	}
+	slices.Sort(ids)
+	return ids
+}
+
+func tableOf(examples []example) *forest.Table {
+	columns := make([][]float64, featureCount)
+	for f := range columns {
+		columns[f] = make([]float64, len(examples))
+		for i := range examples {
+			columns[f][i] = examples[i].features[f].float()
+		}
+	}
+	return forest.NewTable(columns)
+}
+
+// index readies the examples and trees for answering.
+func (m *Model) index(table *forest.Table) (err error) {
+	misses := make([]float64, len(m.examples))
+	m.slots, m.all = make([]uint16, len(m.examples)), make([]int, len(m.trees))
+	for i := range m.examples {
+		e := &m.examples[i]
+		misses[i], m.slots[i] = e.miss.float(), slotOf(e.miss.float(), e.censored)
+	}
+	for i := range m.all {
+		m.all[i] = i
+	}
+	m.forest, err = forest.Plant(m.trees, table, misses)
+	return err
+}
+
+// spread is what the forest says of a miss before calibration: its median, and how far from that the ends of the
+// central 95% lie.
+type spread struct {
+	median, below, above float64
+}
+
+// narrowest keeps a few rows that happen to agree from giving a range of no width.
+const narrowest = 0.05
+
+func (t *tally) spread() spread {
+	q := [...]float64{0.025, 0.5, 1 - 0.025}
+	t.quantiles(q[:])
+	return spread{q[1], q[1] - q[0] + narrowest, q[2] - q[1] + narrowest}
+}
+
+// score says how far out a miss lies, with the ends at -1 and 1, and miss is its inverse.
+func (s spread) score(miss float64) float64 {
+	if miss < s.median {
+		return (miss - s.median) / s.below
+	}
+	return (miss - s.median) / s.above
+}
+
+func (s spread) miss(score float64) float64 {
+	if score < 0 {
+		return s.median + score*s.below
+	}
+	return s.median + score*s.above
+}
+
+// weigh adds the rows that share a leaf with x in each of the trees, with their misses moved by shift.
+func (m *Model) weigh(t *tally, row *featureRow, trees []int, shift float64) {
+	x, by := row.floats(), 2*int(math.Round(shift*binsInUnit))
+	m.forest.Leaves(x[:], trees, func(rows []uint32) {
+		share := 1 / float64(len(rows))
+		for _, row := range rows {
+			slot := int(m.slots[row])
+			t.weights[max(slot&1, min(slot+by, 2*(bins-1)+slot&1))] += share
+		}
+	})
+}
+
+// life returns the distribution of the age at which health falls through a threshold. The states are equally likely,
+// and the trees are dealt out among them.
+func (m *Model) life(states []state, threshold float64, trees []int) distribution {
+	states = states[:min(len(states), len(trees))]
+	guesses, centre := make([]float64, len(states)), 0.0
+	for i, s := range states {
+		guesses[i] = question{s, threshold}.guess()
+		centre += guesses[i] / float64(len(states))
+	}
+	var t tally
+	for i, s := range states {
+		row := question{s, threshold}.features()
+		m.weigh(&t, &row, trees[i*len(trees)/len(states):(i+1)*len(trees)/len(states)], guesses[i]-centre)
+	}
+	found, age := t.spread(), states[0].age
+	d := distribution{origin: age - leastLeft(age), logits: anchorLogits[:], logs: make([]float64, len(anchors))}
+	for i, score := range m.Scores {
+		d.logs[i] = centre + found.miss(score.float())
+	}
+	return d
+}

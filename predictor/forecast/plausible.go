@@ -1,0 +1,225 @@
+package forecast
+
+import (
+	"math"
+	"math/rand/v2"
+	"slices"
+
+	"gonum.org/v1/gonum/mat"
+	"gonum.org/v1/gonum/stat/distuv"
+
+	"github.com/cellspan/cellspan/internal/base/stats"
+	"github.com/cellspan/cellspan/windowing"
+)
+
+// reading is what a history's points say of the cell's health.
+type reading struct {
+	// curve is the likeliest course. Where the points are noisy, biased or begin late, plausible has a spread
+	// of courses that they allow, and otherwise it has this one alone.
+	curve     curve
+	plausible []curve
+	// health is the present one by the points alone, and deviation the standard deviation of its error.
+	health, deviation float64
+	// best is the highest health that the points show.
+	best       float64
+	joinedLate bool
+}
+
+// lateStart is the share of its age that may pass before a history begins. Three even check-ups leave a third.
+const lateStart = 0.4
+
+// read takes one or more points.
+func read(h windowing.CapacityHistory) reading {
+	points, nominal := h.Points, h.Profile.NominalCapacityAh
+	r := reading{joinedLate: points[0].Age > max(lateStart*points[len(points)-1].Age, 2*fewestPooled)}
+	noisy := h.Bias > 0 || slices.ContainsFunc(points, func(p windowing.CapacityPoint) bool { return p.ErrorAh > 0 })
+	if !noisy {
+		r.curve = smooth(points, nominal)
+		r.plausible, r.health, r.best = []curve{r.curve}, r.curve.last().health, r.curve.peak()
+		r.deviation = math.Hypot(cyclerError*r.health, medianError*scatter(points, nominal)/math.Sqrt(fewestPooled))
+		if !r.joinedLate {
+			return r
+		}
+	}
+	age, measured := max(points[len(points)-1].Age, 1), pooled(points, nominal)
+	bias := h.Bias / normal95
+	course := fitCourse(measured, age, bias, 1)
+	r.curve, r.plausible = course.curve(nil), make([]curve, len(deviates))
+	for i := range deviates {
+		r.plausible[i] = course.curve(deviates[i][:])
+	}
+	if noisy {
+		// The level is the points' own: what is usual for a new cell must not pull it.
+		r.health, r.deviation = fitCourse(measured, age, 0, 10).present()
+		r.deviation = math.Hypot(r.deviation, bias*r.health)
+		r.best = max(r.health, smooth(points, nominal).peak())
+	}
+	return r
+}
+
+// healthAt returns the present health that has probability p of not being reached.
+func (r reading) healthAt(p float64) *float64 {
+	return new(round(max(0, r.health+r.deviation*distuv.UnitNormal.Quantile(p)), 1e4))
+}
+
+// states returns one for each plausible course.
+func (r reading) states(age float64) []state {
+	states := make([]state, len(r.plausible))
+	for i, c := range r.plausible {
+		states[i] = stateOf(c, age)
+	}
+	return states
+}
+
+const (
+	normal95 = 1.959964
+	// medianError is how much less sure a median is than a mean.
+	medianError = 1.2533
+	// cyclerError is the deviation of a full discharge that no number of them averages out, as a share of it.
+	cyclerError = 0.002
+	// sharedError is the share of a point's own error that it has in common with those near it, as by the weather.
+	sharedError = 0.3
+)
+
+// measurement is the health that the points of one stretch of life give together.
+type measurement struct {
+	knot
+	deviation float64
+}
+
+// pooled gives a measurement for each stretch: the weighted mean of its points, with the far ones drawn in.
+func pooled(points []windowing.CapacityPoint, nominalAh float64) []measurement {
+	width := coarsest * points[len(points)-1].Age
+	least := max(cyclerError, scatter(points, nominalAh)/2)
+	errorOf := func(p windowing.CapacityPoint) float64 { return max(p.ErrorAh/nominalAh, least) }
+	var all []measurement
+	var values []float64
+	for end := len(points); end > 0; {
+		start := end - 1
+		for start > 0 && points[start-1].Age >= points[end-1].Age-width {
+			start--
+		}
+		// A stretch too short to judge its own points is judged with its neighbours.
+		around := points[max(0, min(start, end-fewestPooled)):min(len(points), max(end, start+fewestPooled))]
+		values = values[:0]
+		for i := 0; i < len(around); i += 1 + len(around)/mostPooled {
+			values = append(values, around[i].CapacityAh/nominalAh)
+		}
+		usual, slack := stats.Median(values), 0.3*(around[len(around)-1].Age-around[0].Age)/max(points[len(points)-1].Age, 1)
+		var m measurement
+		weights, best := 0.0, math.Inf(1)
+		for _, p := range points[start:end] {
+			e := errorOf(p)
+			w := 1 / (e * e)
+			m.age += w * p.Age
+			m.health += w * clamp(p.CapacityAh/nominalAh, usual-2*e-slack, usual+2*e+slack)
+			weights, best = weights+w, min(best, e)
+		}
+		m.age, m.health, m.deviation = m.age/weights, m.health/weights, max(cyclerError, math.Hypot(1/math.Sqrt(weights), sharedError*best))
+		all, end = append(all, m), start
+	}
+	return all
+}
+
+// A course is health as a sum of these terms in u, the share of the present age. Before any point is seen their
+// sizes are normal, and they allow any usual start, a fade that slows or quickens, and a knee.
+var terms = [...]struct {
+	of              func(u float64) float64
+	mean, deviation float64
+}{
+	{func(float64) float64 { return 1 }, 1, 0.03},
+	{func(u float64) float64 { return -math.Sqrt(u) }, 0.02, 0.03},
+	{func(u float64) float64 { return -u }, 0.04, 0.06},
+	{func(u float64) float64 { return -u * u * u }, 0, 0.012},
+	{func(u float64) float64 { u *= u; u *= u; return -u * u }, 0, 0.004},
+}
+
+// unknowns are the terms and, last, the error that all the points share.
+const unknowns = len(terms) + 1
+
+// course is the normal distribution of the unknowns, given the measurements (Bayesian linear regression).
+type course struct {
+	age  float64
+	mean mat.VecDense
+	// root times standard normal deviates is a departure from the mean.
+	root mat.TriDense
+}
+
+// fitCourse loosens what is assumed of the start by the factor vague.
+func fitCourse(measured []measurement, age, bias, vague float64) *course {
+	precision, pull := mat.NewSymDense(unknowns, nil), mat.NewVecDense(unknowns, nil)
+	var x [unknowns]float64
+	observe := func(value, deviation float64) {
+		row := mat.NewVecDense(unknowns, x[:])
+		precision.SymRankOne(precision, 1/(deviation*deviation), row)
+		pull.AddScaledVec(pull, value/(deviation*deviation), row)
+		clear(x[:])
+	}
+	for i, t := range terms {
+		x[i] = 1
+		observe(t.mean, t.deviation*vague)
+		vague = 1
+	}
+	x[unknowns-1] = 1
+	observe(0, max(bias, 1e-6))
+	for _, m := range measured {
+		x = termsAt(m.age / age)
+		x[unknowns-1] = 1
+		observe(m.health, m.deviation)
+	}
+	// The assumed sizes alone make the precision positive definite, so nothing here can fail.
+	var factor mat.Cholesky
+	factor.Factorize(precision)
+	c := &course{age: age}
+	_ = factor.SolveVecTo(&c.mean, pull)
+	_ = c.root.InverseTri(factor.RawU())
+	return c
+}
+
+func termsAt(u float64) (x [unknowns]float64) {
+	for i, t := range terms {
+		x[i] = t.of(u)
+	}
+	return x
+}
+
+// present returns the health at the present age, and its deviation.
+func (c *course) present() (health, deviation float64) {
+	x := termsAt(1)
+	at := mat.NewVecDense(unknowns, x[:])
+	var spread mat.VecDense
+	spread.MulVec(c.root.T(), at)
+	return mat.Dot(at, &c.mean), spread.Norm(2)
+}
+
+// curve returns the course that lies so many deviates from the mean.
+func (c *course) curve(deviates []float64) curve {
+	const knots = 17
+	var sizes [unknowns]float64
+	for i := range sizes {
+		sizes[i] = c.mean.AtVec(i)
+		for j := i; j < len(deviates); j++ {
+			sizes[i] += c.root.At(i, j) * deviates[j]
+		}
+	}
+	drawn := make(curve, knots)
+	for k := range drawn {
+		u := float64(k) / (knots - 1)
+		drawn[k].age = u * c.age
+		for i, x := range termsAt(u) {
+			drawn[k].health += sizes[i] * x
+		}
+	}
+	return drawn
+}
+
+// deviates is a fixed Latin hypercube of standard normals, so that a history always gives the same courses.
+var deviates = func() (all [24][unknowns]float64) {
+	random := rand.New(rand.NewPCG(1, 1))
+	for j := range unknowns {
+		for i, place := range random.Perm(len(all)) {
+			all[i][j] = distuv.UnitNormal.Quantile((float64(place) + 0.5) / float64(len(all)))
+		}
+	}
+	return all
+}()

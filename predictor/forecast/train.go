@@ -1,0 +1,288 @@
+package forecast
+
+import (
+	"cmp"
+	"context"
+	"errors"
+	"fmt"
+	"math"
+	"math/rand/v2"
+	"slices"
+	"sync"
+
+	"github.com/cellspan/cellspan/predictor/internal/forest"
+	"github.com/cellspan/cellspan/schemas"
+	"github.com/cellspan/cellspan/windowing"
+)
+
+// Cell is one whole history to learn from.
+type Cell struct {
+	ID string
+	// Lab and Study say whose cell it is, and which others were tested like it. They are not read of a fleet's own.
+	Lab, Study string
+	History    windowing.CapacityHistory
+	// Life is the age at the profile's end of life, where that is known apart from the history, and otherwise 0.
+	Life float64
+}
+
+// Options say what a forecaster learns from.
+type Options struct {
+	// Own are the fleet's own cells. The forecaster is for more like them, and its ranges are calibrated on them.
+	Own []Cell
+	// Others are other people's cells. With no Own, the ranges are calibrated to hold on a lab that is not among them.
+	Others []Cell
+	// Base, if not nil, adds what a forecaster has learnt of other people's cells, but for the labs in Without.
+	Base    *Model
+	Without []string
+
+	Source string // where the cells came from, for the card
+	Trees  int    // 0 for the default
+	Seed   uint64
+	// Warn, if not nil, is told of each cell that is left out.
+	Warn func(string)
+}
+
+const (
+	defaultTrees = 240
+	maxTrees     = 2000
+	// fewestGroups is how many labs, or own cells, it takes to learn from some and calibrate on the rest.
+	fewestGroups = 3
+	// ownGroups is the most groups that a fleet's cells are dealt into, and maxLabs keeps room for them.
+	ownGroups = 1000
+	maxLabs   = math.MaxUint16 - ownGroups
+)
+
+// Train fits a forecaster. The same options always give the same file.
+func Train(ctx context.Context, o Options) (*Model, error) {
+	if o.Trees = cmp.Or(o.Trees, defaultTrees); o.Trees < 10 || o.Trees > maxTrees {
+		return nil, fmt.Errorf("a forecaster of %d trees: give from 10 to %d", o.Trees, maxTrees)
+	}
+	m := &Model{header: header{Card: Card{Basis: schemas.BasisGeneral, Source: o.Source, Trees: o.Trees, Seed: o.Seed, Features: featureNames()}}}
+	given := len(o.Own) + len(o.Others)
+	own, others := usable(o.Own, o.Warn), usable(o.Others, o.Warn)
+	if given > 0 && len(own)+len(others) == 0 || len(o.Own) > 0 && len(own) == 0 {
+		return nil, fmt.Errorf("no cell has a history to learn from: each needs %d capacities or more, and a profile that fits them", fewestPoints)
+	}
+	if o.Base != nil {
+		m.addBase(o.Base, o.Without)
+	}
+	if err := m.addOthers(others); err != nil {
+		return nil, err
+	}
+	general := len(m.examples)
+	if err := m.addOwn(own); err != nil {
+		return nil, err
+	}
+	m.header.Card.Rows = len(m.examples)
+	s := newSampler(m.examples, general, o.Seed)
+	if len(s.labs) < fewestGroups && endedGroups(m.examples[general:]) < fewestGroups {
+		return nil, fmt.Errorf("too little to learn from alone: it takes %d cells that have ended, or the cells of %d labs", fewestGroups, fewestGroups)
+	}
+	if len(m.examples) > forest.MaxSize/o.Trees {
+		return nil, fmt.Errorf("%d trees are too many for %d rows: give fewer", o.Trees, len(m.examples))
+	}
+	if err := m.grow(ctx, s); err != nil {
+		return nil, err
+	}
+	m.calibrate(s)
+	m.id = sync.OnceValue(func() string { return m.idOf(m.encode()) })
+	return m, ctx.Err()
+}
+
+func featureNames() []string {
+	var names []string
+	for _, f := range featureTable {
+		names = append(names, f.name)
+	}
+	return names
+}
+
+// usable leaves out the cells that could not be given a forecast, and puts the others in order.
+func usable(cells []Cell, warn func(string)) []Cell {
+	var kept []Cell
+	for _, c := range cells {
+		c.History.Points = measured(c.History.Points)
+		why := cmp.Or(c.History.Fault, profileFault(c.History))
+		if why == "" && len(c.History.Points) < fewestPoints {
+			why = fmt.Sprintf("it has fewer than %d capacities", fewestPoints)
+		}
+		if why == "" {
+			why = misfit(c.History, read(c.History))
+		}
+		if !(c.Life > 0 && c.Life <= longestLife) {
+			c.Life = 0
+		}
+		if why == "" {
+			kept = append(kept, c)
+		} else if warn != nil {
+			warn(fmt.Sprintf("cell %q is left out: %s", c.ID, why))
+		}
+	}
+	slices.SortStableFunc(kept, func(a, b Cell) int {
+		return cmp.Or(cmp.Compare(a.Lab, b.Lab), cmp.Compare(a.Study, b.Study), cmp.Compare(a.ID, b.ID))
+	})
+	return kept
+}
+
+func (m *Model) addBase(base *Model, without []string) {
+	m.header.Card.Base, m.Labs = base.ID(), slices.Clone(base.Labs)
+	for _, study := range base.Card().Studies {
+		if !study.Own && !slices.Contains(without, study.Lab) {
+			m.header.Card.Studies = append(m.header.Card.Studies, study)
+		}
+	}
+	for _, e := range base.examples {
+		if int(e.group) < len(base.Labs) && !slices.Contains(without, base.Labs[e.group]) {
+			m.examples = append(m.examples, e)
+		}
+	}
+}
+
+// addOthers gives each study rows in proportion to the root of its number of cells. So a large one teaches more than
+// a small one, and does not drown it.
+func (m *Model) addOthers(cells []Cell) error {
+	for len(cells) > 0 {
+		first, size := cells[0], 1
+		for size < len(cells) && cells[size].Lab == first.Lab && cells[size].Study == first.Study {
+			size++
+		}
+		if !slices.Contains(m.Labs, first.Lab) {
+			m.Labs = append(m.Labs, first.Lab)
+		}
+		if len(m.Labs) > maxLabs {
+			return fmt.Errorf("there are more than %d labs", maxLabs)
+		}
+		lab := slices.Index(m.Labs, first.Lab)
+		m.addStudy(Study{Lab: first.Lab, Name: first.Study}, cells[:size], 130/math.Pow(float64(size), 0.5), func(int) int { return lab })
+		cells = cells[size:]
+	}
+	return nil
+}
+
+func (m *Model) addOwn(cells []Cell) error {
+	if len(cells) == 0 {
+		return nil
+	}
+	card, before := &m.header.Card, len(m.examples)
+	card.Basis = schemas.BasisFleet
+	if profile := cells[0].History.Profile; !slices.ContainsFunc(cells, func(c Cell) bool { return c.History.Profile != profile }) {
+		card.Profile = &profile
+	}
+	density := min(120, 20_000/float64(len(cells)))
+	m.addStudy(Study{Own: true}, cells, density, func(cell int) int { return len(m.Labs) + cell%ownGroups })
+	if len(m.examples) == before {
+		return errors.New("the cells are too young to learn from: no history goes on after its third capacity")
+	}
+	return nil
+}
+
+func (m *Model) addStudy(study Study, cells []Cell, density float64, groupOf func(cell int) int) {
+	study.Lives = map[string]float64{}
+	for i, c := range cells {
+		l := newLessons(c)
+		study.Lives[c.ID] = 0
+		if life, alive := l.end(c.History.Profile.EndOfLife); !alive {
+			study.Lives[c.ID] = math.Round(life)
+		}
+		for _, e := range l.examples(density, i) {
+			e.group = uint16(groupOf(i))
+			m.examples = append(m.examples, e)
+		}
+	}
+	m.header.Card.Studies = append(m.header.Card.Studies, study)
+}
+
+// endedGroups counts the groups in which a life is known.
+func endedGroups(examples []example) int {
+	groups := map[uint16]bool{}
+	for _, e := range examples {
+		if e.atEndOfLife && !e.censored {
+			groups[e.group] = true
+		}
+	}
+	return len(groups)
+}
+
+func (m *Model) grow(ctx context.Context, s *sampler) (err error) {
+	// Splits need a value for each row, so a censored one stands at the mean of the rows that came as far.
+	var all tally
+	for _, e := range m.examples {
+		all.weights[slotOf(e.miss.float(), e.censored)]++
+	}
+	means, targets := all.meansAbove(), make([]float64, len(m.examples))
+	for i, e := range m.examples {
+		if targets[i] = e.miss.float(); e.censored {
+			targets[i] = toFixed(means[slotOf(targets[i], false)/2]).float()
+		}
+	}
+	settings := forest.Options{MTry: 4, MinLeaf: 10, Seed: s.seed, RandomCuts: true, Sample: s.rows}
+	if len(s.cells) > 0 {
+		settings.MTry, settings.MinLeaf = 7, 5
+	}
+	table := tableOf(m.examples)
+	if m.trees, err = forest.Grow(ctx, nil, m.header.Card.Trees, table, targets, settings); err != nil {
+		return err
+	}
+	return m.index(table)
+}
+
+// sampler gives each tree some of the labs and some of the fleet's own cells, and then some of their rows. The trees
+// that lack a group are a forest that has never seen it.
+type sampler struct {
+	seed        uint64
+	byGroup     map[uint16][]uint32
+	labs, cells []uint16
+}
+
+func newSampler(examples []example, general int, seed uint64) *sampler {
+	s := &sampler{seed: seed, byGroup: map[uint16][]uint32{}}
+	for row, e := range examples {
+		switch {
+		case s.byGroup[e.group] != nil:
+		case row < general:
+			s.labs = append(s.labs, e.group)
+		default:
+			s.cells = append(s.cells, e.group)
+		}
+		s.byGroup[e.group] = append(s.byGroup[e.group], uint32(row))
+	}
+	return s
+}
+
+// groups returns those that a tree learns from, and the stream of chance that goes on to pick its rows.
+func (s *sampler) groups(tree int) (labs, cells []uint16, random *rand.Rand) {
+	random = rand.New(rand.NewPCG(s.seed, uint64(tree)))
+	some := func(groups []uint16, share float64) []uint16 {
+		groups = slices.Clone(groups)
+		random.Shuffle(len(groups), func(i, j int) { groups[i], groups[j] = groups[j], groups[i] })
+		return groups[:min(len(groups), max(1, int(share*float64(len(groups)))))]
+	}
+	return some(s.labs, 0.5), some(s.cells, 0.7), random
+}
+
+func (s *sampler) rows(tree int) []uint32 {
+	labs, cells, random := s.groups(tree)
+	var rows []uint32
+	draw := func(groups []uint16, wanted int) {
+		left := 0
+		for _, g := range groups {
+			left += len(s.byGroup[g])
+		}
+		for _, g := range groups {
+			for _, row := range s.byGroup[g] {
+				if random.IntN(left) < wanted {
+					rows, wanted = append(rows, row), wanted-1
+				}
+				left--
+			}
+		}
+	}
+	if len(cells) == 0 {
+		draw(labs, 3000)
+	} else {
+		draw(labs, 1000)
+		draw(cells, 3000)
+	}
+	slices.Sort(rows)
+	return rows
+}
