@@ -62,12 +62,17 @@ func (d *decoder) decode(payload []byte) (refusal *Refusal) {
 	case !d.informative:
 		return refuse(RefusedNoReadings, "the message has none of voltage_v, current_a, temperature_c, resistance_ohm, soc_percent and cycle_end: check the names of its fields")
 	}
-	if m := d.message; slices.ContainsFunc(m.Pack, PackReading.hasReading) {
+	d.message.alignPack()
+	return nil
+}
+
+// alignPack leaves a pack reading for every sample, or none if nothing of a pack was read.
+func (m *Message) alignPack() {
+	if slices.ContainsFunc(m.Pack, PackReading.hasReading) {
 		m.padPack(len(m.Samples))
 	} else {
 		m.Pack = m.Pack[:0]
 	}
-	return nil
 }
 
 // padPack gives each of the first n samples that has no pack reading an empty one.

@@ -24,6 +24,7 @@ func plainDecode(payload []byte) (m Message, ok bool) {
 	for stream := json.NewDecoder(bytes.NewReader(payload)); ; {
 		var top json.RawMessage
 		if err := stream.Decode(&top); err != nil {
+			m.alignPack()
 			return m, errors.Is(err, io.EOF) && d.informative
 		}
 		objects := []json.RawMessage{top}
