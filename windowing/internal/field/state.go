@@ -1,37 +1,193 @@
 // Package field turns a vehicle's driving and partial charges into measurements of its capacity and age.
+//
+// It works in two stages. The latest days are open: their samples are thinned, by a rule to which order and
+// duplicates make no difference. Older days are sealed: they have passed, in order of time, through a tracker,
+// which keeps only what they measured. A Record is that tracker run on through the open days, so it is the same
+// whenever the sealing was done.
 package field
 
 import (
+	"cmp"
+	"math"
+	"slices"
+	"sync"
+
 	"github.com/cellspan/cellspan/internal/base/codec"
 	"github.com/cellspan/cellspan/schemas"
 )
 
+const (
+	// OpenDays is how many days stay open. Only days with fullDayRows count, so neither silence nor a
+	// stray timestamp from the future seals any.
+	OpenDays    = 35
+	fullDayRows = 10
+	maxOpenDays = 400
+
+	maxPending = 256
+	maxFlags   = 64
+)
+
 // State holds what is known of one vehicle. It is not safe for concurrent use.
 type State struct {
-	profile schemas.Profile
-	late    uint64
+	maker rowMaker
+	flags []schemas.Flag // the senders', sorted
+	late  int64
+
+	pending []row     // not yet thinned into their days, which are in open
+	open    []openDay // in order
+	packed  int       // bytes in open
+	horizon int64     // the days before this one are sealed
+	sealed  tracker
+	keepAll bool
 }
 
-// Record is what a vehicle's samples have come to. It is never changed once made.
-type Record struct{}
+type openDay struct {
+	number int64
+	rows   int
+	blocks [day / blockTime][]byte
+}
 
 // New returns the empty state of a vehicle of profile p.
-func New(p schemas.Profile) *State { return &State{profile: p} }
+func New(p schemas.Profile) *State {
+	return &State{maker: rowMaker{Profile: p}, sealed: tracker{profile: p}}
+}
+
+// NewUnsealed returns a state that seals no day, and so can list all its Sessions.
+func NewUnsealed(p schemas.Profile) *State {
+	s := New(p)
+	s.keepAll = true
+	return s
+}
+
+type scratch struct {
+	buffer codec.RowBuffer
+	rows   []row
+	packed []byte
+	thinner
+}
+
+var scratches = sync.Pool{New: func() any { return new(scratch) }}
 
 // Add takes a message in, and keeps nothing of m.
-func (s *State) Add(m *codec.Message) {}
+func (s *State) Add(m *codec.Message) {
+	work := scratches.Get().(*scratch)
+	defer scratches.Put(work)
+	for _, flag := range m.Flags {
+		if i, found := slices.BinarySearch(s.flags, flag); !found {
+			s.flags = slices.Insert(s.flags, i, flag)
+			s.flags = s.flags[:min(len(s.flags), maxFlags)]
+		}
+	}
+	days, today := len(s.open), int64(math.MinInt64)
+	for i := range m.Groups {
+		for sample, pack := range m.Groups[i].Rows(&work.buffer) {
+			r := s.maker.row(sample, pack)
+			switch number := r.time / day; {
+			case r.signals == noSignals:
+				continue
+			case r.time < 0 || number < s.horizon:
+				s.late++
+				continue
+			case number != today:
+				today = number
+				s.openDay(number)
+			}
+			s.pending = append(s.pending, r)
+		}
+	}
+	// Sealing waits for the end of the message, so that order within a message never matters.
+	if grew := len(s.open) > days; grew || len(s.pending) >= maxPending {
+		if s.flush(work); grew && !s.keepAll {
+			s.seal(work)
+		}
+	}
+}
+
+func (s *State) openDay(number int64) *openDay {
+	i, found := slices.BinarySearchFunc(s.open, number, func(d openDay, n int64) int { return cmp.Compare(d.number, n) })
+	if !found {
+		s.open = slices.Insert(s.open, i, openDay{number: number})
+	}
+	return &s.open[i]
+}
+
+// flush thins the pending rows into their blocks.
+func (s *State) flush(work *scratch) {
+	slices.SortFunc(s.pending, compareRows)
+	for rest := s.pending; len(rest) > 0; {
+		n := 1
+		for n < len(rest) && rest[n].time/blockTime == rest[0].time/blockTime {
+			n++
+		}
+		d := s.openDay(rest[0].time / day)
+		block := &d.blocks[rest[0].time%day/blockTime]
+		work.rows, _ = readRows(work.rows[:0], *block) // Read has checked it
+		before := len(work.rows)
+		work.rows = work.thin(append(work.rows, rest[:n]...))
+		work.packed = appendRows(work.packed[:0], work.rows)
+		d.rows, s.packed = d.rows+len(work.rows)-before, s.packed+len(work.packed)-len(*block)
+		*block, rest = slices.Clone(work.packed), rest[n:]
+	}
+	if s.pending = s.pending[:0]; cap(s.pending) > 2*maxPending {
+		s.pending = nil
+	}
+}
+
+func (s *State) seal(work *scratch) {
+	first, full := len(s.open), 0
+	for ; first > 0 && full < OpenDays && len(s.open)-first < maxOpenDays; first-- {
+		if s.open[first-1].rows >= fullDayRows {
+			full++
+		}
+	}
+	for i := range s.open[:first] {
+		d := &s.open[i]
+		s.sealed.addDay(d.unpack(work))
+		for _, block := range d.blocks {
+			s.packed -= len(block)
+		}
+		s.horizon = d.number + 1
+	}
+	s.open = slices.Delete(s.open, 0, first)
+}
+
+func (d *openDay) unpack(work *scratch) []row {
+	work.rows = work.rows[:0]
+	for _, block := range d.blocks {
+		work.rows, _ = readRows(work.rows, block)
+	}
+	return work.rows
+}
+
+// track returns the sealed days' tracker, run on through the open days.
+func (s *State) track(see func(Session)) *tracker {
+	work := scratches.Get().(*scratch)
+	defer scratches.Put(work)
+	s.flush(work)
+	t := s.sealed.clone()
+	t.see = see
+	for i := range s.open {
+		t.addDay(s.open[i].unpack(work))
+	}
+	t.finish()
+	return t
+}
 
 // Record returns all that is known of the vehicle.
-func (s *State) Record() *Record { return &Record{} }
+func (s *State) Record() *Record {
+	r := &Record{tracker: s.track(nil), flags: slices.Clone(s.flags)}
+	if s.maker.implausible {
+		r.flags = append(r.flags, schemas.FlagImplausibleReadings)
+	}
+	return r
+}
 
 // Late counts the samples that came after their day had been sealed.
-func (s *State) Late() uint64 { return s.late }
+func (s *State) Late() uint64 { return uint64(s.late) }
 
 // Size estimates the bytes of memory that the state holds.
-func (s *State) Size() int { return 0 }
-
-// Append writes the state, without its profile.
-func (s *State) Append(b []byte) []byte { return b }
-
-// Read reads what Append wrote. Damage fails r.
-func Read(r *codec.Reader, p schemas.Profile) *State { return New(p) }
+func (s *State) Size() int {
+	const rowBytes, dayBytes, entryBytes = 40, 208, 64
+	t := &s.sealed
+	return 1024 + s.packed + rowBytes*(cap(s.pending)+cap(t.run.rows)) + dayBytes*cap(s.open) + entryBytes*(cap(t.points)+cap(t.marks))
+}

@@ -1,0 +1,122 @@
+package field
+
+import "math"
+
+// reading is how far a vehicle had come at some time.
+type reading struct {
+	age      float64 // equivalent full cycles since its first sample
+	odometer float64 // or 0
+	// km have been driven on so many cycles' worth of charge.
+	km, drawn float64
+}
+
+// kmPerCycle returns the distance that a cycle has given since an earlier reading, or 0 if that cannot be told yet.
+func (r reading) kmPerCycle(since reading) float64 {
+	if r.drawn-since.drawn < 0.5 {
+		return 0
+	}
+	return (r.km - since.km) / (r.drawn - since.drawn)
+}
+
+// meter counts a vehicle's age and distance.
+type meter struct {
+	reading
+	// early is the reading after earlyCycles, or the latest before. The age before logging is estimated from it.
+	early reading
+	// lastDriven is the reading when the odometer was last read.
+	lastDriven reading
+	// unlogged is the part of the age that was estimated from the odometer, for weeks without data.
+	unlogged float64
+
+	charge, distance gauge
+	// turn is the state of charge up to which rises and falls have been counted, and rising is their direction.
+	turn   float64
+	rising bool
+}
+
+const earlyCycles = 50
+
+// gauge follows a signal, and believes a leap only when it has lasted.
+type gauge struct {
+	value, leap     float64
+	time, leapTime  int64
+	started, leaped bool
+}
+
+// set reports whether x is believed. A leap is a change of more than step, and lasts if later readings stay nearer to it.
+func (g *gauge) set(time int64, x, step float64) bool {
+	switch {
+	case !g.started || math.Abs(x-g.value) <= step:
+	case !g.leaped || math.Abs(x-g.leap) >= math.Abs(x-g.value):
+		g.leap, g.leapTime, g.leaped = x, time, true
+		return false
+	case time-g.leapTime < 2*minute:
+		return false
+	}
+	*g = gauge{value: x, time: time, started: true}
+	return true
+}
+
+func (m *meter) add(r *row) {
+	if r.has(soc) {
+		m.addSOC(r.time, r.percent())
+	}
+	if r.has(odometer) {
+		m.addOdometer(r.time, float64(r.signals[odometer]))
+	}
+	if m.drawn <= earlyCycles {
+		m.early = m.reading
+	}
+}
+
+// addSOC counts every rise, so that a charge which was not logged ages the pack too.
+func (m *meter) addSOC(time int64, percent float64) {
+	const flicker = 1.5 // a turn of no more is the last digit's, or a braking's
+	if !m.charge.started {
+		m.turn = percent
+	}
+	// Many a BMS says 0 until it has woken up.
+	if percent == 0 && m.charge.value > 10 || !m.charge.set(time, percent, 5) {
+		return
+	}
+	change := percent - m.turn
+	if change == 0 || change > 0 != m.rising && math.Abs(change) <= flicker {
+		return
+	}
+	if m.turn, m.rising = percent, change > 0; m.rising {
+		m.age += change / 100
+	} else if m.distance.started {
+		m.drawn -= change / 100
+	}
+}
+
+// addCharge counts a charge that had no state of charge, unless its rise will be seen, and returns the age.
+func (m *meter) addCharge(time int64, cycles float64) float64 {
+	if !m.charge.started || time-m.charge.time > day {
+		if m.age += cycles; m.distance.started {
+			m.drawn += cycles
+		}
+	}
+	return m.age
+}
+
+func (m *meter) addOdometer(time int64, km float64) {
+	const topSpeed, longSilence = 200, 5 // km/h, and cycles
+	before := m.distance
+	if !m.distance.set(time, km, 20) {
+		return
+	}
+	m.odometer = km
+	driven, pace := km-before.value, m.lastDriven.kmPerCycle(reading{})
+	missed := driven/pace - (m.drawn - m.lastDriven.drawn)
+	switch {
+	case !before.started || math.Abs(driven) > 20 && (driven < 0 || driven > topSpeed*float64(time-before.time)/hour):
+		// The odometer has been set, not driven.
+	case pace > 0 && missed > longSilence:
+		m.age, m.unlogged, m.drawn = m.age+missed, m.unlogged+missed, m.drawn+missed
+		m.km += driven
+	default:
+		m.km += driven
+	}
+	m.lastDriven = m.reading
+}

@@ -1,0 +1,148 @@
+package field
+
+import (
+	"slices"
+
+	"github.com/cellspan/cellspan/schemas"
+)
+
+// tracker reads a vehicle's rows in order of time, a day at once, and keeps what they measure.
+type tracker struct {
+	profile schemas.Profile
+	see     func(Session) // if not nil, is told of each run as it closes
+
+	rows       int64
+	start, now int64 // the times of the first and the latest row
+	seen       int64 // a bit for each signal that has been read
+	latest     row   // the latest value of each signal, and the time of the latest current
+
+	meter meter
+	run   run
+	curve curve
+	signs signVotes
+
+	points []point // in order of age
+	marks  []mark  // in order of time
+	// charges counts them by what they came to.
+	charges [verdictCount]int64
+	// highestSOC, in tenths of a percent, and the code of the highest voltage show a wrong unit or profile.
+	highestSOC, highestVoltage int64
+}
+
+// strayGap is how far a day of few rows must be from the others to be taken for the work of a wrong clock.
+const strayGap = 30 * day
+
+func (t *tracker) clone() *tracker {
+	c := *t
+	c.run.rows, c.points, c.marks = slices.Clone(t.run.rows), slices.Clone(t.points), slices.Clone(t.marks)
+	return &c
+}
+
+func (t *tracker) has(signal int) bool { return t.seen&(1<<signal) != 0 }
+
+func (t *tracker) addDay(rows []row) {
+	if len(rows) == 0 {
+		return
+	}
+	if t.rows > 0 && rows[0].time-t.now > strayGap {
+		if len(rows) < fullDayRows {
+			return
+		}
+		if t.rows < fullDayRows {
+			*t = tracker{profile: t.profile, see: t.see}
+		}
+	}
+	if t.rows == 0 {
+		t.start, t.latest.signals = rows[0].time, noSignals
+	}
+	var spreads daySpreads
+	for i := range rows {
+		t.addRow(&rows[i])
+		spreads.add(&rows[i], &t.latest, t.profile)
+	}
+	t.rows += int64(len(rows))
+	t.addMark(spreads.mark())
+}
+
+func (t *tracker) addRow(r *row) {
+	t.signs.add(&t.latest, r)
+	if r.flowing() && !t.run.continues(r) {
+		t.closeRun()
+		t.run.open(t.latest)
+	}
+	t.run.add(r)
+	t.meter.add(r)
+	t.now = r.time
+	for signal, x := range r.signals {
+		if x != absent {
+			t.latest.signals[signal] = x
+			t.seen |= 1 << signal
+		}
+	}
+	if r.has(current) {
+		t.latest.time = r.time
+	}
+	if r.flowing() {
+		t.run.age = t.meter.age
+	}
+	t.highestSOC = max(t.highestSOC, int64(r.signals[soc]))
+	t.highestVoltage = max(t.highestVoltage, int64(r.signals[voltage]))
+}
+
+// finish measures the run that is under way, as it stands.
+func (t *tracker) finish() {
+	t.closeRun()
+	if n := len(t.marks); n > 0 {
+		t.marks[n-1].reading = t.meter.reading
+	}
+}
+
+// closeRun measures the run that has ended.
+func (t *tracker) closeRun() {
+	if len(t.run.rows) == 0 {
+		return
+	}
+	s := t.run.session()
+	switch {
+	case t.run.isCharge(&s):
+		t.measureCharge(&s)
+		t.charges[s.Verdict]++
+	case !t.run.rows[0].charging():
+		t.measureDischarge(&s)
+	}
+	s.Age = t.run.age
+	if s.Verdict == Measured {
+		t.addPoint(point{time: s.End, age: s.Age, ah: s.CapacityAh, variance: s.ErrorAh * s.ErrorAh, celsius: s.Celsius, method: s.Method, count: 1})
+	}
+	if t.see != nil {
+		t.see(s)
+	}
+}
+
+// signVotes weighs whether positive current charges: the state of charge must go the way of the current,
+// and without one the voltage must step with it.
+type signVotes struct{ right, wrong int64 }
+
+func (v *signVotes) add(latest, r *row) {
+	if !latest.has(current) || r.time-latest.time > 5*minute {
+		return
+	}
+	var agreement float64
+	switch {
+	case r.has(soc) && latest.has(soc):
+		if r.flowing() && r.charging() != latest.charging() {
+			return
+		}
+		agreement = float64(r.signals[soc]-latest.signals[soc]) * latest.amps()
+	case r.has(voltage) && r.has(current) && latest.has(voltage) && r.flowing() != latest.flowing():
+		agreement = (r.volts() - latest.volts()) * (r.amps() - latest.amps())
+	}
+	switch {
+	case agreement > 0:
+		v.right++
+	case agreement < 0:
+		v.wrong++
+	}
+}
+
+func (v *signVotes) reversed() bool { return v.wrong >= 10 && v.wrong > 3*v.right }

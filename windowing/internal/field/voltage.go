@@ -1,0 +1,143 @@
+package field
+
+import (
+	"cmp"
+	"math"
+
+	"github.com/cellspan/cellspan/internal/base/stats"
+)
+
+// curve is the voltage at rest, learnt from the latest full discharge, at even steps from full to empty. It is
+// all zeros until there has been one.
+type curve struct {
+	volts [curveSteps + 1]float64
+	cells float64 // in series, as far as the voltages show
+}
+
+const curveSteps = 40
+
+// minVoltageSpan is the fewest points of charge over which two voltages measure capacity.
+const minVoltageSpan = 25
+
+func (c *curve) known() bool { return c.cells > 0 }
+
+// flat reports whether the middle of the curve falls by less than a layered oxide's ever does.
+func (c *curve) flat() bool { return c.volts[curveSteps/5]-c.volts[curveSteps*4/5] < 0.2*c.cells }
+
+// depth returns the share of capacity that has been drawn at a voltage.
+func (c *curve) depth(volts float64) float64 {
+	for i, v := range c.volts {
+		switch {
+		case v > volts:
+		case i == 0:
+			return 0
+		default:
+			return (float64(i) - (volts-v)/(c.volts[i-1]-v)) / curveSteps
+		}
+	}
+	return 1
+}
+
+// doubt returns how far a depth moves with the error of a voltage that has not quite settled.
+func (c *curve) doubt(volts float64) float64 {
+	err := 0.01 * c.cells
+	return (c.depth(volts-err) - c.depth(volts+err)) / 2
+}
+
+// capacityByVoltage divides the charge put in by the share of capacity between the voltages before and after it.
+func (t *tracker) capacityByVoltage(f throughput) (ah, share float64, v Verdict) {
+	u, c := &t.run, &t.curve
+	after := u.settled.volts
+	// A charge that has tapered off has settled while it lasted.
+	meanAmps := f.ah[len(f.ah)-1] * hour / float64(u.last().time-u.rows[0].time)
+	if u.last().amps() < min(0.06*t.profile.NominalCapacityAh, meanAmps/3) {
+		after = cmp.Or(after, u.resting.volts, u.endVolts())
+	}
+	switch {
+	case !t.has(voltage):
+		return 0, 0, NoSignal
+	case c.known() && c.flat() || !c.known() && t.seemsLFP():
+		return 0, 0, FlatVoltage
+	case !c.known():
+		return 0, 0, NoCurve
+	case after == 0 || u.rested.volts == 0 || u.rested.time-u.quietSince < settleTime || u.rows[0].time-u.rested.time > maxPause:
+		return 0, 0, NoRest
+	case f.gaps[len(f.gaps)-1] > 0:
+		return 0, 0, Gaps
+	}
+	span := c.depth(u.rested.volts) - c.depth(after)
+	if !(span >= minVoltageSpan/100.0) {
+		return 0, 0, TooSmall
+	}
+	return f.ah[len(f.ah)-1] / span, math.Hypot(0.01, math.Hypot(c.doubt(u.rested.volts), c.doubt(after))/span), Measured
+}
+
+// seemsLFP reports whether neither the profile nor any cell's voltage has been above what LFP is charged to.
+func (t *tracker) seemsLFP() bool {
+	const highestLFP = 3.75
+	return t.profile.VoltageHighV <= highestLFP && unrounded(int32(t.highestVoltage), voltageBits) <= highestLFP
+}
+
+// measureDischarge takes the capacity, and the curve, of a steady discharge from full to empty.
+func (t *tracker) measureDischarge(s *Session) {
+	const fastest = 45 * minute // a faster discharge meets the lower voltage well before the cell is empty
+	u := &t.run
+	if s.End-s.Start < fastest {
+		return
+	}
+	top, bottom, cells := max(u.rested.volts, u.peak), u.endVolts(), 1.0
+	if top > maxCellVolts {
+		cells = top / t.profile.VoltageHighV
+	}
+	byVoltage := bottom > 0 && isFull(t.profile, top/cells) && isEmpty(t.profile, bottom/cells)
+	if !byVoltage && !(s.SOCStart >= 98 && s.SOCEnd <= 2) || !u.steady() {
+		return
+	}
+	f := u.throughput()
+	if f.gaps[len(f.gaps)-1] > 0 {
+		return
+	}
+	s.Kind, s.Method, s.Verdict = Discharge, ByDischarge, Measured
+	s.Ah, s.CapacityAh = f.ah[len(f.ah)-1], f.ah[len(f.ah)-1]
+	if s.conclude(0.005); s.Verdict == Measured && byVoltage && math.IsNaN(s.SOCStart) {
+		t.curve = u.curve(f, top, cells)
+	}
+}
+
+// steady reports whether nine in ten of the currents are within a fifth of their median, as at a constant power.
+func (u *run) steady() bool {
+	var amps []float64
+	for _, r := range u.flow() {
+		if r.has(current) {
+			amps = append(amps, -r.amps())
+		}
+	}
+	median := stats.Median(amps)
+	return amps[len(amps)/20] >= 0.8*median && amps[len(amps)-1-len(amps)/20] <= 1.2*median
+}
+
+// curve returns a discharge's voltages, raised by the drop that its current caused at the start.
+func (u *run) curve(f throughput, top, cells float64) curve {
+	if u.rested.volts > 0 {
+		top = u.rested.volts
+	}
+	c, total := curve{cells: cells}, f.ah[len(f.ah)-1]
+	step, drop, volts, ah := 0, 0.0, 0.0, 0.0
+	for i, r := range u.flow() {
+		if !r.has(voltage) {
+			continue
+		}
+		if volts == 0 {
+			drop, volts = top-r.volts(), top
+		}
+		next := min(volts, r.volts()+drop)
+		for ; step <= curveSteps && total*float64(step)/curveSteps < f.ah[i]; step++ {
+			c.volts[step] = volts + (next-volts)*(total*float64(step)/curveSteps-ah)/(f.ah[i]-ah)
+		}
+		volts, ah = next, f.ah[i]
+	}
+	for ; step <= curveSteps; step++ {
+		c.volts[step] = volts
+	}
+	return c
+}
