@@ -27,7 +27,7 @@ func Recorded(cells []dataset.Cell, p schemas.Profile, warn func(string)) []Cell
 		if id != cell.ID && warn != nil {
 			warn(fmt.Sprintf("cell %q is published as %q, because a subject cannot hold a dot or a space", cell.ID, id))
 		}
-		if out[i] = (Cell{ID: id, Messages: cell.Messages}); p.Use == schemas.UseLab {
+		if out[i] = (Cell{ID: id, Messages: cell.Messages}); p.Use == schemas.UseLab { // a vehicle has no cycles to gather
 			out[i] = throughWindow(out[i], p, func(m schemas.Message) bool { return len(m.Samples) == 0 })
 		}
 	}

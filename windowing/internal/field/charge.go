@@ -16,9 +16,10 @@ func (t *tracker) measureCharge(s *Session) {
 	if s.Method = BySOC; math.IsNaN(s.SOCStart) {
 		s.Method = ByVoltage
 		t.run.age = t.meter.addCharge(s.End, s.Ah/t.profile.NominalCapacityAh)
+		t.curve.correct(t.run.flow(), f)
 		s.CapacityAh, share, s.Verdict = t.capacityByVoltage(f)
 	} else {
-		s.CapacityAh, share, s.Verdict = capacityBySOC(t.run.flow(), f)
+		s.CapacityAh, share, s.Verdict = capacityBySOC(t.run.flow(), f, t.profile.NominalCapacityAh)
 		if s.Verdict == TooSmall && s.SOCEnd-s.SOCStart > 1.5*minSpan && f.gaps[len(f.gaps)-1] > 0 {
 			s.Verdict = Gaps
 		}
@@ -39,47 +40,33 @@ func (s *Session) conclude(share float64) {
 	}
 }
 
-// rise is the charge put in from one tick of the state of charge to the next.
+// rise is charge put in, and the points by which the state of charge rose meanwhile.
 type rise struct{ ah, points float64 }
 
 // capacityBySOC divides the charge put in by the rise in the state of charge. It counts from tick to tick, since
-// between ticks a whole percent hides up to one point. It leaves out gaps, the BMS's corrections and its jump to full.
-func capacityBySOC(rows []row, f throughput) (ah, share float64, v Verdict) {
-	const (
-		full    = 99.5
-		maxJump = 2.5 // points by which a rise may differ from what its charge suggests
-	)
-	var (
-		rises []rise
-		tick  rise // since the start
-		gaps  = -1 // passed over by that tick
-	)
+// between ticks a whole percent hides up to one point, and leaves out gaps and the jump to full.
+//
+// A jump is no tick, so none is counted at either end. One between two ticks is counted: it is how a BMS that has
+// drifted comes back to the truth.
+func capacityBySOC(rows []row, f throughput, nominalAh float64) (ah, share float64, v Verdict) {
+	const full, maxJump = 99.5, 2.5
+	var sum, tick rise
+	gaps := -1 // passed over before that tick
 	for i, before := 0, -1; i < len(rows); i++ {
 		if !rows[i].has(soc) {
 			continue
 		}
-		if before >= 0 && rows[i].percent() != rows[before].percent() {
-			next := rise{(f.ah[before] + f.ah[i]) / 2, (rows[before].percent() + rows[i].percent()) / 2}
-			usable := max(rows[before].percent(), rows[i].percent()) < full && f.gaps[before] == f.gaps[i]
-			if usable && gaps == f.gaps[i] {
-				rises = append(rises, rise{next.ah - tick.ah, next.points - tick.points})
-			}
-			if tick, gaps = next, f.gaps[i]; !usable {
-				gaps = -1
+		if before >= 0 && f.gaps[before] == f.gaps[i] {
+			from, to := rows[before].percent(), rows[i].percent()
+			if from < to && to < full && to-from <= maxJump+200*(f.ah[i]-f.ah[before])/nominalAh {
+				next := rise{(f.ah[before] + f.ah[i]) / 2, (from + to) / 2}
+				if gaps == f.gaps[i] {
+					sum = rise{sum.ah + next.ah - tick.ah, sum.points + next.points - tick.points}
+				}
+				tick, gaps = next, f.gaps[i]
 			}
 		}
 		before = i
-	}
-	var sum rise
-	for _, r := range rises {
-		sum = rise{sum.ah + r.ah, sum.points + r.points}
-	}
-	ahPerPoint := sum.ah / sum.points
-	sum = rise{}
-	for _, r := range rises {
-		if math.Abs(r.points-r.ah/ahPerPoint) <= maxJump {
-			sum = rise{sum.ah + r.ah, sum.points + r.points}
-		}
 	}
 	if sum.points < minSpan-2 || sum.ah <= 0 { // the first and last point lie outside the ticks
 		return 0, 0, TooSmall

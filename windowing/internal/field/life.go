@@ -8,8 +8,10 @@ import (
 const (
 	// healthPoints is how many measurements make one figure of health.
 	healthPoints = 10
-	// Health must stay under the threshold for so long: a month if the pack was warm, or else longer than any winter.
+	// Health must stay under the threshold for so long: a month if the pack was warm, or if it is further under
+	// than the share that a winter can take, and else for longer than any winter.
 	warmStay, anyStay = 30 * day, 270 * day
+	worstWinter = 0.3
 )
 
 // endOfLife returns the age at which capacity fell under a threshold for good. It has only once the whole
@@ -27,7 +29,9 @@ func endOfLife(points []point, bias, thresholdAh float64) (age float64, ended, n
 	}
 	stay := points[under:]
 	warmOnes := slices.DeleteFunc(slices.Clone(stay), func(p point) bool { return !(p.celsius >= warm) })
-	if !lasts(stay, anyStay) && !(lasts(warmOnes, warmStay) && upperBound(warmOnes, bias) < thresholdAh) {
+	warmAndUnder := lasts(warmOnes, warmStay) && upperBound(warmOnes, bias) < thresholdAh
+	farUnder := lasts(stay, warmStay) && upperBound(stay, bias) < (1-worstWinter)*thresholdAh
+	if !warmAndUnder && !farUnder && !lasts(stay, anyStay) {
 		return 0, false, false
 	}
 	// The best guess at when is the last time that health itself was above.
@@ -40,7 +44,7 @@ func endOfLife(points []point, bias, thresholdAh float64) (age float64, ended, n
 }
 
 func lasts(points []point, duration int64) bool {
-	return len(points) > 0 && points[len(points)-1].time-points[0].time >= duration && (mean(points).count >= healthPoints || len(points) >= 3 && points[0].method == ByDischarge)
+	return len(points) >= neededPoints && points[len(points)-1].time-points[0].time >= duration
 }
 
 // recent returns the mean of the latest measurements.

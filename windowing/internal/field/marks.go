@@ -4,8 +4,6 @@ import (
 	"math"
 	"slices"
 
-	"gonum.org/v1/gonum/stat"
-
 	"github.com/cellspan/cellspan/internal/base/stats"
 	"github.com/cellspan/cellspan/schemas"
 )
@@ -112,9 +110,14 @@ func packSpread(marks []mark) *schemas.PackSpread {
 		return nil
 	}
 	pack := &schemas.PackSpread{}
-	if len(rest) >= trendDays && ages[0]-ages[len(ages)-1] >= trendCycles {
-		_, slope := stat.LinearRegression(ages, rest, nil, false)
-		pack.TrendMVPer100Cycles = new(math.Round(1000*slope) / 10)
+	if n, third := len(rest), len(rest)/3; n >= trendDays && ages[0]-ages[n-1] >= trendCycles {
+		// The line through the medians of the first and last third is not moved by a few odd days.
+		change := func(xs []float64) float64 {
+			return stats.Median(slices.Clone(xs[:third])) - stats.Median(slices.Clone(xs[n-third:]))
+		}
+		if cycles := change(ages); cycles > 0 {
+			pack.TrendMVPer100Cycles = new(math.Round(1000*change(rest)/cycles) / 10)
+		}
 	}
 	if len(rest) > 0 {
 		pack.RestMV = new(stats.Median(rest[:min(len(rest), recentDays)]))

@@ -32,9 +32,15 @@ type meter struct {
 	// turn is the state of charge up to which rises and falls have been counted, and rising is their direction.
 	turn   float64
 	rising bool
+	// unspent is the charge put in that the state of charge has not shown yet, in points.
+	unspent float64
+	discharging bool
 }
 
 const earlyCycles = 50
+
+// A turn of the state of charge by no more than flicker may be only its last digit's. It counts if the current bears it out.
+const flicker = 1.5
 
 // gauge follows a signal, and believes a leap only when it has lasted.
 type gauge struct {
@@ -57,7 +63,11 @@ func (g *gauge) set(time int64, x, step float64) bool {
 	return true
 }
 
-func (m *meter) add(r *row) {
+func (m *meter) add(r *row, nominalAh float64) {
+	if r.has(current) {
+		m.discharging = r.amps() < 0
+		m.unspent = min(m.unspent+100*max(r.amps(), 0)*slotTime/hour/nominalAh, 2*flicker)
+	}
 	if r.has(soc) {
 		m.addSOC(r.time, r.percent())
 	}
@@ -71,7 +81,6 @@ func (m *meter) add(r *row) {
 
 // addSOC counts every rise, so that a charge which was not logged ages the pack too.
 func (m *meter) addSOC(time int64, percent float64) {
-	const flicker = 1.5 // a turn of no more is the last digit's, or a braking's
 	if !m.charge.started {
 		m.turn = percent
 	}
@@ -80,11 +89,12 @@ func (m *meter) addSOC(time int64, percent float64) {
 		return
 	}
 	change := percent - m.turn
-	if change == 0 || change > 0 != m.rising && math.Abs(change) <= flicker {
+	borneOut := change < 0 && m.discharging || change > 0 && m.unspent >= change/4
+	if change == 0 || change > 0 != m.rising && math.Abs(change) <= flicker && !borneOut {
 		return
 	}
 	if m.turn, m.rising = percent, change > 0; m.rising {
-		m.age += change / 100
+		m.age, m.unspent = m.age+change/100, max(m.unspent-change, 0)
 	} else if m.distance.started {
 		m.drawn -= change / 100
 	}

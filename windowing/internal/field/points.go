@@ -72,6 +72,25 @@ func withoutOutliers(points []point) (kept []point) {
 	return kept
 }
 
+// allowForScatter raises the errors of the charges' capacities, if they differ from one to the next by more than those allow.
+func allowForScatter(points []point) {
+	var steps []float64
+	for i := 1; i < len(points); i++ {
+		if a, b := points[i-1], points[i]; a.method == b.method && a.method != ByDischarge && a.count+b.count == 2 {
+			steps = append(steps, math.Abs(a.ah-b.ah)/math.Sqrt(a.variance+b.variance))
+		}
+	}
+	if len(steps) < 4 {
+		return
+	}
+	factor := max(1, stats.Median(steps)/0.6745) // half of a normal lies within so many deviations
+	for i := range points {
+		if points[i].method != ByDischarge {
+			points[i].variance *= factor * factor
+		}
+	}
+}
+
 // biases bound, 19 times in 20, the error that all of a method's points share. That of a BMS is the worst that
 // Deng et al. (J. Energy Chem. 89, 2024) found among ten packs in service. A discharge has only its current sensor's.
 var biases = [methodCount]float64{BySOC: 0.11, ByVoltage: 0.06, ByDischarge: 0.015}

@@ -13,7 +13,7 @@ import (
 // Record is what a vehicle's samples have come to. It is never changed once made.
 type Record struct {
 	*tracker
-	flags []schemas.Flag
+	implausible bool
 }
 
 // Prior is what a user knows of the time before logging. See windowing.Prior.
@@ -43,7 +43,8 @@ func (r *Record) Summary(prior Prior, until float64) Summary {
 	if r == nil || len(r.marks) == 0 {
 		return Summary{Waiting: "waiting for samples with time, current_a, and soc_percent or a voltage"}
 	}
-	s := Summary{Flags: slices.Clone(r.flags)}
+	var s Summary
+	s.flag(schemas.FlagImplausibleReadings, r.implausible)
 	before := r.priorAge(prior, &s)
 	after := func(age float64) bool { return before+age > until }
 	measured := slices.DeleteFunc(slices.Clone(r.points), func(p point) bool { return after(p.age) })
@@ -55,6 +56,7 @@ func (r *Record) Summary(prior Prior, until float64) Summary {
 
 	s.Bias = calibrate(measured)
 	points := withoutOutliers(measured)
+	allowForScatter(points)
 	s.flag(schemas.FlagCapacityGlitch, len(points) < len(measured))
 	s.flag(schemas.FlagColdCharges, r.charges[TooCold] > 0)
 	s.flag(schemas.FlagCapacityFromVoltage, slices.ContainsFunc(points, func(p point) bool { return p.method == ByVoltage }))

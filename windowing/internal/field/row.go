@@ -189,7 +189,7 @@ func appendRows(b []byte, rows []row) []byte {
 		b = append(b, 0)
 		if change := r.time - time - step; change != 0 {
 			b[control] |= 1 << signalCount
-			b = binary.AppendVarint(b, change)
+			b = binary.AppendVarint(b, packTime(change))
 		}
 		time, step = r.time, r.time-time
 		for k, x := range r.signals {
@@ -210,6 +210,21 @@ func appendRows(b []byte, rows []row) []byte {
 		before = r.signals
 	}
 	return b
+}
+
+// packTime makes whole seconds, which most loggers keep to, a small even number.
+func packTime(ms int64) int64 {
+	if ms%second == 0 {
+		return ms / second << 1
+	}
+	return ms<<1 | 1
+}
+
+func unpackTime(packed int64) int64 {
+	if packed&1 == 0 {
+		return packed >> 1 * second
+	}
+	return packed >> 1
 }
 
 // readRows appends the rows that appendRows wrote.
@@ -233,7 +248,7 @@ func readRows(rows []row, packed []byte) ([]row, error) {
 			control, packed = control&^(1<<k), packed[n:]
 			switch {
 			case k == signalCount:
-				step += change
+				step += unpackTime(change)
 			case change == 0:
 				r.signals[k] = absent
 			default:

@@ -65,7 +65,7 @@ func (v Verdict) String() string {
 	return [...]string{
 		Measured:    "",
 		Driving:     "a drive measures no capacity",
-		TooSmall:    fmt.Sprintf("it was too small: %d points of charge are needed, or %d by voltage", minSpan, minVoltageSpan),
+		TooSmall:    fmt.Sprintf("it spanned under %d points of charge, or %d by voltage", minSpan, minVoltageSpan),
 		TooCold:     fmt.Sprintf("the pack was under %d °C", coldest),
 		Gaps:        "too much of it was not logged",
 		NoSignal:    "it came with neither a state of charge nor a voltage",

@@ -134,11 +134,6 @@ func list[T any](c *coder, entries *[]T, size int, each func(*T)) {
 func (s *State) code(c *coder) {
 	c.bools(&s.maker.implausible)
 	c.ints(&s.late, &s.horizon)
-	list(c, &s.flags, 1, func(flag *schemas.Flag) {
-		text := []byte(*flag)
-		c.bytes(&text)
-		*flag = schemas.Flag(text)
-	})
 	list(c, &s.open, 1+day/blockTime, func(d *openDay) {
 		c.ints(&d.number)
 		for i := range d.blocks {
@@ -157,6 +152,7 @@ func (t *tracker) code(c *coder) {
 	t.meter.code(c)
 	t.run.code(c)
 	if c.floats(&t.curve.cells); t.curve.known() {
+		c.floats(&t.curve.ah, &t.curve.amps, &t.curve.drop)
 		for i := range t.curve.volts {
 			c.floats(&t.curve.volts[i])
 		}
@@ -183,8 +179,8 @@ func (m *meter) code(c *coder) {
 		c.ints(&g.time, &g.leapTime)
 		c.bools(&g.started, &g.leaped)
 	}
-	c.floats(&m.unlogged, &m.turn)
-	c.bools(&m.rising)
+	c.floats(&m.unlogged, &m.turn, &m.unspent)
+	c.bools(&m.rising, &m.discharging)
 }
 
 func (u *run) code(c *coder) {

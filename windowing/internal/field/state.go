@@ -24,13 +24,11 @@ const (
 	maxOpenDays = 400
 
 	maxPending = 256
-	maxFlags   = 64
 )
 
 // State holds what is known of one vehicle. It is not safe for concurrent use.
 type State struct {
 	maker rowMaker
-	flags []schemas.Flag // the senders', sorted
 	late  int64
 
 	pending []row     // not yet thinned into their days, which are in open
@@ -72,12 +70,6 @@ var scratches = sync.Pool{New: func() any { return new(scratch) }}
 func (s *State) Add(m *codec.Message) {
 	work := scratches.Get().(*scratch)
 	defer scratches.Put(work)
-	for _, flag := range m.Flags {
-		if i, found := slices.BinarySearch(s.flags, flag); !found {
-			s.flags = slices.Insert(s.flags, i, flag)
-			s.flags = s.flags[:min(len(s.flags), maxFlags)]
-		}
-	}
 	days, today := len(s.open), int64(math.MinInt64)
 	for i := range m.Groups {
 		for sample, pack := range m.Groups[i].Rows(&work.buffer) {
@@ -175,11 +167,17 @@ func (s *State) track(see func(Session)) *tracker {
 
 // Record returns all that is known of the vehicle.
 func (s *State) Record() *Record {
-	r := &Record{tracker: s.track(nil), flags: slices.Clone(s.flags)}
-	if s.maker.implausible {
-		r.flags = append(r.flags, schemas.FlagImplausibleReadings)
+	return &Record{tracker: s.track(nil), implausible: s.maker.implausible}
+}
+
+// SetProfile reads what has been measured, and all that is to come, under another profile. It always can, since
+// capacities are kept in Ah.
+func (s *State) SetProfile(p schemas.Profile) bool {
+	if t := &s.sealed; !t.has(soc) {
+		t.scaleAges(t.profile.NominalCapacityAh / p.NominalCapacityAh)
 	}
-	return r
+	s.maker.Profile, s.sealed.profile = p, p
+	return true
 }
 
 // Late counts the samples that came after their day had been sealed.

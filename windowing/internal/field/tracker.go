@@ -38,6 +38,21 @@ func (t *tracker) clone() *tracker {
 	return &c
 }
 
+// scaleAges restates ages that were counted in another nominal capacity.
+func (t *tracker) scaleAges(by float64) {
+	readings := []*reading{&t.meter.reading, &t.meter.early, &t.meter.lastDriven}
+	for i := range t.marks {
+		readings = append(readings, &t.marks[i].reading)
+	}
+	for _, r := range readings {
+		r.age, r.drawn = r.age*by, r.drawn*by
+	}
+	for i := range t.points {
+		t.points[i].age *= by
+	}
+	t.run.age *= by
+}
+
 func (t *tracker) has(signal int) bool { return t.seen&(1<<signal) != 0 }
 
 func (t *tracker) addDay(rows []row) {
@@ -71,7 +86,7 @@ func (t *tracker) addRow(r *row) {
 		t.run.open(t.latest)
 	}
 	t.run.add(r)
-	t.meter.add(r)
+	t.meter.add(r, t.profile.NominalCapacityAh)
 	t.now = r.time
 	for signal, x := range r.signals {
 		if x != absent {
@@ -109,6 +124,9 @@ func (t *tracker) closeRun() {
 		t.charges[s.Verdict]++
 	case !t.run.rows[0].charging():
 		t.measureDischarge(&s)
+	}
+	if s.Kind != Discharge {
+		t.curve.amps = 0
 	}
 	s.Age = t.run.age
 	if s.Verdict == Measured {

@@ -12,6 +12,9 @@ import (
 type curve struct {
 	volts [curveSteps + 1]float64
 	cells float64 // in series, as far as the voltages show
+	// The discharge gave so many Ah at so many amperes, and its voltages have been raised by drop.
+	// Once anything else has flowed, amps is 0.
+	ah, amps, drop float64
 }
 
 const curveSteps = 40
@@ -36,6 +39,33 @@ func (c *curve) depth(volts float64) float64 {
 		}
 	}
 	return 1
+}
+
+// correct uses the charge that follows the discharge. The drop at the start of a discharge is only the part that
+// comes at once. The whole of it shows in the gap between the two curves, which their currents share out.
+func (c *curve) correct(charge []row, f throughput) {
+	if c.amps == 0 || f.gaps[len(f.gaps)-1] > 0 {
+		return
+	}
+	var drops []float64
+	amps := 0.0
+	for i, r := range charge {
+		if r.has(current) {
+			amps = r.amps()
+		}
+		if depth := 1 - f.ah[i]/c.ah; r.has(voltage) && amps > 0 && depth > 0.2 && depth < 0.8 {
+			step, part := math.Modf(depth * curveSteps)
+			loaded := (1-part)*c.volts[int(step)] + part*c.volts[int(step)+1] - c.drop
+			drops = append(drops, (r.volts()-loaded)*c.amps/(c.amps+amps))
+		}
+	}
+	if len(drops) < 5 {
+		return
+	}
+	more := stats.Median(drops) - c.drop
+	for i := 1; i <= curveSteps; i++ {
+		c.volts[i] = min(c.volts[i]+more, c.volts[i-1])
+	}
 }
 
 // doubt returns how far a depth moves with the error of a voltage that has not quite settled.
@@ -78,11 +108,13 @@ func (t *tracker) seemsLFP() bool {
 	return t.profile.VoltageHighV <= highestLFP && unrounded(int32(t.highestVoltage), voltageBits) <= highestLFP
 }
 
+// fastestDischarge is in nominal capacities an hour. A faster one meets the lower voltage well before the cell is empty.
+const fastestDischarge = 1.2
+
 // measureDischarge takes the capacity, and the curve, of a steady discharge from full to empty.
 func (t *tracker) measureDischarge(s *Session) {
-	const fastest = 45 * minute // a faster discharge meets the lower voltage well before the cell is empty
 	u := &t.run
-	if s.End-s.Start < fastest {
+	if s.End-s.Start < 10*minute {
 		return
 	}
 	top, bottom, cells := max(u.rested.volts, u.peak), u.endVolts(), 1.0
@@ -90,7 +122,11 @@ func (t *tracker) measureDischarge(s *Session) {
 		cells = top / t.profile.VoltageHighV
 	}
 	byVoltage := bottom > 0 && isFull(t.profile, top/cells) && isEmpty(t.profile, bottom/cells)
-	if !byVoltage && !(s.SOCStart >= 98 && s.SOCEnd <= 2) || !u.steady() {
+	if !byVoltage && !(s.SOCStart >= 98 && s.SOCEnd <= 2) {
+		return
+	}
+	amps, steady := u.steadyCurrent()
+	if !steady || amps > fastestDischarge*t.profile.NominalCapacityAh {
 		return
 	}
 	f := u.throughput()
@@ -101,19 +137,20 @@ func (t *tracker) measureDischarge(s *Session) {
 	s.Ah, s.CapacityAh = f.ah[len(f.ah)-1], f.ah[len(f.ah)-1]
 	if s.conclude(0.005); s.Verdict == Measured && byVoltage && math.IsNaN(s.SOCStart) {
 		t.curve = u.curve(f, top, cells)
+		t.curve.amps = amps
 	}
 }
 
-// steady reports whether nine in ten of the currents are within a fifth of their median, as at a constant power.
-func (u *run) steady() bool {
+// steadyCurrent returns a discharge's median current, and whether nine in ten are within a fifth of it, as at a constant power.
+func (u *run) steadyCurrent() (median float64, steady bool) {
 	var amps []float64
 	for _, r := range u.flow() {
 		if r.has(current) {
 			amps = append(amps, -r.amps())
 		}
 	}
-	median := stats.Median(amps)
-	return amps[len(amps)/20] >= 0.8*median && amps[len(amps)-1-len(amps)/20] <= 1.2*median
+	median = stats.Median(amps)
+	return median, amps[len(amps)/20] >= 0.8*median && amps[len(amps)-1-len(amps)/20] <= 1.2*median
 }
 
 // curve returns a discharge's voltages, raised by the drop that its current caused at the start.
@@ -121,16 +158,17 @@ func (u *run) curve(f throughput, top, cells float64) curve {
 	if u.rested.volts > 0 {
 		top = u.rested.volts
 	}
-	c, total := curve{cells: cells}, f.ah[len(f.ah)-1]
-	step, drop, volts, ah := 0, 0.0, 0.0, 0.0
+	total := f.ah[len(f.ah)-1]
+	c := curve{cells: cells, ah: total}
+	step, volts, ah := 0, 0.0, 0.0
 	for i, r := range u.flow() {
 		if !r.has(voltage) {
 			continue
 		}
 		if volts == 0 {
-			drop, volts = top-r.volts(), top
+			c.drop, volts = top-r.volts(), top
 		}
-		next := min(volts, r.volts()+drop)
+		next := min(volts, r.volts()+c.drop)
 		for ; step <= curveSteps && total*float64(step)/curveSteps < f.ah[i]; step++ {
 			c.volts[step] = volts + (next-volts)*(total*float64(step)/curveSteps-ah)/(f.ah[i]-ah)
 		}
