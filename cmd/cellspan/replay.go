@@ -7,7 +7,7 @@ import (
 )
 
 func init() {
-	register[replayCmd]("replay", "Service", "Publish cycler files or a data set folder as a gateway would.")
+	register[replayCmd]("replay", "Service", "Publish cycler files, vehicles' logs or a data set folder as a gateway would.")
 }
 
 type replayCmd struct {
@@ -20,6 +20,9 @@ type replayCmd struct {
 func (c replayCmd) Run(ctx context.Context, con console) error {
 	profile, err := c.profile()
 	if err != nil {
+		return err
+	}
+	if err := c.checkUse(profile); err != nil {
 		return err
 	}
 	recorded, err := c.open(ctx, con, c.Paths)

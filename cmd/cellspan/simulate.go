@@ -13,15 +13,17 @@ import (
 )
 
 func init() {
-	register[simulateCmd]("simulate", "Service", "Publish simulated cells, or write them to a folder.")
+	register[simulateCmd]("simulate", "Service", "Publish simulated cells or vehicles, or write them to a folder.")
 }
 
 type simulateCmd struct {
-	Cells  int           `default:"10" help:"How many cells."`
+	Cells  int           `default:"10" help:"How many cells, or with --use field how many vehicles."`
 	Cycles int           `default:"100" help:"How many cycles of each. A result needs 100, and an outcome the cell's whole life."`
+	Days   int           `default:"90" help:"With --use field, how many days of each vehicle."`
+	Start  time.Time     `default:"2024-04-01" format:"2006-01-02" placeholder:"DATE" help:"With --use field, the first of those days."`
 	Seed   uint64        `default:"1" help:"The same seed gives the same cells. Publish another seed to another fleet, as the ids repeat."`
 	Fleet  string        `default:"simulated" help:"Fleet to publish the cells in."`
-	Pace   time.Duration `placeholder:"DURATION" help:"Time between one cycle and the next, such as 2s (default none)."`
+	Pace   time.Duration `placeholder:"DURATION" help:"Time between one cycle, or a vehicle's day, and the next, such as 2s (default none)."`
 	Out    string        `placeholder:"DIR" help:"Write Battery Data Format files and a cells.csv with the lives here, and publish nothing."`
 	profileFlags
 	telemetryFlags
@@ -29,6 +31,7 @@ type simulateCmd struct {
 
 const (
 	maxSimulatedCells = 1_000_000
+	maxSimulatedDays  = 10_000
 	maxPacedCells     = 10_000 // all are under way at once
 )
 
@@ -36,6 +39,9 @@ func (c simulateCmd) Run(ctx context.Context, con console) error {
 	profile, err := c.profile()
 	if err = errors.Join(err, c.check()); err != nil {
 		return err
+	}
+	if profile.Use == schemas.UseField {
+		return c.runVehicles(ctx, con, profile)
 	}
 	simulated := make([]simulate.Cell, c.Cells)
 	for i := range simulated {
@@ -45,13 +51,47 @@ func (c simulateCmd) Run(ctx context.Context, con console) error {
 		bar := steps.Begin(con.err, int64(c.Cells), "writing simulated cells")
 		return replay.WriteFolder(ctx, c.Out, simulated, c.Cycles, func() { bar.Add(1) })
 	}
-	cells, parallel := make([]replay.Cell, c.Cells), 0
+	cells := make([]replay.Cell, c.Cells)
 	for i, cell := range simulated {
-		if cells[i] = c.form(replay.Simulated(cell, c.Cycles), profile); c.Pace > 0 {
-			cells[i], parallel = replay.Paced(ctx, cells[i], c.Pace), c.Cells
-		}
+		cells[i] = c.form(replay.Simulated(cell, c.Cycles), profile)
 	}
-	return c.send(ctx, con, c.Fleet, cells, parallel)
+	return c.sendPaced(ctx, con, cells)
+}
+
+func (c simulateCmd) runVehicles(ctx context.Context, con console, profile schemas.Profile) error {
+	usual := simulate.VehicleProfile()
+	if c.NominalCapacity == nil {
+		profile.NominalCapacityAh = usual.NominalCapacityAh
+	}
+	if c.VoltageRange == "" {
+		profile.VoltageLowV, profile.VoltageHighV = usual.VoltageLowV, usual.VoltageHighV
+	}
+	if err := c.checkUse(profile); err != nil {
+		return err
+	}
+	con.warnf("read these simulated vehicles with --use field --nominal-capacity %g --voltage-range %g:%g",
+		profile.NominalCapacityAh, profile.VoltageLowV, profile.VoltageHighV)
+	vehicles, cells := make([]simulate.Vehicle, c.Cells), make([]replay.Cell, c.Cells)
+	for i := range vehicles {
+		vehicles[i] = simulate.NewVehicle(c.Seed, i, profile)
+		vehicles[i].Start = c.Start
+		cells[i] = replay.SimulatedVehicle(vehicles[i], c.Days)
+	}
+	if c.Out != "" {
+		bar := steps.Begin(con.err, int64(c.Cells), "writing simulated vehicles")
+		return replay.WriteVehicles(ctx, c.Out, vehicles, c.Days, func() { bar.Add(1) })
+	}
+	return c.sendPaced(ctx, con, cells)
+}
+
+func (c simulateCmd) sendPaced(ctx context.Context, con console, cells []replay.Cell) error {
+	if c.Pace == 0 {
+		return c.send(ctx, con, c.Fleet, cells, 0)
+	}
+	for i := range cells {
+		cells[i] = replay.Paced(ctx, cells[i], c.Pace)
+	}
+	return c.send(ctx, con, c.Fleet, cells, len(cells))
 }
 
 func (c simulateCmd) check() error {
@@ -60,6 +100,10 @@ func (c simulateCmd) check() error {
 		return fmt.Errorf("--cells is %d: give 1 to %d", c.Cells, maxSimulatedCells)
 	case c.Cycles < 1 || c.Cycles > schemas.MaxCycle:
 		return fmt.Errorf("--cycles is %d: give 1 to %d", c.Cycles, schemas.MaxCycle)
+	case c.Days < 1 || c.Days > maxSimulatedDays:
+		return fmt.Errorf("--days is %d: give 1 to %d", c.Days, maxSimulatedDays)
+	case c.Start.Year() < 1970 || c.Start.Year() > 2200:
+		return fmt.Errorf("--start is in the year %d: give one from 1970 to 2200", c.Start.Year())
 	case c.Pace < 0 || c.Pace > 0 && c.Cells > maxPacedCells:
 		return fmt.Errorf("--pace needs a positive duration, and at most %d cells", maxPacedCells)
 	case c.Out != "" && (c.Digests || c.SplitSignals || c.Pace > 0):

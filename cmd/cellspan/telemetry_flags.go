@@ -20,8 +20,16 @@ type telemetryFlags struct {
 
 	Encoding     replay.Encoding `default:"arrow" enum:"arrow,json" help:"Form of the messages: arrow or json."`
 	Batch        int             `default:"1000" help:"Most samples or digests in a message."`
-	SplitSignals bool            `help:"Send voltage, current, temperature and resistance each in messages of their own."`
+	SplitSignals bool            `help:"Send voltage, current, temperature, resistance and a pack's readings each in messages of their own."`
 	Digests      bool            `help:"Reduce each cycle to a digest here, and send that."`
+}
+
+// checkUse refuses what cannot be done with a vehicle.
+func (f telemetryFlags) checkUse(p schemas.Profile) error {
+	if f.Digests && p.Use == schemas.UseField {
+		return errors.New("--digests reduces cycles, and a vehicle has none: leave it out with --use field")
+	}
+	return nil
 }
 
 // form returns a cell as the flags would have it sent.

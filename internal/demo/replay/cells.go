@@ -46,6 +46,18 @@ func Simulated(cell simulate.Cell, cycles int) Cell {
 	}}
 }
 
+// SimulatedVehicle returns the first days of a simulated vehicle, a message for each, for publishing.
+func SimulatedVehicle(v simulate.Vehicle, days int) Cell {
+	return Cell{ID: v.ID, Messages: func(yield func(schemas.Message) error) error {
+		for day := range v.Days(days) {
+			if err := yield(day.Message); err != nil {
+				return err
+			}
+		}
+		return nil
+	}}
+}
+
 // Reduced returns the cell as a digest for each cycle, with curves only where the features need them.
 func Reduced(cell Cell, p schemas.Profile) Cell {
 	return throughWindow(cell, p, func(schemas.Message) bool { return true })

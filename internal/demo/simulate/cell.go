@@ -1,4 +1,4 @@
-// Package simulate makes up cells for demos, tests and benchmarks. Their curves have the shape of a
+// Package simulate makes up cells and vehicles for demos, tests and benchmarks. The cells' curves have the shape of a
 // fast-charged LFP/graphite cell, and their early wear is tied to their life by construction, so
 // they are never evidence of a model's accuracy.
 package simulate
@@ -49,13 +49,17 @@ var protocols = []protocol{
 	{5.6, 0.25, 4.5, 520},
 }
 
+// bell returns a source of numbers that is bell-shaped but bounded, so that no seed gives an impossible cell.
+func bell(r *rand.Rand) func(centre, spread float64) float64 {
+	return func(centre, spread float64) float64 {
+		return centre + spread*2*(r.Float64()+r.Float64()+r.Float64()-1.5)
+	}
+}
+
 // NewCell returns the cell at an index, counted from 0, of the fleet that the seed stands for.
 func NewCell(seed uint64, index int, p schemas.Profile) Cell {
 	r := rand.New(rand.NewPCG(seed, uint64(index)))
-	// Bell-shaped but bounded, so that no seed gives an impossible cell.
-	about := func(centre, spread float64) float64 {
-		return centre + spread*2*(r.Float64()+r.Float64()+r.Float64()-1.5)
-	}
+	about := bell(r)
 	pr := protocols[uint(index)%uint(len(protocols))]
 	life := math.Round(pr.life * math.Exp(about(0, 0.1)))
 	harsh := math.Log(800 / life)

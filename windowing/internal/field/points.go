@@ -93,14 +93,14 @@ func allowForScatter(points []point) {
 
 // biases bound, 19 times in 20, the error that all of a method's points share. That of a BMS is the worst that
 // Deng et al. (J. Energy Chem. 89, 2024) found among ten packs in service. A discharge has only its current sensor's.
-var biases = [methodCount]float64{BySOC: 0.11, ByVoltage: 0.06, ByDischarge: 0.015}
+var biases = [methodCount]float64{BySOC: 0.11, ByVoltage: 0.1, ByDischarge: 0.015}
+
+// drifts are what is left of them after a check: a BMS errs otherwise in other weather, and a curve changes with age.
+var drifts = [methodCount]float64{BySOC: 0.04, ByVoltage: 0.06}
 
 // calibrate scales the capacities from charges to agree with the full discharges near them, and returns the bias that is left.
 func calibrate(points []point) (bias float64) {
-	const (
-		reach, neighbours, latest = 50, 5, 3 // cycles; charges on each side; discharges
-		drift                     = 0.03     // of a BMS or a curve, after it was checked
-	)
+	const reach, neighbours, latest = 50, 5, 3 // cycles; charges on each side; discharges
 	bias = biases[ByDischarge]
 	for _, method := range []Method{BySOC, ByVoltage} {
 		charges := slices.DeleteFunc(slices.Clone(points), func(p point) bool { return p.method != method })
@@ -124,7 +124,7 @@ func calibrate(points []point) (bias float64) {
 			continue
 		}
 		ratio := mean(ratios)
-		bias = max(bias, min(biases[method], math.Hypot(drift, 2*math.Sqrt(ratio.variance))))
+		bias = max(bias, min(biases[method], math.Hypot(drifts[method], 2*math.Sqrt(ratio.variance))))
 		for i := range points {
 			if p := &points[i]; p.method == method {
 				p.ah, p.variance = p.ah*ratio.ah, p.variance*ratio.ah*ratio.ah

@@ -151,12 +151,7 @@ func (t *tracker) code(c *coder) {
 	}
 	t.meter.code(c)
 	t.run.code(c)
-	if c.floats(&t.curve.cells); t.curve.known() {
-		c.floats(&t.curve.ah, &t.curve.amps, &t.curve.drop)
-		for i := range t.curve.volts {
-			c.floats(&t.curve.volts[i])
-		}
-	}
+	t.curve.code(c)
 	list(c, &t.points, 32, func(p *point) {
 		c.ints(&p.time, (*int64)(&p.method), &p.count)
 		c.floats(&p.age, &p.ah, &p.variance, &p.celsius)
@@ -188,4 +183,23 @@ func (u *run) code(c *coder) {
 	c.row(&u.before)
 	c.ints(&u.flows, &u.quietSince, &u.rested.time, &u.settled.time, &u.resting.time)
 	c.floats(&u.age, &u.peak, &u.rested.volts, &u.settled.volts, &u.resting.volts)
+}
+
+func (v *curve) code(c *coder) {
+	if c.floats(&v.cells); !v.known() {
+		return
+	}
+	c.floats(&v.ah, &v.amps, &v.drop)
+	for _, raw := range []*rawCapacity{&v.discharge, &v.last} {
+		c.floats(&raw.age, &raw.ah, &raw.from, &raw.to)
+	}
+	for i := range v.volts {
+		c.floats(&v.volts[i])
+	}
+	for i := range v.errors {
+		c.floats(&v.errors[i])
+		for j := range v.errors {
+			c.floats(&v.covariance[i][j])
+		}
+	}
 }

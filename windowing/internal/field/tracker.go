@@ -50,7 +50,9 @@ func (t *tracker) scaleAges(by float64) {
 	for i := range t.points {
 		t.points[i].age *= by
 	}
-	t.run.age *= by
+	for _, age := range []*float64{&t.run.age, &t.curve.last.age, &t.curve.discharge.age} {
+		*age *= by
+	}
 }
 
 func (t *tracker) has(signal int) bool { return t.seen&(1<<signal) != 0 }

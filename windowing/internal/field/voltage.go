@@ -15,6 +15,7 @@ type curve struct {
 	// The discharge gave so many Ah at so many amperes, and its voltages have been raised by drop.
 	// Once anything else has flowed, amps is 0.
 	ah, amps, drop float64
+	depthErrors
 }
 
 const curveSteps = 40
@@ -54,23 +55,35 @@ func (c *curve) correct(charge []row, f throughput) {
 			amps = r.amps()
 		}
 		if depth := 1 - f.ah[i]/c.ah; r.has(voltage) && amps > 0 && depth > 0.2 && depth < 0.8 {
-			step, part := math.Modf(depth * curveSteps)
-			loaded := (1-part)*c.volts[int(step)] + part*c.volts[int(step)+1] - c.drop
-			drops = append(drops, (r.volts()-loaded)*c.amps/(c.amps+amps))
+			drops = append(drops, (r.volts()-c.at(depth)+c.drop)*c.amps/(c.amps+amps))
 		}
 	}
-	if len(drops) < 5 {
-		return
+	if len(drops) >= 5 {
+		c.raise(stats.Median(drops) - c.drop)
 	}
-	more := stats.Median(drops) - c.drop
-	for i := 1; i <= curveSteps; i++ {
-		c.volts[i] = min(c.volts[i]+more, c.volts[i-1])
+}
+
+// raise moves all of the curve but its top, which was read at rest. The drop was still building up over the
+// first tenth, so that part is drawn straight.
+func (c *curve) raise(volts float64) {
+	const straight = curveSteps / 10
+	for i := straight; i <= curveSteps; i++ {
+		c.volts[i] = min(c.volts[i]+volts, c.volts[0])
 	}
+	for i := 1; i < straight; i++ {
+		c.volts[i] = c.volts[0] + (c.volts[straight]-c.volts[0])*float64(i)/straight
+	}
+}
+
+// at returns the voltage at a depth of at least 0 and under 1.
+func (c *curve) at(depth float64) float64 {
+	step, part := math.Modf(depth * curveSteps)
+	return (1-part)*c.volts[int(step)] + part*c.volts[int(step)+1]
 }
 
 // doubt returns how far a depth moves with the error of a voltage that has not quite settled.
 func (c *curve) doubt(volts float64) float64 {
-	err := 0.01 * c.cells
+	err := 0.005 * c.cells
 	return (c.depth(volts-err) - c.depth(volts+err)) / 2
 }
 
@@ -95,11 +108,13 @@ func (t *tracker) capacityByVoltage(f throughput) (ah, share float64, v Verdict)
 	case f.gaps[len(f.gaps)-1] > 0:
 		return 0, 0, Gaps
 	}
-	span := c.depth(u.rested.volts) - c.depth(after)
+	from, to := c.depth(u.rested.volts), c.depth(after)
+	span := from - to
 	if !(span >= minVoltageSpan/100.0) {
 		return 0, 0, TooSmall
 	}
-	return f.ah[len(f.ah)-1] / span, math.Hypot(0.01, math.Hypot(c.doubt(u.rested.volts), c.doubt(after))/span), Measured
+	ah = c.corrected(rawCapacity{u.age, f.ah[len(f.ah)-1] / span, from, to})
+	return ah, math.Hypot(chargeNoise, math.Hypot(c.doubt(u.rested.volts), c.doubt(after))/span), Measured
 }
 
 // seemsLFP reports whether neither the profile nor any cell's voltage has been above what LFP is charged to.
@@ -137,7 +152,7 @@ func (t *tracker) measureDischarge(s *Session) {
 	s.Ah, s.CapacityAh = f.ah[len(f.ah)-1], f.ah[len(f.ah)-1]
 	if s.conclude(0.005); s.Verdict == Measured && byVoltage && math.IsNaN(s.SOCStart) {
 		t.curve = u.curve(f, top, cells)
-		t.curve.amps = amps
+		t.curve.amps, t.curve.depthErrors = amps, newDepthErrors(u.age, s.Ah)
 	}
 }
 
