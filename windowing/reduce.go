@@ -92,6 +92,9 @@ func (s *signals) measureDischarge(p schemas.Profile, d *schemas.Digest, curves 
 	if curves {
 		s.drawCurves(p, d, first)
 	}
+	if d.Cycle <= LastCycle {
+		s.drawBands(p, d, first)
+	}
 }
 
 // partialShare is how much of the profile's voltage range a full discharge may leave unused. The

@@ -19,6 +19,7 @@ type signals struct {
 	drawn, falling, blocks series
 	steps                  []step
 	spikes                 []spike
+	points                 []curvePoint
 	scratch                []float64
 }
 

@@ -65,9 +65,7 @@ func (w *Window) reduce(cycle int, sorted []schemas.Sample) schemas.Digest {
 }
 
 func (w *Window) addDigest(d schemas.Digest) {
-	if !needsCurves(d.Cycle) {
-		d.CapacityCurveAh, d.TemperatureCurveC = nil, nil
-	}
+	d = trimmed(d)
 	old := w.sealed[d.Cycle]
 	if old.sent {
 		var conflict bool
@@ -89,12 +87,11 @@ const maxDigestFlags = 32
 // merge joins two digests of one cycle, in a way that does not depend on which came first. Where both
 // give a figure and they differ, the lower stands; of two sets of curves, the fuller.
 func merge(a, b schemas.Digest) (merged schemas.Digest, conflict bool) {
-	points := func(d schemas.Digest) int { return len(d.CapacityCurveAh) + len(d.TemperatureCurveC) }
-	order := cmp.Or(cmp.Compare(points(a), points(b)), bytes.Compare(codec.AppendCurves(nil, a), codec.AppendCurves(nil, b)))
+	order := cmp.Or(cmp.Compare(codec.Points(a), codec.Points(b)), bytes.Compare(codec.AppendCurves(nil, a), codec.AppendCurves(nil, b)))
 	if order < 0 {
 		a, b = b, a
 	}
-	conflict = order != 0 && points(b) > 0
+	conflict = order != 0 && codec.Points(b) > 0
 
 	others := codec.Figures(&b)
 	for i, figure := range codec.Figures(&a) {
