@@ -20,12 +20,51 @@ func (p *partition) answer(ctx context.Context, r *review, window *windowing.Win
 		r.basis = 0 // no answer rests on it yet
 		return nil
 	}
+	var prediction *schemas.Result
 	if c.stage == stageClosed || c.prediction.revision > 0 {
-		if _, err := p.predict(ctx, r, window.History(), settings); err != nil {
-			return err
+		if prediction = p.cache.prediction(c); prediction == nil || mayChangePrediction(r, status) {
+			result, err := p.predict(ctx, r, window.History(), settings)
+			if err != nil {
+				return err
+			}
+			prediction = &result
+			p.cache.keepPrediction(c, prediction)
 		}
 	}
-	return p.recordLife(ctx, c, int(math.Round(status.Capacities.Life)))
+	if c.stage != stageClosed {
+		prediction = nil
+	}
+	capacities := status.Capacities
+	if prior := p.Prior(c.fleet, c.id); prior != (windowing.Prior{}) {
+		capacities = window.History().Capacities()
+		c.cycle = min(int(capacities.Age), schemas.MaxCycle)
+	}
+	life := int(math.Round(capacities.Life))
+	if life == c.withdrawnLife {
+		life, capacities.Life = 0, 0
+	}
+	if err := p.recordLife(ctx, c, life); err != nil {
+		return err
+	}
+	return p.postForecast(r, settings.forecaster.Forecast(capacities, prediction, settings.coverage))
+}
+
+// mayChangePrediction reports whether anything that a prediction rests on has changed since the last review.
+// Most reviews are of later cycles, and are spared the whole history.
+func mayChangePrediction(r *review, status windowing.Status) bool {
+	c := r.cell
+	return c.urgent || c.prediction.owed || r.basis != c.basis || r.tally != c.tally || status.Cycle <= lastJoined ||
+		len(status.Changed) > 0 && status.Changed[0].Cycle <= lastJoined
+}
+
+func (p *partition) postForecast(r *review, f schemas.Forecast) error {
+	c := r.cell
+	f.Fleet, f.CellID = c.fleet, c.id
+	if owed, err := revise(p, c, &c.forecast, f); !owed {
+		return err
+	}
+	f.Revision, r.forecast = c.forecast.revision, f.Status
+	return post(&p.outbox, schemas.TopicForecasts.Subject(c.fleet, c.id), c.messageID(c.forecast), f)
 }
 
 // closeWindow puts the answers off until stragglers have had their time.
@@ -78,9 +117,6 @@ func (p *partition) predict(ctx context.Context, r *review, history windowing.Hi
 
 // recordLife posts an outcome when the data shows a new end of life, and withdraws one that it no longer shows.
 func (p *partition) recordLife(ctx context.Context, c *cell, life int) error {
-	if life == c.withdrawnLife {
-		life = 0
-	}
 	if life != c.life {
 		p.changes.touch(c)
 		c.life = life

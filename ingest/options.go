@@ -9,6 +9,7 @@ import (
 	"time"
 
 	"github.com/cellspan/cellspan/predictor"
+	"github.com/cellspan/cellspan/predictor/forecast"
 	"github.com/cellspan/cellspan/schemas"
 	"github.com/cellspan/cellspan/windowing"
 )
@@ -19,8 +20,10 @@ type Options struct {
 	// Profile returns a fleet's profile. When that changes, windows move over to it where they can.
 	Profile func(fleet string) schemas.Profile
 	// Model returns a fleet's present model. When that changes, closed windows are scored again.
-	Model    func(fleet string) *predictor.Model
-	Coverage float64
+	Model func(fleet string) *predictor.Model
+	// Forecaster returns a fleet's present forecaster. When that changes, every cell gets a new forecast.
+	Forecaster func(fleet string) *forecast.Model
+	Coverage   float64
 	// CacheBytes bounds the memory for windows, 128 MiB by default.
 	CacheBytes int64
 	// MaxOpenCells bounds each fleet's open windows, a million by default.
@@ -44,6 +47,9 @@ func (o Options) withDefaults() Options {
 	if o.Model == nil {
 		o.Model = func(string) *predictor.Model { return predictor.Default() }
 	}
+	if o.Forecaster == nil {
+		o.Forecaster = func(string) *forecast.Model { return forecast.Default() }
+	}
 	if o.Prior == nil {
 		o.Prior = func(string, string) windowing.Prior { return windowing.Prior{} }
 	}
@@ -63,17 +69,18 @@ func (w *Worker) Reload() { w.reloads.Add(1) }
 
 // fleetSettings is all that a fleet's answers rest on, besides each cell's own data.
 type fleetSettings struct {
-	profile  schemas.Profile
-	model    *predictor.Model
-	coverage float64
+	profile    schemas.Profile
+	model      *predictor.Model
+	forecaster *forecast.Model
+	coverage   float64
 }
 
 func (o *Options) settingsOf(fleet string) fleetSettings {
-	return fleetSettings{profile: o.Profile(fleet), model: o.Model(fleet), coverage: o.Coverage}
+	return fleetSettings{profile: o.Profile(fleet), model: o.Model(fleet), forecaster: o.Forecaster(fleet), coverage: o.Coverage}
 }
 
 func (s fleetSettings) hash() uint64 {
-	return hashOf(fmt.Appendf(nil, "%#v %s %v", s.profile, s.model.ID(), s.coverage))
+	return hashOf(fmt.Appendf(nil, "%#v %s %s %v", s.profile, s.model.ID(), s.forecaster.ID(), s.coverage))
 }
 
 // basisOf adds a cell's own settings to the hash of its fleet's.

@@ -20,15 +20,16 @@ const (
 	routineReview = time.Hour
 )
 
+const (
+	// Later cycles cannot stand in for cycle 100.
+	lastUsed = windowing.LastCycle + windowing.Reach
+	// Samples with no number may join cycle 100 for as long as it is open.
+	lastJoined = windowing.LastCycle + 10
+)
+
 // track updates the guess at where the cell is from a message that the broker stored at a time, and says how
 // soon the window needs a review.
 func (h *head) track(m *schemas.Message, profile schemas.Profile, stored, now time.Time) (wait time.Duration, urgent bool) {
-	const (
-		// Later cycles cannot stand in for cycle 100.
-		lastUsed = windowing.LastCycle + 2
-		// Samples with no number may join cycle 100 for as long as it is open.
-		lastJoined = windowing.LastCycle + 10
-	)
 	// The version is about when the last report was made.
 	spaced := min(max(time.UnixMicro(int64(h.version)).Add(progressEvery).Sub(now), settleTime), progressEvery)
 	live := h.trackTime(m.Samples, stored)

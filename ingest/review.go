@@ -155,7 +155,6 @@ func (p *partition) markPublished(ctx context.Context, r review) {
 		p.metrics.results.Add(ctx, 1, metric.WithAttributes(fleet, attribute.String("status", string(r.predicted))))
 		p.Logger.Debug("result", "fleet", c.fleet, "cell_id", c.id, "revision", c.prediction.revision, "status", r.predicted)
 		c.prediction.owed = false
-		p.cache.remove(c) // from here on it is seldom needed, and open windows are
 	}
 	if r.forecast != "" {
 		p.metrics.forecasts.Add(ctx, 1, metric.WithAttributes(fleet, attribute.String("status", string(r.forecast))))

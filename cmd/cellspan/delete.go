@@ -14,6 +14,7 @@ import (
 
 	"github.com/cellspan/cellspan/ingest"
 	"github.com/cellspan/cellspan/internal/base/steps"
+	"github.com/cellspan/cellspan/internal/server/registry"
 	"github.com/cellspan/cellspan/schemas"
 )
 
@@ -139,6 +140,35 @@ func (c *deleteCmd) await(ctx context.Context, con console, js jetstream.JetStre
 	return nil
 }
 
+// reportModels names the stored models that were trained on a cell with one of the ids.
 func (c *deleteCmd) reportModels(ctx context.Context, con console, js jetstream.JetStream, cells []string) error {
+	models, err := registry.Open(ctx, js)
+	if err != nil {
+		return err
+	}
+	ids, err := models.Published(ctx, c.Fleet)
+	if err != nil {
+		return err
+	}
+	holders := 0
+	for _, id := range ids {
+		model, err := models.Load(ctx, id)
+		if err != nil {
+			return err
+		}
+		held := slices.DeleteFunc(model.TrainingCells(), func(cell string) bool {
+			_, erased := slices.BinarySearch(cells, cell)
+			return !erased
+		})
+		if len(held) > 0 {
+			holders++
+			_, _ = fmt.Fprintf(con.out, "model %s still holds figures of %s\n", id, strings.Join(held, ", "))
+		}
+	}
+	if holders == 0 {
+		con.warnf("no published model holds their figures; model files kept elsewhere were not looked at")
+	} else {
+		con.warnf("to be rid of those figures, train and publish a new model, and remove the old one: see docs/operations.md")
+	}
 	return nil
 }

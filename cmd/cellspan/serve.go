@@ -14,7 +14,6 @@ import (
 	"time"
 
 	"github.com/nats-io/nats.go"
-	"github.com/nats-io/nats.go/jetstream"
 
 	"github.com/cellspan/cellspan/ingest"
 	"github.com/cellspan/cellspan/internal/demo/chdb"
@@ -43,6 +42,7 @@ type serveCmd struct {
 	ClickhouseHTTPPort int  `name:"clickhouse-http-port" group:"ClickHouse" default:"8123" placeholder:"PORT" help:"Where that one answers SQL over HTTP (default ${default})."`
 
 	HTTPListen    string `name:"http-listen" default:"127.0.0.1:8080" placeholder:"HOST:PORT" help:"Where the status page, /healthz, /readyz and /metrics are served (default ${default})."`
+	streamFlags   `embed:""`
 	httpFlags     `embed:""`
 	settingsFlags `embed:""`
 	coverageFlags `embed:""`
@@ -56,7 +56,7 @@ type serveCmd struct {
 
 	LogLevel     slog.Level `group:"Observation" default:"info" placeholder:"LEVEL" help:"debug, info (default), warn or error."`
 	LogFormat    string     `group:"Observation" default:"json" enum:"json,text" help:"json or text."`
-	OTLPEndpoint string     `name:"otlp-endpoint" group:"Observation" placeholder:"URL" help:"Send traces here over OTLP/HTTP. The standard OTEL_* variables work too."`
+	OTLPEndpoint string     `name:"otlp-endpoint" group:"Observation" placeholder:"URL" help:"Send traces here over OTLP. The standard OTEL_* variables work too."`
 }
 
 func (c *serveCmd) Run(ctx context.Context, con console) error {
@@ -142,7 +142,7 @@ func (c *serveCmd) start(ctx context.Context, con console) (*service.Service, fu
 		return nil, stop, err
 	}
 	closers = append(closers, disconnect)
-	s.JS, err = jetstream.New(nc)
+	s.JS, err = c.jetStream(nc)
 	return s, stop, err
 }
 
@@ -186,7 +186,7 @@ func (c *serveCmd) service() (*service.Service, error) {
 		return nil, err
 	}
 	return &service.Service{
-		Layout: ingest.Layout{Partitions: c.Partitions, Replicas: c.Replicas, BacklogBytes: c.BacklogMB << 20},
+		Layout: ingest.Layout{Shards: c.Shards, Partitions: c.Partitions, Replicas: c.Replicas, BacklogBytes: c.BacklogMB << 20},
 		Ingest: ingest.Options{Coverage: coverage, CacheBytes: c.CacheMB << 20, MaxOpenCells: c.MaxOpenCells, ExpireAfter: c.ExpireAfter},
 	}, nil
 }
@@ -221,5 +221,6 @@ func (c *serveCmd) connect(log *slog.Logger) (nc *nats.Conn, disconnect func(), 
 	}
 	c.NATS = server.URL()
 	log.Info("embedded NATS is listening", "url", c.NATS, "data_dir", c.DataDir, "sync", c.NATSSync)
-	return nc, func() { nc.Close(); server.Stop() }, nil
+	stopMapping := c.mapShards(server, nc, log)
+	return nc, func() { stopMapping(); nc.Close(); server.Stop() }, nil
 }

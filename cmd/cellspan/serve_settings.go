@@ -9,6 +9,7 @@ import (
 	"github.com/cellspan/cellspan/internal/server/config"
 	"github.com/cellspan/cellspan/internal/server/service"
 	"github.com/cellspan/cellspan/predictor"
+	"github.com/cellspan/cellspan/predictor/forecast"
 )
 
 // settingsFlags give the settings that SIGHUP reads again.
@@ -23,7 +24,7 @@ type settingsFlags struct {
 
 // load reads the settings file, and every model that it or a flag names.
 func (f settingsFlags) load() (service.Settings, error) {
-	s := service.Settings{Models: map[string]*predictor.Model{}}
+	s := service.Settings{Predictors: map[string]*predictor.Model{}, Forecasters: map[string]*forecast.Model{}}
 	profile, err := f.profile()
 	if err != nil {
 		return s, err
@@ -36,8 +37,8 @@ func (f settingsFlags) load() (service.Settings, error) {
 	}
 	for _, fleet := range append(slices.Collect(maps.Values(s.Config.Fleets)), s.Config.Default) {
 		for _, path := range fleet.Models {
-			if s.Models[path] == nil {
-				if s.Models[path], err = loadModel(path); err != nil {
+			if _, loaded := s.Predictors[path]; !loaded {
+				if s.Predictors[path], s.Forecasters[path], err = loadEither(path); err != nil {
 					return s, err
 				}
 			}

@@ -1,12 +1,15 @@
 package service
 
 import (
+	"cmp"
 	"context"
+	"math"
 	"slices"
 
 	"github.com/cellspan/cellspan/ingest"
 	"github.com/cellspan/cellspan/internal/server/config"
 	"github.com/cellspan/cellspan/predictor"
+	"github.com/cellspan/cellspan/predictor/forecast"
 	"github.com/cellspan/cellspan/schemas"
 	"github.com/cellspan/cellspan/sink"
 	"github.com/cellspan/cellspan/windowing"
@@ -15,8 +18,9 @@ import (
 // Settings are those that can change while the service runs.
 type Settings struct {
 	Config config.Config
-	// Models holds every model that Config names, by path.
-	Models map[string]*predictor.Model
+	// Between them, these hold every model that Config names, by path.
+	Predictors  map[string]*predictor.Model
+	Forecasters map[string]*forecast.Model
 }
 
 // Apply puts settings in force, before Run or during it. After an error the old ones stay.
@@ -37,23 +41,47 @@ func (s *Service) Apply(next Settings) error {
 
 func (s *Service) settings() config.Config { return s.applied.Load().Config }
 
-// model returns the predictor in force for a fleet: the published one, that of the settings, or the embedded one.
-func (s *Service) model(fleet string) *predictor.Model {
-	if published := s.published.Load(); published != nil && published.Model(fleet) != nil {
-		return published.Model(fleet)
+// inForce returns a fleet's model of one kind: the published one, or the last that its settings name, or the embedded one.
+func inForce[M any](published *M, named []string, loaded map[string]*M, embedded func() *M) *M {
+	if published != nil {
+		return published
 	}
-	applied := s.applied.Load()
-	for _, path := range slices.Backward(applied.Config.Fleet(fleet).Models) {
-		if model := applied.Models[path]; model != nil {
+	for _, path := range slices.Backward(named) {
+		if model := loaded[path]; model != nil {
 			return model
 		}
 	}
-	return predictor.Default()
+	return embedded()
+}
+
+func (s *Service) model(fleet string) *predictor.Model {
+	var published *predictor.Model
+	if follower := s.published.Load(); follower != nil {
+		published = follower.Model(fleet)
+	}
+	applied := s.applied.Load()
+	return inForce(published, applied.Config.Fleet(fleet).Models, applied.Predictors, predictor.Default)
+}
+
+func (s *Service) forecaster(fleet string) *forecast.Model {
+	var published *forecast.Model
+	if follower := s.published.Load(); follower != nil {
+		published = follower.Forecaster(fleet)
+	}
+	applied := s.applied.Load()
+	return inForce(published, applied.Config.Fleet(fleet).Models, applied.Forecasters, forecast.Default)
+}
+
+// forecastOf returns what the fleet's present models say of a history.
+func (s *Service) forecastOf(fleet, cell string, history windowing.History) schemas.Forecast {
+	f := s.forecaster(fleet).ForHistory(history, s.model(fleet), math.Inf(1), cmp.Or(s.Ingest.Coverage, schemas.DefaultCoverage))
+	f.Fleet, f.CellID = fleet, cell
+	return f
 }
 
 func (s *Service) ingestOptions() ingest.Options {
 	o := s.Ingest
-	o.Logger, o.Model = s.Log, s.model
+	o.Logger, o.Model, o.Forecaster = s.Log, s.model, s.forecaster
 	o.Profile = func(fleet string) schemas.Profile { return s.settings().Fleet(fleet).Profile }
 	o.Prior = func(fleet, cell string) windowing.Prior { return s.settings().Fleet(fleet).Vehicles[cell] }
 	o.Retention = func() ingest.Retention {
@@ -63,9 +91,10 @@ func (s *Service) ingestOptions() ingest.Options {
 	return o
 }
 
-// history returns a cell's stored history.
+// history returns a cell's stored history, with what the settings say of its time before.
 func (s *Service) history(ctx context.Context, fleet, cell string) (windowing.History, error) {
-	return ingest.ReadHistory(ctx, s.JS, fleet, cell)
+	history, err := ingest.ReadHistory(ctx, s.JS, fleet, cell)
+	return history, err
 }
 
 func sinkOptions(c config.Config) sink.RunOptions {
