@@ -1,13 +1,14 @@
 # Each part of the project keeps its targets in a file under make/.
 .DEFAULT_GOAL := build
-.PHONY: build demo test faults lint
+.PHONY: build demo test quick faults lint
 
 # The folder of measured cells, for the targets that need them. See docs/development.md.
 CELLSPAN_TEST_DATA ?= $(abspath ../shared/data)
 export CELLSPAN_TEST_DATA
 
+CACHE := $(or $(XDG_CACHE_HOME),$(HOME)/.cache)/cellspan
 LINT_VERSION := v2.15.0
-LINT_DIR := $(or $(XDG_CACHE_HOME),$(HOME)/.cache)/cellspan/golangci-lint-$(LINT_VERSION)
+LINT_DIR := $(CACHE)/golangci-lint-$(LINT_VERSION)
 
 build:
 	CGO_ENABLED=0 go build -o bin/ ./cmd/...
@@ -18,6 +19,10 @@ demo: build
 
 test:
 	go test -race -timeout 20m ./...
+
+# The packages that need no server, without the race detector.
+quick:
+	go test ./schemas/... ./windowing/... ./features/... ./predictor/... ./internal/base/... ./internal/files/... ./internal/terminal/...
 
 # FAULTS in each of two deployments, in an order and on targets that SEED decides.
 FAULTS ?= 100

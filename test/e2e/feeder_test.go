@@ -15,6 +15,7 @@ import (
 
 	"github.com/nats-io/nats.go/jetstream"
 
+	"github.com/cellspan/cellspan/internal/demo/simulate"
 	"github.com/cellspan/cellspan/internal/files/dataset"
 	"github.com/cellspan/cellspan/internal/testkit"
 	"github.com/cellspan/cellspan/schemas"
@@ -110,3 +111,14 @@ func (f *feeder) finish() map[string]schemas.Result {
 }
 
 func sortedKeys(counts map[string]int) []string { return slices.Sorted(maps.Keys(counts)) }
+
+// sendCycles publishes some cycles of the simulated cell with an index, a message for each.
+func sendCycles(t testing.TB, js jetstream.JetStream, fleet string, index, first, last int, id string, p schemas.Profile) {
+	t.Helper()
+	cell := simulate.NewCell(1, index, p)
+	for cycle := first; cycle <= last; cycle++ {
+		payload, err := schemas.AppendArrow(nil, schemas.Message{Samples: cell.Cycle(cycle), Protocol: cell.Protocol})
+		testkit.Check(t, err)
+		deliver(t.Context(), js, schemas.TopicTelemetry.Subject(fleet, id), payload)
+	}
+}

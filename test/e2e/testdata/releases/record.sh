@@ -1,7 +1,7 @@
 #!/usr/bin/env bash
 # Records what a release stores, with that release's own programs and simulated cells:
 #
-#   test/upgrade/record.sh FOLDER_OF_ITS_BINARIES PATH_OF_libchdb.so test/upgrade/testdata/COMMIT.tar.gz
+#   ./record.sh FOLDER_OF_ITS_BINARIES PATH_OF_libchdb.so COMMIT.tar.gz
 #
 # The archive holds NATS's data folder, ClickHouse's, the settings, the published model, and each view's rows.
 set -euo pipefail
