@@ -36,7 +36,7 @@ func (p *partition) answer(ctx context.Context, r *review, window *windowing.Win
 	}
 	capacities := status.Capacities
 	if prior := p.Prior(c.fleet, c.id); prior != (windowing.Prior{}) {
-		capacities = window.History().Capacities()
+		capacities = window.History().WithPrior(prior).Capacities()
 		c.cycle = min(int(capacities.Age), schemas.MaxCycle)
 	}
 	life := int(math.Round(capacities.Life))

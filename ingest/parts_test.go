@@ -129,6 +129,7 @@ func TestAReplayIsReviewedSoonAndLiveSamplesWait(t *testing.T) {
 		}{"live": {10 * time.Second, slow}, "replay": {time.Hour, settleTime}, "backlog": {-48 * time.Hour, settleTime}} {
 			h := head{newest: now.UnixMicro(), lastSeen: now.Add(-10 * time.Second).UnixMicro()}
 			m := schemas.Message{Samples: []schemas.Sample{schemas.NewSample(now.Add(c.ahead).UnixMicro())}}
+			m.Samples[0].CurrentA = 1
 			if wait, urgent := h.track(&m, profile, now, now); wait != c.want || urgent {
 				t.Errorf("%s, %s: waits %v", use, name, wait)
 			}

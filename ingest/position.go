@@ -1,6 +1,8 @@
 package ingest
 
 import (
+	"math"
+	"slices"
 	"time"
 
 	"github.com/cellspan/cellspan/schemas"
@@ -14,7 +16,7 @@ const (
 	closeCheck = linger
 	// progressEvery spaces the reviews of a cell whose data comes faster than any cell runs.
 	progressEvery = 10 * time.Second
-	// fieldReview is how long a vehicle's live messages wait to be looked at.
+	// fieldReview is how long the live messages of a vehicle in use wait to be looked at.
 	fieldReview = 5 * time.Minute
 	// routineReview is the longest that any message waits.
 	routineReview = time.Hour
@@ -34,10 +36,17 @@ func (h *head) track(m *schemas.Message, profile schemas.Profile, stored, now ti
 	spaced := min(max(time.UnixMicro(int64(h.version)).Add(progressEvery).Sub(now), settleTime), progressEvery)
 	live := h.trackTime(m.Samples, stored)
 	if profile.Use == schemas.UseField {
-		if live {
+		const parkedShare = 0.01 // of nominal capacity in an hour
+		inUse := slices.ContainsFunc(m.Samples, func(s schemas.Sample) bool {
+			return math.Abs(float64(s.CurrentA)) > parkedShare*profile.NominalCapacityAh
+		})
+		switch {
+		case !live:
+			return spaced, false
+		case inUse:
 			return fieldReview, false
 		}
-		return spaced, false
+		return routineReview, false
 	}
 
 	restCurrent := float32(profile.NominalCapacityAh / 100)

@@ -94,7 +94,7 @@ func (s *Service) ingestOptions() ingest.Options {
 // history returns a cell's stored history, with what the settings say of its time before.
 func (s *Service) history(ctx context.Context, fleet, cell string) (windowing.History, error) {
 	history, err := ingest.ReadHistory(ctx, s.JS, fleet, cell)
-	return history, err
+	return history.WithPrior(s.settings().Fleet(fleet).Vehicles[cell]), err
 }
 
 func sinkOptions(c config.Config) sink.RunOptions {
