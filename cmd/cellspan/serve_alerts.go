@@ -1,10 +1,10 @@
 package main
 
 import (
-	"errors"
 	"net/url"
 	"strings"
 
+	"github.com/cellspan/cellspan/internal/server/alerts"
 	"github.com/cellspan/cellspan/internal/server/service"
 )
 
@@ -16,18 +16,25 @@ type alertFlags struct {
 }
 
 func (f alertFlags) addReceivers(o *service.HTTPOptions) error {
-	var errs []error
-	parse := func(flag string, addresses ...string) (urls []*url.URL) {
-		for _, address := range addresses {
-			u, err := httpURL(flag, address)
-			urls, errs = append(urls, u), append(errs, err)
+	for _, kind := range []struct {
+		flag      string
+		addresses []string
+		receiver  func(*url.URL) alerts.Receiver
+	}{{"--webhook", f.Webhook, alerts.Webhook}, {"--alertmanager", f.Alertmanager, alerts.Alertmanager}} {
+		for _, address := range kind.addresses {
+			u, err := httpURL(kind.flag, address)
+			if err != nil {
+				return err
+			}
+			o.Receivers = append(o.Receivers, kind.receiver(u))
 		}
-		return urls
 	}
-	o.Webhooks, o.Alertmanagers = parse("--webhook", f.Webhook...), parse("--alertmanager", f.Alertmanager...)
-	if f.ExternalURL != "" {
-		parse("--external-url", f.ExternalURL)
-		o.ExternalURL = strings.TrimRight(strings.TrimSpace(f.ExternalURL), "/")
+	if f.ExternalURL == "" {
+		return nil
 	}
-	return errors.Join(errs...)
+	u, err := httpURL("--external-url", f.ExternalURL)
+	if err == nil {
+		o.ExternalURL = strings.TrimRight(u.String(), "/")
+	}
+	return err
 }

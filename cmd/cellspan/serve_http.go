@@ -4,9 +4,10 @@ import (
 	"errors"
 	"fmt"
 	"net/url"
-	"os"
 	"strings"
+	"unicode"
 
+	"github.com/cellspan/cellspan/internal/server/broker"
 	"github.com/cellspan/cellspan/internal/server/service"
 )
 
@@ -17,11 +18,12 @@ type tokenFlags struct {
 }
 
 func (f tokenFlags) token() (string, error) {
-	if f.HTTPTokenFile == "" {
-		return f.HTTPToken, nil
+	token, err := broker.Secret("--http-token", f.HTTPToken, f.HTTPTokenFile)
+	trimmed := strings.TrimSpace(strings.TrimPrefix(token, "\ufeff"))
+	if err == nil && token != "" && (trimmed == "" || strings.ContainsFunc(trimmed, unicode.IsControl)) {
+		err = errors.New("--http-token must be one line of text that is not blank")
 	}
-	text, err := os.ReadFile(f.HTTPTokenFile)
-	return strings.TrimSpace(string(text)), err
+	return trimmed, err
 }
 
 // httpFlags are serve's flags for the pages, the API and alerts.

@@ -1,21 +1,61 @@
 package grafana
 
 import (
+	"cmp"
 	"fmt"
+	"math"
+	"math/rand/v2"
+	"reflect"
+	"slices"
+	"strconv"
+	"strings"
 	"testing"
 	"time"
 
+	"github.com/grafana/grafana-foundation-sdk/go/alerting"
+
+	"github.com/cellspan/cellspan/internal/server/alerts"
+	"github.com/cellspan/cellspan/internal/server/index"
+	"github.com/cellspan/cellspan/internal/testkit"
+	"github.com/cellspan/cellspan/internal/testkit/indextest"
 	"github.com/cellspan/cellspan/internal/testkit/sinktest"
 	"github.com/cellspan/cellspan/schemas"
 	"github.com/cellspan/cellspan/sink"
 )
 
-// expectAlerts checks every rule: those that are not named must be quiet.
-func expectAlerts(rig *sinktest.Rig, firing map[string][]string) {
+// firing returns each rule's alerts as lines of their labels and value, and holds Grafana's SQL and the service's
+// Go to the same ones. The value of a silence grows, so it is in hours.
+func firing(rig *sinktest.Rig, o sink.RunOptions) map[string][]string {
 	rig.T.Helper()
-	for _, r := range rules {
-		rig.Expect("SELECT * REPLACE round(value) AS value FROM ("+unindent(r.sql)+") WHERE value > 0 ORDER BY ALL", firing[r.name]...)
+	x, stop := indextest.Follow(rig.T, rig.JS, func(fleet string) index.Settings {
+		return index.Settings{Warranty: o.Warranties[fleet], Thresholds: cmp.Or(o.Alerts, sink.DefaultThresholds())}
+	})
+	defer stop()
+	line := func(rule string, value float64, labels ...string) string {
+		if rule == "silent" {
+			value /= 60
+		}
+		return strings.Join(append(slices.DeleteFunc(labels, func(l string) bool { return l == "" }), fmt.Sprintf("%.0f", value+1e-6)), " ")
 	}
+	inGo := map[string][]string{}
+	for _, a := range alerts.Evaluate(x) {
+		l := a.Labels
+		rule := alerts.Rules[slices.IndexFunc(alerts.Rules, func(r alerts.Rule) bool { return r.Name == l.Name })].ID
+		inGo[rule] = append(inGo[rule], line(rule, a.Value, l.Fleet, l.CellID, l.ModelID, l.Code, l.Rule))
+		slices.Sort(inGo[rule])
+	}
+	for _, r := range rules {
+		var inSQL []string
+		for row := range strings.Lines(rig.Query("SELECT * FROM (" + unindent(r.sql) + ") WHERE value > 0")) {
+			columns := strings.Split(strings.TrimSpace(row), "\t")
+			last := len(columns) - 1
+			inSQL = append(inSQL, line(r.name, testkit.Must(strconv.ParseFloat(columns[last], 64)), columns[:last]...))
+		}
+		if slices.Sort(inSQL); !slices.Equal(inSQL, inGo[r.name]) {
+			rig.T.Errorf("%s gives\nin SQL: %q\nin Go:  %q", r.name, inSQL, inGo[r.name])
+		}
+	}
+	return inGo
 }
 
 func publishCellCases(rig *sinktest.Rig) {
@@ -29,7 +69,7 @@ func publishCellCases(rig *sinktest.Rig) {
 		sinktest.Ranged("buses", "revised", 300, 400), revised, unfamiliar,
 		schemas.Result{Fleet: "buses", CellID: "unknown", Status: schemas.StatusIncomplete})
 	sinktest.Publish(rig.T, rig.JS, schemas.Outcome{Fleet: "buses", CellID: "ended", CycleLife: 350})
-	sinktest.Publish(rig.T, rig.JS, schemas.Progress{Fleet: "buses", CellID: "passed", State: schemas.WindowClosed, Cycle: 1001})
+	sinktest.Publish(rig.T, rig.JS, schemas.Progress{Fleet: "buses", CellID: "passed", State: schemas.WindowClosed, Cycle: 1001, LastSeen: time.Now()})
 }
 
 // publishFleet gives cells a range of 600 to 1400. The first few end under it, and the next few inside it.
@@ -40,7 +80,7 @@ func publishFleet(rig *sinktest.Rig, fleet string, cells, under, inside, extrapo
 			r.Status = schemas.StatusExtrapolated
 		}
 		sinktest.Publish(rig.T, rig.JS, r)
-		sinktest.Publish(rig.T, rig.JS, schemas.Progress{Fleet: fleet, CellID: r.CellID, State: schemas.WindowClosed, Cycle: 550})
+		sinktest.Publish(rig.T, rig.JS, schemas.Progress{Fleet: fleet, CellID: r.CellID, State: schemas.WindowClosed, Cycle: 550, LastSeen: time.Now()})
 		if i < under {
 			sinktest.Publish(rig.T, rig.JS, schemas.Outcome{Fleet: fleet, CellID: r.CellID, CycleLife: 500})
 		} else if i < under+inside {
@@ -71,42 +111,110 @@ func publishFleetCases(rig *sinktest.Rig) {
 		schemas.Progress{Fleet: "gone", CellID: "a", State: schemas.WindowExpired, LastSeen: now.Add(-99 * time.Hour)})
 }
 
-func TestEachRuleFiresOnItsRowsOnlyAndFollowsItsThresholds(t *testing.T) {
-	rig := sinktest.NewShipped(t)
-	options := sink.RunOptions{RequiredLife: map[string]float64{"buses": 1000}}
-	rig.Run(options)
-	expectAlerts(rig, nil)
+// publishRandomFleet mixes every kind of message, for cells in the lab or in the field.
+func publishRandomFleet(rig *sinktest.Rig, fleet string, profile schemas.Profile, random *rand.Rand) {
+	sometimes := func(oneIn int) bool { return random.IntN(oneIn) == 0 }
+	for i := range 120 {
+		id, age := fmt.Sprint(i), 10+random.IntN(1100)
+		progress := indextest.Seen(fleet, id, age, float64(random.IntN(3)*random.IntN(9))+0.2)
+		progress.Profile = profile
+		if lower := float64(300 + random.IntN(900)); !sometimes(3) {
+			r := sinktest.Ranged(fleet, id, lower, lower+float64(50+random.IntN(700)))
+			if sometimes(3) {
+				r.Status = schemas.StatusExtrapolated
+			}
+			sinktest.Publish(rig.T, rig.JS, r)
+		}
+		if lower := float64(age + random.IntN(500)); !sometimes(4) {
+			f := indextest.Van(id, 0.9, lower, lower+float64(20+random.IntN(1500)), 10+math.Floor(random.ExpFloat64()*random.ExpFloat64()*9))
+			f.Fleet, f.Profile, f.Cycle, f.Pack.LoadMV = fleet, profile, float64(age), new(40+math.Floor(random.ExpFloat64()*12))
+			f.Usage.Days, f.Usage.OdometerKm = float64(1+random.IntN(3500)), float64(random.IntN(4)*random.IntN(80_000))
+			f.Basis = []schemas.Basis{schemas.BasisGeneral, schemas.BasisFleet}[random.IntN(2)]
+			if sometimes(6) {
+				f.Status, f.Median, f.Lower, f.Upper = schemas.StatusEnded, &f.Cycle, &f.Cycle, &f.Cycle
+			} else if sometimes(5) {
+				f.Status, f.Median, f.Lower, f.Upper, f.Quantiles = schemas.StatusIncomplete, nil, nil, nil, nil
+			}
+			sinktest.Publish(rig.T, rig.JS, f)
+		}
+		if sometimes(4) {
+			sinktest.Publish(rig.T, rig.JS, schemas.Outcome{Fleet: fleet, CellID: id, CycleLife: age})
+		}
+		for _, kind := range []schemas.ChangeKind{schemas.ChangeWithdrawn, schemas.ChangeRetired, schemas.ChangeReinstated} {
+			if sometimes(6) {
+				sinktest.Publish(rig.T, rig.JS, schemas.Change{Fleet: fleet, CellID: id, Kind: kind})
+			}
+		}
+		sinktest.Publish(rig.T, rig.JS, progress)
+	}
+}
 
+func TestGrafanaAndTheServiceGiveTheSameAlerts(t *testing.T) {
+	rig := sinktest.NewShipped(t)
+	options := sink.RunOptions{Warranties: map[string]schemas.Warranty{}}
+	for _, fleet := range []string{"buses", "lab", "vans", "random"} {
+		options.Warranties[fleet] = indextest.Settings(fleet).Warranty
+	}
+	options.Warranties["random-vans"] = options.Warranties["vans"]
+	rig.Run(options)
 	publishCellCases(rig)
 	publishFleetCases(rig)
+	indextest.PublishExamples(t, rig.JS)
 	rig.Drain()
-	expectAlerts(rig, map[string][]string{
-		"at-risk":      {"buses narrow-and-low 200", "buses narrow-astride 10", "buses unfamiliar 700", "buses wholly-under 900", "buses wide-and-low 800"},
-		"near-certain": {"buses narrow-and-low 200", "buses wholly-under 900"},
+	want := map[string][]string{
+		"at-risk": {
+			"buses narrow-and-low 200", "buses narrow-astride 10", "buses unfamiliar 700", "buses wholly-under 900", "buses wide-and-low 800",
+			"lab fell-away 790", "lab reinstated 50", "lab unfamiliar 700", "lab wide-and-low 900", "vans weak 250",
+		},
+		"near-certain": {"buses narrow-and-low 200", "buses wholly-under 900", "lab fell-away 790"},
+		"ended-short":  {"buses ended 650", "lab died 200"},
+		"silent":       {"lab quiet 7"},
+		"unusable":     {"lab reversed 1"},
+		"spread":       {"vans weak 60"},
 		"coverage":     {"missed m1 25"},
 		"extrapolated": {"strange 25"},
 		"refused":      {"noisy bad_json 1"},
-		"stopped":      {"stalled 1"},
-	})
+		"stopped":      {"lab 1", "stalled 1"},
+	}
+	if got := firing(rig, options); !reflect.DeepEqual(got, want) {
+		t.Errorf("the alerts are %q", got)
+	}
+
+	random := rand.New(rand.NewPCG(1, 2))
+	publishRandomFleet(rig, "random", schemas.DefaultProfile(), random)
+	publishRandomFleet(rig, "random-vans", indextest.VanProfile, random)
+	rig.Drain()
+	firing(rig, options)
 
 	options.Alerts = sink.Thresholds{
 		NearCertain: 0.951, NarrowRange: 2, MaxCellAlerts: 3, MinCells: 19, CoverageDrop: 0.3, ExtrapolatedShare: 0.1,
-		Refusals: 1, RefusalWindowMinutes: 120, SilentMinutes: 240,
+		Refusals: 1, RefusalWindowMinutes: 120, SilentMinutes: 240, GeneralChance: 0.2, MinPacks: 6, SpreadDeviations: 2, SpreadMV: 5,
 	}
 	rig.Run(options)
-	expectAlerts(rig, map[string][]string{
-		"at-risk":          {"buses unfamiliar 700", "buses wholly-under 900", "buses wide-and-low 800"},
-		"near-certain":     {"buses narrow-and-low 200", "buses wholly-under 900", "buses wide-and-low 800"},
-		"too-many-at-risk": {"5"},
-		"coverage":         {"few m1 100"},
-		"extrapolated":     {"covered 20", "few 100", "strange 25"},
-		"refused":          {"mended no_time 1", "noisy bad_json 1"},
-		"stopped":          {"slow 1", "stalled 1"},
-	})
+	got := firing(rig, options)
+	for rule, alert := range map[string]string{
+		"near-certain": "buses wide-and-low 800", "coverage": "few m1 100", "extrapolated": "covered 20", "refused": "mended no_time 1", "stopped": "slow 1",
+	} {
+		if !slices.Contains(got[rule], alert) {
+			t.Errorf("under other thresholds %s gives %q, without %s", rule, got[rule], alert)
+		}
+	}
+	if len(got["at-risk"]) != 3 || len(got["too-many-at-risk"]) != 1 || len(got["too-many-cells"]) != 4 {
+		t.Errorf("with 3 alerts a rule, they are %q", got)
+	}
+}
 
-	options.Alerts = sink.DefaultThresholds()
-	options.Alerts.NearCertain, options.Alerts.Refusals = 0.99, 2
-	rig.Run(options)
-	rig.Expect(rules[1].sql, "buses wholly-under 900")
-	rig.Expect(rules[5].sql)
+func TestAnOutageOfClickHouseKeepsAlertsAndIsReportedOnce(t *testing.T) {
+	var reporting []string
+	for _, r := range testkit.Must(alertFile()).Groups[0].Rules {
+		if r.ExecErrState != alerting.RuleExecErrStateKeepLast {
+			reporting = append(reporting, *r.Uid+" "+string(r.ExecErrState))
+		}
+		if summary := r.Annotations["summary"]; strings.Contains(strings.NewReplacer("{{", "", "}}", "").Replace(summary), "{") || strings.Contains(summary, "$") {
+			t.Errorf("%s is no template of Grafana's", summary)
+		}
+	}
+	if fmt.Sprint(reporting) != "[cellspan-clickhouse Alerting]" {
+		t.Errorf("an outage changes the state of %q", reporting)
+	}
 }

@@ -1,34 +1,94 @@
 package service
 
 import (
+	"cmp"
 	"context"
 	"fmt"
+	"log"
+	"log/slog"
 	"net/http"
+	"strings"
 	"time"
 
-	"github.com/cellspan/cellspan/ingest"
+	"go.opentelemetry.io/otel"
+	"golang.org/x/sync/errgroup"
+
+	"github.com/cellspan/cellspan/internal/server/alerts"
+	"github.com/cellspan/cellspan/internal/server/api"
+	"github.com/cellspan/cellspan/internal/server/index"
 	"github.com/cellspan/cellspan/internal/server/statuspage"
-	"github.com/cellspan/cellspan/windowing"
 )
 
+// serveHTTP runs the index of cells and all that reads it: the pages, the API, the gauges and the alerts.
 func (s *Service) serveHTTP(ctx context.Context) error {
+	cells := index.New(s.JS, s.indexSettings, s.Log)
+	gauges, err := cells.Observe(otel.Meter("cellspan"))
+	if err != nil {
+		return err
+	}
+	defer func() { _ = gauges.Unregister() }()
+	notifier := &alerts.Notifier{
+		JS: s.JS, Index: cells, Receivers: s.HTTP.Receivers, ExternalURL: cmp.Or(s.HTTP.ExternalURL, s.HTTP.URL(s.Listener)), Log: s.Log,
+	}
+	tasks, ctx := errgroup.WithContext(ctx)
+	tasks.Go(func() error {
+		cells.Follow(ctx)
+		return nil
+	})
+	tasks.Go(func() error { return notifier.Run(ctx) })
+	tasks.Go(func() error { return s.listen(ctx, s.routes(cells)) })
+	return tasks.Wait()
+}
+
+func (s *Service) indexSettings(name string) index.Settings {
+	settings := s.settings()
+	fleet := settings.Fleet(name)
+	return index.Settings{Warranty: fleet.Warranty(), Profile: fleet.Profile, Thresholds: settings.Alerts}
+}
+
+// routes leaves the two probes open, since they say nothing of any cell.
+func (s *Service) routes(cells *index.Index) http.Handler {
+	pages := statuspage.Options{History: s.history, Forecast: s.forecastOf}
+	if s.Store != nil {
+		pages.ForecastCoverage = s.Store.ForecastAccuracy
+	}
 	mux := http.NewServeMux()
 	mux.HandleFunc("GET /healthz", func(w http.ResponseWriter, _ *http.Request) { _, _ = fmt.Fprintln(w, "ok") })
 	mux.HandleFunc("GET /readyz", s.readyz)
-	mux.Handle("GET /metrics", s.Metrics)
-	mux.Handle("/", statuspage.New(s.JS, statuspage.Options{
-		History: func(ctx context.Context, fleet, cell string) (windowing.History, error) {
-			return ingest.ReadHistory(ctx, s.JS, fleet, cell)
-		},
-		RequiredLife: func(fleet string) float64 { return s.Config.Fleet(fleet).RequiredLife },
-		Logger:       s.Log,
-	}))
-	server := &http.Server{Handler: mux, ReadHeaderTimeout: 10 * time.Second, WriteTimeout: time.Minute, IdleTimeout: time.Minute}
+	mux.Handle("GET /metrics", requireToken(s.HTTP.Token, s.Metrics))
+	mux.Handle("/api/", requireToken(s.HTTP.Token, api.New(cells)))
+	mux.Handle("/", requireToken(s.HTTP.Token, statuspage.New(cells, pages)))
+	return mux
+}
+
+func (s *Service) listen(ctx context.Context, handler http.Handler) (err error) {
+	server := &http.Server{
+		Handler: handler, ReadHeaderTimeout: 10 * time.Second, WriteTimeout: time.Minute, IdleTimeout: time.Minute,
+		ErrorLog: log.New(serverLog{s.Log}, "", 0),
+	}
 	defer context.AfterFunc(ctx, func() { _ = server.Close() })()
-	if err := server.Serve(s.Listener); ctx.Err() == nil {
+	if s.HTTP.Certificate != nil {
+		server.TLSConfig = s.HTTP.Certificate.tlsConfig(s.Log)
+		err = server.ServeTLS(s.Listener, "", "")
+	} else {
+		err = server.Serve(s.Listener)
+	}
+	if ctx.Err() == nil {
 		return fmt.Errorf("HTTP: %w", err)
 	}
 	return nil
+}
+
+// serverLog keeps the HTTP server's words in the service's log. Any client can break off a handshake, so those are no warning.
+type serverLog struct{ *slog.Logger }
+
+func (l serverLog) Write(line []byte) (int, error) {
+	if text := strings.TrimSpace(string(line)); strings.Contains(text, "TLS handshake error") {
+		l.Debug(text)
+	} else {
+		l.Warn(text)
+	}
+	return len(line), nil
 }
 
 func (s *Service) readyz(w http.ResponseWriter, r *http.Request) {

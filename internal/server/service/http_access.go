@@ -10,6 +10,8 @@ import (
 	"strings"
 	"sync"
 	"time"
+
+	"github.com/cellspan/cellspan/internal/server/api"
 )
 
 // requireToken lets in requests that carry the token: as a bearer token, or as the password that a browser asks for.
@@ -29,7 +31,7 @@ func requireToken(token string, next http.Handler) http.Handler {
 		}
 		w.Header().Add("WWW-Authenticate", `Basic realm="cellspan", charset="UTF-8"`)
 		w.Header().Add("WWW-Authenticate", `Bearer realm="cellspan"`)
-		http.Error(w, "give the service's token, as a bearer token or as the password of any user", http.StatusUnauthorized)
+		api.Refuse(w, http.StatusUnauthorized, "give the service's token, as a bearer token or as the password of any user")
 	})
 }
 

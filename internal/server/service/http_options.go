@@ -2,7 +2,8 @@ package service
 
 import (
 	"net"
-	"net/url"
+
+	"github.com/cellspan/cellspan/internal/server/alerts"
 )
 
 // HTTPOptions say who may read the pages, the API and the metrics, and where alerts go. All may be left out.
@@ -12,7 +13,7 @@ type HTTPOptions struct {
 	// ExternalURL is where people reach the pages, for the links in alerts.
 	ExternalURL string
 
-	Webhooks, Alertmanagers []*url.URL
+	Receivers []alerts.Receiver
 }
 
 // URL returns the address of the pages on a listener.

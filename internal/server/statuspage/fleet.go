@@ -1,129 +1,165 @@
 package statuspage
 
 import (
-	"cmp"
+	"html/template"
 	"maps"
+	"math"
+	"net/url"
 	"slices"
+	"strconv"
 
+	"github.com/cellspan/cellspan/internal/server/index"
 	"github.com/cellspan/cellspan/schemas"
+	"github.com/cellspan/cellspan/sink"
 	"github.com/cellspan/cellspan/windowing"
 )
 
-const rowsShown = 100
-
-// list is the first rows of a longer list.
-type list[Row any] struct {
-	Rows  []Row
-	Total int
-}
-
-func (l list[Row]) Cut() bool { return l.Total > len(l.Rows) }
-
-func firstRows[Row any](rows []Row, order func(a, b Row) int) list[Row] {
-	slices.SortFunc(rows, order)
-	return list[Row]{rows[:min(len(rows), rowsShown)], len(rows)}
-}
+const fleetsShown = 100
 
 type fleetPage struct {
-	Fleet         string
-	Fleets        list[string]
-	Partial, Live bool
-	Required      float64
+	*index.Fleet
+	Fleets     []string
+	FleetCount int
+	Live       bool
+	Filtered   bool
+	Filters    []filterLink
 
-	Under, Extrapolated int
-	Ranges              list[judged]
-	Axis                axis
-	Windows, Unscored   list[*cell]
+	Attention, Ranges, Vehicles, Windows, Unscored list
+	LifeAxis, HealthAxis                           axis
+	ForecastCoverage                               []sink.ForecastCoverage
+
+	params url.Values
 }
 
-// judged is a cell beside its fleet's required life.
-type judged struct {
-	*cell
-	Required float64
+// list is one page of the cells that belong under a heading.
+type list struct {
+	Rows           []*index.Cell
+	First, Total   int
+	Previous, Next template.URL
 }
 
-func (j judged) Margin() float64 { return *j.Result.Lower - j.Required }
+func (l list) Last() int { return l.First + len(l.Rows) - 1 }
+func (l list) Cut() bool { return l.Total > len(l.Rows) }
 
-// Risk names the colour of the cell's range.
-func (j judged) Risk() string {
-	switch {
-	case j.Required == 0 || j.Margin() >= 0:
-		return "clear"
-	case *j.Result.Upper < j.Required:
-		return "short"
-	}
-	return "doubt"
-}
-
-func (j judged) HasChance() bool { return j.Required > 0 && len(j.Result.Quantiles) > 0 }
-
-// Short is the probability of a life under the required one, by a straight line between quantiles, as in SQL.
-func (j judged) Short() float64 {
-	qs := j.Result.Quantiles
-	above := slices.IndexFunc(qs, func(q schemas.Quantile) bool { return q.Cycles >= j.Required })
-	switch above {
-	case -1:
-		return qs[len(qs)-1].P
-	case 0:
-		return qs[0].P
-	}
-	a, b := qs[above-1], qs[above]
-	return a.P + (b.P-a.P)*(j.Required-a.Cycles)/(b.Cycles-a.Cycles)
-}
-
-// Done is how far the window has come, in percent.
-func (c *cell) Done() int {
-	return min(max(c.Progress.Cycle, 0), windowing.LastCycle) * 100 / windowing.LastCycle
+type filterLink struct {
+	index.Condition
+	Count   int
+	Link    template.URL
+	Current bool
 }
 
 // newFleetPage shows the fleet that is asked for, or else the first.
-func newFleetPage(s *survey, fleet string, requiredLife func(string) float64) fleetPage {
-	names := map[string]bool{}
-	for _, c := range s.cells {
-		names[c.Fleet] = true
+func newFleetPage(x *index.Index, params url.Values) (*fleetPage, error) {
+	filters, known := maps.Clone(params), index.Parameters()
+	maps.DeleteFunc(filters, func(name string, _ []string) bool { return !slices.Contains(known, name) })
+	q, err := index.ParseQuery(filters)
+	if err != nil {
+		return nil, err
 	}
-	p := fleetPage{Fleet: fleet, Fleets: firstRows(slices.Collect(maps.Keys(names)), cmp.Compare[string]), Partial: s.partial}
-	if fleet == "" {
-		p.Fleet = cmp.Or(append(p.Fleets.Rows, schemas.DefaultFleet)...)
+	names := x.FleetNames()
+	name := params.Get("fleet")
+	if name == "" {
+		name = append(names, schemas.DefaultFleet)[0]
 	}
-	p.Required = requiredLife(p.Fleet)
-
-	var ranges []judged
-	var windows, unscored []*cell
-	for _, c := range s.cells {
-		switch {
-		case c.Fleet != p.Fleet:
-		case c.HasRange():
-			ranges = append(ranges, judged{c, p.Required})
-		case c.Progress != nil && c.Progress.State != schemas.WindowClosed:
-			windows = append(windows, c)
-		case c.Result != nil:
-			unscored = append(unscored, c)
+	p := &fleetPage{
+		Fleet: x.Fleet(name), Fleets: names[:min(len(names), fleetsShown)], FleetCount: len(names),
+		Live: params.Has("live"), Filtered: len(filters) > 0, params: params,
+	}
+	params.Set("fleet", name)
+	for i, count := range p.Counts.Fields() {
+		c := index.AllConditions[i]
+		if link := (url.Values{"fleet": {name}, c.Name: {"true"}}); *count > 0 {
+			p.Filters = append(p.Filters, filterLink{c, *count, pageLink(link), q.Wanted[i]})
 		}
 	}
-	p.addRanges(ranges)
-	p.Windows = firstRows(windows, func(a, b *cell) int {
-		return cmp.Or(cmp.Compare(b.Progress.Cycle, a.Progress.Cycle), cmp.Compare(a.ID, b.ID))
-	})
-	p.Unscored = firstRows(unscored, func(a, b *cell) int { return cmp.Compare(a.ID, b.ID) })
-	return p
+	p.addLists(q)
+	p.addAxes()
+	return p, nil
 }
 
-func (p *fleetPage) addRanges(ranges []judged) {
-	for _, r := range ranges {
-		if r.Risk() != "clear" {
-			p.Under++
+func pageLink(params url.Values) template.URL { return template.URL("./?" + params.Encode()) }
+
+// RefreshLink turns refreshing on, or off.
+func (p *fleetPage) RefreshLink() template.URL {
+	params := maps.Clone(p.params)
+	if params.Del("live"); !p.Live {
+		params.Set("live", "")
+	}
+	return pageLink(params)
+}
+
+func (p *fleetPage) HasWarranty() bool { return p.Warranty != schemas.Warranty{} }
+
+func (p *fleetPage) Empty() bool {
+	return len(p.Attention.Rows)+len(p.Ranges.Rows)+len(p.Vehicles.Rows)+len(p.Windows.Rows)+len(p.Unscored.Rows) == 0
+}
+
+// Decided returns the models' live coverage, where any cell says something of it.
+func (p *fleetPage) Decided() []index.Accuracy {
+	return slices.DeleteFunc(slices.Clone(p.Accuracy()), func(a index.Accuracy) bool { return a.Coverage == nil })
+}
+
+// Done is how far a window has come, in percent.
+func (*fleetPage) Done(c *index.Cell) int {
+	return min(max(c.Progress.Cycle, 0), windowing.LastCycle) * 100 / windowing.LastCycle
+}
+
+func needsAttention(c *index.Cell) bool {
+	setAside := c.Progress != nil && (c.Progress.State == schemas.WindowDamaged || c.Progress.State == schemas.WindowExpired)
+	return c.Unusable || c.Silent || c.SpreadStandsOut || setAside && !c.Retired
+}
+
+func hasHealth(c *index.Cell) bool {
+	return c.IsVehicle() && c.Forecast != nil && c.Forecast.SOH != nil
+}
+
+// addLists puts every cell in at least one list. A later page of one list shows no other.
+func (p *fleetPage) addLists(q index.Query) {
+	for name, l := range map[string]struct {
+		*list
+		holds func(*index.Cell) bool
+	}{
+		"attention": {&p.Attention, needsAttention},
+		"ranges":    {&p.Ranges, func(c *index.Cell) bool { return c.HasRange && !hasHealth(c) }},
+		"vehicles":  {&p.Vehicles, hasHealth},
+		"windows":   {&p.Windows, func(c *index.Cell) bool { return c.WindowOpen }},
+		"unscored":  {&p.Unscored, func(c *index.Cell) bool { return !c.HasRange && !c.WindowOpen && !needsAttention(c) }},
+	} {
+		if only := p.params.Get("list"); only != "" && only != name {
+			continue
 		}
-		if r.Result.Status == schemas.StatusExtrapolated {
-			p.Extrapolated++
+		l.Rows, l.Total = p.Select(q, l.holds)
+		l.First = q.Offset + 1
+		link := func(offset int) template.URL {
+			params := maps.Clone(p.params)
+			params.Set("list", name)
+			params.Set("offset", strconv.Itoa(offset))
+			return pageLink(params)
+		}
+		if q.Offset > 0 {
+			l.Previous = link(max(q.Offset-q.Limit, 0))
+		}
+		if l.Total-q.Offset > q.Limit {
+			l.Next = link(q.Offset + q.Limit)
 		}
 	}
-	p.Ranges = firstRows(ranges, func(a, b judged) int {
-		return cmp.Or(cmp.Compare(*a.Result.Lower, *b.Result.Lower), cmp.Compare(a.ID, b.ID))
-	})
-	longest := p.Required
-	for _, r := range p.Ranges.Rows {
-		longest = max(longest, *r.Result.Upper, r.Life())
+}
+
+// addAxes lets a very wide range run off the end, where it would squeeze all the others.
+func (p *fleetPage) addAxes() {
+	var longest float64
+	for _, c := range p.Ranges.Rows {
+		longest = max(longest, min(c.Range.Upper, 1.5*c.Range.Median), c.Life, c.RequiredLife)
 	}
-	p.Axis = newAxis(0, longest)
+	p.LifeAxis = newAxis(0, longest)
+
+	lowest, highest := p.Profile.EndOfLife-0.01, 1.0
+	for _, c := range p.Vehicles.Rows {
+		for _, soh := range []*float64{c.Forecast.SOH, c.Forecast.SOHLower, c.Forecast.SOHUpper} {
+			if soh != nil {
+				lowest, highest = min(lowest, *soh), max(highest, *soh)
+			}
+		}
+	}
+	p.HealthAxis = newAxis(math.Floor(100*lowest), math.Ceil(100*highest))
 }

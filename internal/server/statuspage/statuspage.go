@@ -1,5 +1,5 @@
-// Package statuspage serves a small read-only view of the fleets. It reads NATS alone, so it works
-// without ClickHouse, and it has no scripts and no outside assets.
+// Package statuspage serves a small read-only view of the fleets. It works without ClickHouse, and it has no
+// scripts and no outside assets.
 package statuspage
 
 import (
@@ -10,14 +10,12 @@ import (
 	"errors"
 	"fmt"
 	"html/template"
-	"log/slog"
 	"net/http"
-	"sync"
 	"time"
 
-	"github.com/nats-io/nats.go/jetstream"
-
+	"github.com/cellspan/cellspan/internal/server/index"
 	"github.com/cellspan/cellspan/schemas"
+	"github.com/cellspan/cellspan/sink"
 	"github.com/cellspan/cellspan/windowing"
 )
 
@@ -25,9 +23,10 @@ import (
 type Options struct {
 	// History returns a cell's stored window, for its curves.
 	History func(ctx context.Context, fleet, cell string) (windowing.History, error)
-	// RequiredLife returns a fleet's warranty in cycles, or 0 for none.
-	RequiredLife func(fleet string) float64
-	Logger       *slog.Logger
+	// Forecast makes one from a history, to show how the range has moved.
+	Forecast func(fleet, cell string, h windowing.History) schemas.Forecast
+	// ForecastCoverage needs each cell's past forecasts, which only ClickHouse keeps.
+	ForecastCoverage func(ctx context.Context, fleet string) ([]sink.ForecastCoverage, error)
 }
 
 const readTimeout = 10 * time.Second
@@ -36,33 +35,21 @@ const readTimeout = 10 * time.Second
 var files embed.FS
 
 var pages = template.Must(template.New("").Funcs(template.FuncMap{
-	"chance":  chance,
-	"percent": func(share float64) string { return fmt.Sprintf("%.4g%%", 100*share) },
-	"whole":   func(v float64) string { return fmt.Sprintf("%.0f", v) },
-	"ago":     func(t time.Time) string { return age(time.Since(t)) },
+	"percent": percent, "whole": whole, "number": number, "thousands": thousands, "month": month, "ago": ago,
+	"warranty": index.WarrantyText, "basis": basis, "risk": risk,
+	"hundred": func(share float64) float64 { return 100 * share },
+	"value":   func(v float64) float64 { return v }, // of a pointer, for printf
 }).ParseFS(files, "pages/*"))
 
 type site struct {
 	Options
-	js jetstream.JetStream
-	// limit is the most messages that one survey reads of each stream.
-	limit uint64
-
-	mu     sync.Mutex
-	survey *survey
+	index    *index.Index
+	coverage coverageCache
 }
 
 // New returns the handler of "/", which shows a fleet, and of "/cell". Its links are relative.
-func New(js jetstream.JetStream, o Options) http.Handler {
-	return newHandler(js, o, 10_000)
-}
-
-func newHandler(js jetstream.JetStream, o Options, limit uint64) http.Handler {
-	o.Logger = cmp.Or(o.Logger, slog.New(slog.DiscardHandler))
-	if o.RequiredLife == nil {
-		o.RequiredLife = func(string) float64 { return 0 }
-	}
-	s := &site{Options: o, js: js, limit: limit}
+func New(x *index.Index, o Options) http.Handler {
+	s := &site{Options: o, index: x}
 	mux := http.NewServeMux()
 	mux.HandleFunc("GET /{$}", s.serveFleet)
 	mux.HandleFunc("GET /cell", s.serveCell)
@@ -70,30 +57,19 @@ func newHandler(js jetstream.JetStream, o Options, limit uint64) http.Handler {
 }
 
 func (s *site) serveFleet(w http.ResponseWriter, r *http.Request) {
-	found, err := s.recentSurvey(r.Context())
-	if err != nil {
-		s.unavailable(w, err)
+	if err := s.index.Await(r.Context()); err != nil {
+		unavailable(w, err)
 		return
 	}
-	page := newFleetPage(found, r.URL.Query().Get("fleet"), s.RequiredLife)
-	page.Live = r.URL.Query().Has("live")
-	render(w, http.StatusOK, "fleet.html", page)
-}
-
-// recentSurvey lets all visitors share one reading of the streams a second.
-func (s *site) recentSurvey(ctx context.Context) (*survey, error) {
-	ctx, cancel := context.WithTimeout(ctx, readTimeout)
-	defer cancel()
-	s.mu.Lock()
-	defer s.mu.Unlock()
-	if s.survey == nil || time.Since(s.survey.taken) > time.Second {
-		fresh, err := takeSurvey(ctx, s.js, s.limit)
-		if err != nil {
-			return nil, err
-		}
-		s.survey = fresh
+	page, err := newFleetPage(s.index, r.URL.Query())
+	if err != nil {
+		render(w, http.StatusBadRequest, "problem.html", err.Error())
+		return
 	}
-	return s.survey, nil
+	if s.ForecastCoverage != nil && len(page.Cells) > 0 {
+		page.ForecastCoverage = s.coverage.get(page.Name, s.ForecastCoverage)
+	}
+	render(w, http.StatusOK, "fleet.html", page)
 }
 
 func (s *site) serveCell(w http.ResponseWriter, r *http.Request) {
@@ -104,29 +80,33 @@ func (s *site) serveCell(w http.ResponseWriter, r *http.Request) {
 	}
 	ctx, cancel := context.WithTimeout(r.Context(), readTimeout)
 	defer cancel()
-	c, err := readCell(ctx, s.js, fleet, id)
-	if err != nil {
-		s.unavailable(w, err)
-		return
+	var detail *index.Detail
+	err := s.index.Await(ctx)
+	if err == nil {
+		detail, err = s.index.Detail(ctx, fleet, id)
 	}
-	page := newCellPage(c, s.RequiredLife(fleet))
-	if s.History != nil {
-		if history, err := s.History(ctx, fleet, id); err == nil {
-			page.addCurves(history)
-		} else {
-			page.NoCurves = err.Error()
-		}
-	}
-	if c.Result == nil && c.Progress == nil && c.Life() == 0 && page.Capacity == nil {
+	if errors.Is(err, index.ErrUnknownCell) {
 		render(w, http.StatusNotFound, "problem.html", fmt.Sprintf("Nothing is known of cell %s in fleet %s.", id, fleet))
 		return
+	}
+	if err != nil {
+		unavailable(w, err)
+		return
+	}
+	page := newCellPage(detail)
+	if s.History != nil {
+		if history, err := s.History(ctx, fleet, id); err != nil {
+			page.NoCurves = err.Error()
+		} else {
+			page.addCurves(history, s.Forecast)
+		}
 	}
 	render(w, http.StatusOK, "cell.html", page)
 }
 
-func (s *site) unavailable(w http.ResponseWriter, err error) {
-	s.Logger.Warn("the status page cannot read NATS", "error", err)
-	render(w, http.StatusServiceUnavailable, "problem.html", "The streams cannot be read just now: "+err.Error())
+func unavailable(w http.ResponseWriter, err error) {
+	w.Header().Set("Refresh", "3")
+	render(w, http.StatusServiceUnavailable, "problem.html", "The streams cannot be read just now: "+err.Error()+". This page tries again by itself.")
 }
 
 func render[T any](w http.ResponseWriter, status int, name string, data T) {
@@ -142,25 +122,17 @@ func render[T any](w http.ResponseWriter, status int, name string, data T) {
 	_, _ = page.WriteTo(w)
 }
 
-// chance does not write 0% or 100%, which no forest can know.
-func chance(p float64) string {
+// risk names the colour of a cell's range.
+func risk(c *index.Cell) string {
 	switch {
-	case p < 0.01:
-		return "<1%"
-	case p > 0.99:
-		return ">99%"
+	case c.Retired:
+		return "spent"
+	case c.EndedShort || c.AtRisk && c.Range.Upper < c.RequiredLife:
+		return "short"
+	case c.AtRisk:
+		return "doubt"
+	case c.Ended:
+		return "spent"
 	}
-	return fmt.Sprintf("%.0f%%", 100*p)
-}
-
-func age(d time.Duration) string {
-	switch {
-	case d < 2*time.Minute:
-		return fmt.Sprintf("%.0f s ago", max(d.Seconds(), 0))
-	case d < 2*time.Hour:
-		return fmt.Sprintf("%.0f min ago", d.Minutes())
-	case d < 48*time.Hour:
-		return fmt.Sprintf("%.0f h ago", d.Hours())
-	}
-	return fmt.Sprintf("%.0f days ago", d.Hours()/24)
+	return "clear"
 }

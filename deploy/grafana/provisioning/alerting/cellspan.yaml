@@ -21,7 +21,7 @@ groups:
         pluginVersion: 4.23.4
         queryType: table
         rawSql: |-
-          SELECT fleet, cell_id, assumeNotNull(-margin) AS value FROM cells_at_risk
+          SELECT fleet, cell_id, toFloat64(assumeNotNull(-margin)) AS value FROM cells_at_risk
           ORDER BY lower / required_life, fleet, cell_id LIMIT assumeNotNull((SELECT any(max_cell_alerts) FROM settings))
         refId: A
       refId: A
@@ -42,7 +42,7 @@ groups:
       relativeTimeRange:
         from: 0
         to: 0
-    execErrState: Error
+    execErrState: KeepLast
     folderUID: ""
     for: 0s
     labels:
@@ -68,7 +68,7 @@ groups:
         pluginVersion: 4.23.4
         queryType: table
         rawSql: |-
-          SELECT fleet, cell_id, assumeNotNull(-margin) AS value FROM cells_at_risk WHERE urgent
+          SELECT fleet, cell_id, toFloat64(assumeNotNull(-margin)) AS value FROM cells_at_risk WHERE urgent
           ORDER BY lower / required_life, fleet, cell_id LIMIT assumeNotNull((SELECT any(max_cell_alerts) FROM settings))
         refId: A
       refId: A
@@ -89,7 +89,7 @@ groups:
       relativeTimeRange:
         from: 0
         to: 0
-    execErrState: Error
+    execErrState: KeepLast
     folderUID: ""
     for: 0s
     labels:
@@ -100,8 +100,196 @@ groups:
     title: A cell will almost certainly fall short
     uid: cellspan-near-certain
   - annotations:
+      summary: Cell {{ .Labels.cell_id }} in fleet {{ .Labels.fleet }} reached its
+        end of life {{ printf "%.0f" .Values.A.Value }} cycles before the required
+        life. Retire it to end this alert.
+    condition: B
+    data:
+    - datasourceUid: cellspan
+      model:
+        datasource:
+          type: grafana-clickhouse-datasource
+          uid: cellspan
+        editorType: sql
+        format: 1
+        pluginVersion: 4.23.4
+        queryType: table
+        rawSql: |-
+          SELECT fleet, cell_id, toFloat64(assumeNotNull(required_life - cycle_life)) AS value FROM cell_summary WHERE ended AND cycle_life < required_life AND NOT retired
+          ORDER BY cycle_life / required_life, fleet, cell_id LIMIT assumeNotNull((SELECT any(max_cell_alerts) FROM settings))
+        refId: A
+      refId: A
+      relativeTimeRange:
+        from: 600
+        to: 0
+    - datasourceUid: __expr__
+      model:
+        conditions:
+        - evaluator:
+            params:
+            - 0
+            type: gt
+        expression: A
+        refId: B
+        type: threshold
+      refId: B
+      relativeTimeRange:
+        from: 0
+        to: 0
+    execErrState: KeepLast
+    folderUID: ""
+    for: 0s
+    labels:
+      severity: critical
+    noDataState: OK
+    orgID: 1
+    ruleGroup: cellspan
+    title: A cell has ended before its required life
+    uid: cellspan-ended-short
+  - annotations:
+      summary: Cell {{ .Labels.cell_id }} in fleet {{ .Labels.fleet }} has sent nothing
+        for {{ printf "%.0f" .Values.A.Value }} minutes. If it is out of service,
+        retire it.
+    condition: B
+    data:
+    - datasourceUid: cellspan
+      model:
+        datasource:
+          type: grafana-clickhouse-datasource
+          uid: cellspan
+        editorType: sql
+        format: 1
+        pluginVersion: 4.23.4
+        queryType: table
+        rawSql: |-
+          SELECT fleet, cell_id, toFloat64(assumeNotNull(dateDiff('second', last_seen, now()) / 60)) AS value FROM cell_summary WHERE silent AND state = 'closed'
+          ORDER BY last_seen DESC, fleet, cell_id LIMIT assumeNotNull((SELECT any(max_cell_alerts) FROM settings))
+        refId: A
+      refId: A
+      relativeTimeRange:
+        from: 600
+        to: 0
+    - datasourceUid: __expr__
+      model:
+        conditions:
+        - evaluator:
+            params:
+            - 0
+            type: gt
+        expression: A
+        refId: B
+        type: threshold
+      refId: B
+      relativeTimeRange:
+        from: 0
+        to: 0
+    execErrState: KeepLast
+    folderUID: ""
+    for: 0s
+    labels:
+      severity: warning
+    noDataState: OK
+    orgID: 1
+    ruleGroup: cellspan
+    title: A cell has fallen silent after cycle 100
+    uid: cellspan-silent
+  - annotations:
+      summary: The data of cell {{ .Labels.cell_id }} in fleet {{ .Labels.fleet }}
+        gives no capacities. Its page and its dashboard say why.
+    condition: B
+    data:
+    - datasourceUid: cellspan
+      model:
+        datasource:
+          type: grafana-clickhouse-datasource
+          uid: cellspan
+        editorType: sql
+        format: 1
+        pluginVersion: 4.23.4
+        queryType: table
+        rawSql: |-
+          SELECT fleet, cell_id, toFloat64(assumeNotNull(1)) AS value FROM unusable_cells
+          ORDER BY value, fleet, cell_id LIMIT assumeNotNull((SELECT any(max_cell_alerts) FROM settings))
+        refId: A
+      refId: A
+      relativeTimeRange:
+        from: 600
+        to: 0
+    - datasourceUid: __expr__
+      model:
+        conditions:
+        - evaluator:
+            params:
+            - 0
+            type: gt
+        expression: A
+        refId: B
+        type: threshold
+      refId: B
+      relativeTimeRange:
+        from: 0
+        to: 0
+    execErrState: KeepLast
+    folderUID: ""
+    for: 0s
+    labels:
+      severity: warning
+    noDataState: OK
+    orgID: 1
+    ruleGroup: cellspan
+    title: A cell's data cannot be used
+    uid: cellspan-unusable
+  - annotations:
+      summary: The cells of pack {{ .Labels.cell_id }} in fleet {{ .Labels.fleet }}
+        are up to {{ printf "%.0f" .Values.A.Value }} mV apart, far more than in the
+        fleet's other packs.
+    condition: B
+    data:
+    - datasourceUid: cellspan
+      model:
+        datasource:
+          type: grafana-clickhouse-datasource
+          uid: cellspan
+        editorType: sql
+        format: 1
+        pluginVersion: 4.23.4
+        queryType: table
+        rawSql: |-
+          SELECT fleet, cell_id, toFloat64(assumeNotNull(greatest(ifNull(spread_rest_mv, 0), ifNull(spread_load_mv, 0)))) AS value FROM vehicles WHERE spread_stands_out
+          ORDER BY value DESC, fleet, cell_id LIMIT assumeNotNull((SELECT any(max_cell_alerts) FROM settings))
+        refId: A
+      refId: A
+      relativeTimeRange:
+        from: 600
+        to: 0
+    - datasourceUid: __expr__
+      model:
+        conditions:
+        - evaluator:
+            params:
+            - 0
+            type: gt
+        expression: A
+        refId: B
+        type: threshold
+      refId: B
+      relativeTimeRange:
+        from: 0
+        to: 0
+    execErrState: KeepLast
+    folderUID: ""
+    for: 0s
+    labels:
+      severity: warning
+    noDataState: OK
+    orgID: 1
+    ruleGroup: cellspan
+    title: A pack's spread stands out from its fleet's
+    uid: cellspan-spread
+  - annotations:
       summary: '{{ printf "%.0f" .Values.A.Value }} cells are at risk, and only the
-        worst have alerts of their own. See the view cells_at_risk.'
+        worst have alerts of their own. The status page and the view cells_at_risk
+        list them all.'
     condition: B
     data:
     - datasourceUid: cellspan
@@ -134,7 +322,7 @@ groups:
       relativeTimeRange:
         from: 0
         to: 0
-    execErrState: Error
+    execErrState: KeepLast
     folderUID: ""
     for: 0s
     labels:
@@ -145,8 +333,8 @@ groups:
     title: More cells are at risk than have alerts
     uid: cellspan-too-many-at-risk
   - annotations:
-      summary: The ranges of model {{ .Labels.model_id }} miss {{ printf "%.0f" .Values.A.Value
-        }}% of fleet {{ .Labels.fleet }}. Train a model on its outcomes.
+      summary: '{{ .Labels.rule }} holds for {{ printf "%.0f" .Values.A.Value }} cells,
+        and only some have alerts of their own. The status page lists them all.'
     condition: B
     data:
     - datasourceUid: cellspan
@@ -159,9 +347,12 @@ groups:
         pluginVersion: 4.23.4
         queryType: table
         rawSql: |-
-          SELECT fleet, model_id, assumeNotNull(100 * (1 - coverage)) AS value FROM live_accuracy
-          WHERE decided >= assumeNotNull((SELECT any(min_cells) FROM settings)) AND coverage < promised_coverage - assumeNotNull((SELECT any(coverage_drop) FROM settings))
-          AND (fleet, model_id) IN (SELECT DISTINCT fleet, model_id FROM latest_results)
+          SELECT rule, value FROM (
+          SELECT 'CellEndedShort' AS rule, toFloat64(count()) AS value FROM cell_summary WHERE ended AND cycle_life < required_life AND NOT retired
+          UNION ALL SELECT 'CellSilent' AS rule, toFloat64(count()) AS value FROM cell_summary WHERE silent AND state = 'closed'
+          UNION ALL SELECT 'CellDataUnusable' AS rule, toFloat64(count()) AS value FROM unusable_cells
+          UNION ALL SELECT 'PackSpreadStandsOut' AS rule, toFloat64(count()) AS value FROM vehicles WHERE spread_stands_out
+          ) WHERE value > assumeNotNull((SELECT any(max_cell_alerts) FROM settings))
         refId: A
       refId: A
       relativeTimeRange:
@@ -181,7 +372,54 @@ groups:
       relativeTimeRange:
         from: 0
         to: 0
-    execErrState: Error
+    execErrState: KeepLast
+    folderUID: ""
+    for: 0s
+    labels:
+      severity: warning
+    noDataState: OK
+    orgID: 1
+    ruleGroup: cellspan
+    title: A rule holds for more cells than have alerts
+    uid: cellspan-too-many-cells
+  - annotations:
+      summary: The ranges of model {{ .Labels.model_id }} miss {{ printf "%.0f" .Values.A.Value
+        }}% of fleet {{ .Labels.fleet }}. Train a model on its outcomes.
+    condition: B
+    data:
+    - datasourceUid: cellspan
+      model:
+        datasource:
+          type: grafana-clickhouse-datasource
+          uid: cellspan
+        editorType: sql
+        format: 1
+        pluginVersion: 4.23.4
+        queryType: table
+        rawSql: |-
+          SELECT fleet, model_id, assumeNotNull(100 * (1 - coverage)) AS value FROM live_accuracy
+          WHERE decided >= assumeNotNull((SELECT any(min_cells) FROM settings)) AND coverage < promised_coverage - assumeNotNull((SELECT any(coverage_drop) FROM settings))
+          AND (fleet, model_id) IN (SELECT DISTINCT fleet, model_id FROM predictions)
+        refId: A
+      refId: A
+      relativeTimeRange:
+        from: 600
+        to: 0
+    - datasourceUid: __expr__
+      model:
+        conditions:
+        - evaluator:
+            params:
+            - 0
+            type: gt
+        expression: A
+        refId: B
+        type: threshold
+      refId: B
+      relativeTimeRange:
+        from: 0
+        to: 0
+    execErrState: KeepLast
     folderUID: ""
     for: 0s
     labels:
@@ -206,7 +444,7 @@ groups:
         pluginVersion: 4.23.4
         queryType: table
         rawSql: |-
-          SELECT fleet, 100 * countIf(status = 'extrapolated') / count() AS value FROM latest_results
+          SELECT fleet, 100 * countIf(status = 'extrapolated') / count() AS value FROM predictions
           WHERE status IN ('ok', 'extrapolated') GROUP BY fleet
           HAVING count() >= assumeNotNull((SELECT any(min_cells) FROM settings)) AND countIf(status = 'extrapolated') / count() > assumeNotNull((SELECT any(extrapolated_share) FROM settings))
         refId: A
@@ -228,7 +466,7 @@ groups:
       relativeTimeRange:
         from: 0
         to: 0
-    execErrState: Error
+    execErrState: KeepLast
     folderUID: ""
     for: 0s
     labels:
@@ -240,7 +478,8 @@ groups:
     uid: cellspan-extrapolated
   - annotations:
       summary: '{{ printf "%.0f" .Values.A.Value }} recent messages of fleet {{ .Labels.fleet
-        }} were refused as {{ .Labels.code }}. The view refusals says why.'
+        }} were refused as {{ .Labels.code }}. `cellspan rejected` and the view refusals
+        say why.'
     condition: B
     data:
     - datasourceUid: cellspan
@@ -256,6 +495,7 @@ groups:
           SELECT fleet, code, toFloat64(count()) AS value FROM refusals
           WHERE time > now() - toIntervalMinute(assumeNotNull((SELECT any(refusal_window_minutes) FROM settings)))
           GROUP BY fleet, code HAVING value >= assumeNotNull((SELECT any(refusals) FROM settings))
+          ORDER BY fleet, code LIMIT assumeNotNull((SELECT any(max_cell_alerts) FROM settings))
         refId: A
       refId: A
       relativeTimeRange:
@@ -275,7 +515,7 @@ groups:
       relativeTimeRange:
         from: 0
         to: 0
-    execErrState: Error
+    execErrState: KeepLast
     folderUID: ""
     for: 0s
     labels:
@@ -287,7 +527,7 @@ groups:
     uid: cellspan-refused
   - annotations:
       summary: '{{ printf "%.0f" .Values.A.Value }} open windows of fleet {{ .Labels.fleet
-        }} have fallen silent. See the view open_windows.'
+        }} have fallen silent. The status page and the view open_windows list them.'
     condition: B
     data:
     - datasourceUid: cellspan
@@ -320,7 +560,7 @@ groups:
       relativeTimeRange:
         from: 0
         to: 0
-    execErrState: Error
+    execErrState: KeepLast
     folderUID: ""
     for: 0s
     labels:
@@ -330,3 +570,47 @@ groups:
     ruleGroup: cellspan
     title: Telemetry has stopped
     uid: cellspan-stopped
+  - annotations:
+      summary: Grafana cannot query ClickHouse. Until it can, the other alerts stay
+        as they were.
+    condition: B
+    data:
+    - datasourceUid: cellspan
+      model:
+        datasource:
+          type: grafana-clickhouse-datasource
+          uid: cellspan
+        editorType: sql
+        format: 1
+        pluginVersion: 4.23.4
+        queryType: table
+        rawSql: SELECT toFloat64(0) AS value FROM settings
+        refId: A
+      refId: A
+      relativeTimeRange:
+        from: 600
+        to: 0
+    - datasourceUid: __expr__
+      model:
+        conditions:
+        - evaluator:
+            params:
+            - 0
+            type: gt
+        expression: A
+        refId: B
+        type: threshold
+      refId: B
+      relativeTimeRange:
+        from: 0
+        to: 0
+    execErrState: Alerting
+    folderUID: ""
+    for: 0s
+    labels:
+      severity: critical
+    noDataState: OK
+    orgID: 1
+    ruleGroup: cellspan
+    title: Grafana cannot query ClickHouse
+    uid: cellspan-clickhouse

@@ -1,0 +1,153 @@
+package main
+
+import (
+	"fmt"
+	"io"
+	"slices"
+	"strings"
+	"time"
+
+	"github.com/cellspan/cellspan/internal/server/api"
+	"github.com/cellspan/cellspan/internal/server/index"
+	"github.com/cellspan/cellspan/internal/terminal/output"
+	"github.com/cellspan/cellspan/schemas"
+)
+
+// writeFleets leaves out of a table the conditions that no cell is in.
+func writeFleets(w io.Writer, format output.Format, fleets []api.Fleet) error {
+	columns := []output.Column[api.Fleet]{
+		output.Text("fleet", func(f api.Fleet) string { return f.Fleet }),
+		output.Text("required_life", func(f api.Fleet) string { return index.WarrantyText(schemas.Warranty(f.Warranty)) }),
+		output.Number("cells", "%.0f", func(f api.Fleet) float64 { return float64(f.Cells) }),
+	}
+	for i, c := range index.AllConditions {
+		count := func(f api.Fleet) float64 { return float64(*f.Fields()[i]) }
+		if format != output.Table || c.Name == "at_risk" || slices.ContainsFunc(fleets, func(f api.Fleet) bool { return count(f) > 0 }) {
+			columns = append(columns, output.Number(c.Name, "%.0f", count))
+		}
+	}
+	return output.Write(w, format, fleets, columns...)
+}
+
+func writeCells(w io.Writer, format output.Format, cells []api.Cell) error {
+	figure := func(name, verb string, field func(api.Cell) *float64) output.Column[api.Cell] {
+		return output.Number(name, verb, func(c api.Cell) float64 { return output.Optional(field(c)) })
+	}
+	return output.Write(w, format, cells,
+		output.Text("fleet", func(c api.Cell) string { return c.Fleet }),
+		output.Text("cell_id", func(c api.Cell) string { return c.CellID }),
+		output.Text("status", func(c api.Cell) string { return string(c.Status) }),
+		figure("cycle", "%.0f", func(c api.Cell) *float64 { return &c.Cycle }),
+		figure("soh", "%.3f", func(c api.Cell) *float64 { return c.SOH }),
+		figure("lower", "%.0f", func(c api.Cell) *float64 { return c.Lower }),
+		figure("median", "%.0f", func(c api.Cell) *float64 { return c.Median }),
+		figure("upper", "%.0f", func(c api.Cell) *float64 { return c.Upper }),
+		figure("required_life", "%.0f", func(c api.Cell) *float64 { return c.RequiredLife }),
+		figure("probability_short", "%.2f", func(c api.Cell) *float64 { return c.ProbabilityShort }),
+		output.Text("conditions", conditionNames),
+	)
+}
+
+func conditionNames(c api.Cell) string {
+	var names []string
+	for i, holds := range c.Fields() {
+		if *holds && holds != &c.HasRange {
+			names = append(names, index.AllConditions[i].Name)
+		}
+	}
+	return strings.Join(names, " ")
+}
+
+// facts are the lines that describe one cell.
+type facts [][2]string
+
+// add passes over a fact with nothing to say.
+func (f *facts) add(name, format string, args ...any) {
+	if text := strings.TrimSpace(fmt.Sprintf(format, args...)); text != "" {
+		*f = append(*f, [2]string{name, text})
+	}
+}
+
+func describeCell(w io.Writer, c api.CellDetail) error {
+	var f facts
+	f.add("fleet", "%s", c.Fleet)
+	f.add("status", "%s", c.Status)
+	f.add("reason", "%s", c.Reason)
+	f.add("conditions", "%s", conditionNames(c.Cell))
+	f.add("age", "%.0f cycles", c.Cycle)
+	if c.CycleLife != nil {
+		f.add("life reached", "%.0f cycles", *c.CycleLife)
+	}
+	if c.HasRange && c.Status != schemas.StatusEnded {
+		f.add("life", "%.0f to %.0f cycles (%.4g%% range), median %.0f, by the %s", *c.Lower, *c.Upper, 100*output.Optional(c.Coverage), *c.Median, c.Source)
+		f.add("basis", "%s", c.Basis)
+	}
+	if c.RequiredLife != nil {
+		f.add("required life", "%.0f cycles", *c.RequiredLife)
+	}
+	if c.ProbabilityShort != nil {
+		f.add("chance of falling short", "%.1f%%", 100**c.ProbabilityShort)
+	}
+	if c.Unusable && c.HasRange && c.Forecast != nil {
+		f.add("no forecast", "%s", c.Forecast.Reason)
+	}
+	if c.Forecast != nil {
+		f.addForecast(c.Forecast)
+	}
+	if c.Place != nil {
+		f.add("place by health", "%d of %d", c.Place.Rank, c.Place.Of)
+	}
+	if c.Prediction != nil {
+		f.addPrediction(c.Prediction)
+	}
+	f.add("protocol", "%s", c.Protocol)
+	if c.Profile != nil {
+		f.add("profile", "%s", c.Profile)
+	}
+	if c.OtherProfile {
+		f.add("the fleet's profile", "%s", c.FleetProfile)
+	}
+	if c.LastSeen != nil {
+		f.add("last seen", "%s", c.LastSeen.Format(time.RFC3339))
+	}
+	return output.Write(w, output.Table, f,
+		output.Text("cell", func(fact [2]string) string { return fact[0] }), output.Text(c.CellID, func(fact [2]string) string { return fact[1] }))
+}
+
+func (f *facts) addForecast(fc *schemas.Forecast) {
+	if fc.SOH != nil {
+		f.add("health", "%.1f%% (%.1f to %.1f)", 100**fc.SOH, 100*output.Optional(fc.SOHLower), 100*output.Optional(fc.SOHUpper))
+	}
+	if d := fc.Dates; d != nil {
+		f.add("ends", "%s to %s, median %s", d.Lower.Format(time.DateOnly), d.Upper.Format(time.DateOnly), d.Median.Format(time.DateOnly))
+	}
+	if km := fc.Km; km != nil {
+		f.add("odometer by then", "%.0f to %.0f km, median %.0f", km.Lower, km.Upper, km.Median)
+	}
+	if p := fc.Pack; p != nil {
+		if p.RestMV != nil {
+			f.add("spread at rest", "%.0f mV", *p.RestMV)
+		}
+		if p.LoadMV != nil {
+			f.add("spread under load", "%.0f mV", *p.LoadMV)
+		}
+		if p.WeakestCell != nil {
+			f.add("weakest cell", "%d", *p.WeakestCell)
+		}
+	}
+	f.add("flags", "%s", strings.Trim(fmt.Sprint(fc.Flags), "[]"))
+}
+
+func (f *facts) addPrediction(r *schemas.Result) {
+	if r.Lower != nil && r.Upper != nil {
+		f.add("at cycle 100", "%s, %.0f to %.0f cycles", r.Status, *r.Lower, *r.Upper)
+	} else {
+		f.add("at cycle 100", "%s: %s", r.Status, r.Reason)
+	}
+	var drivers []string
+	for _, g := range r.DriverGroups {
+		drivers = append(drivers, fmt.Sprintf("%s %+.0f", g.Group, g.Cycles))
+	}
+	f.add("  its drivers", "%s", strings.Join(drivers, "; "))
+	f.add("  its flags", "%s", strings.Trim(fmt.Sprint(r.Flags), "[]"))
+}

@@ -1,0 +1,144 @@
+package alerts
+
+import (
+	"cmp"
+	"fmt"
+	"slices"
+	"strings"
+	"time"
+
+	"github.com/prometheus/common/model"
+
+	"github.com/cellspan/cellspan/internal/server/index"
+	"github.com/cellspan/cellspan/sink"
+)
+
+// Labels say which alert this is. They do not change while it fires.
+type Labels struct {
+	Name     string `json:"alertname"`
+	Severity string `json:"severity"`
+	Fleet    string `json:"fleet,omitempty"`
+	CellID   string `json:"cell_id,omitempty"`
+	ModelID  string `json:"model_id,omitempty"`
+	Code     string `json:"code,omitempty"`
+	Rule     string `json:"rule,omitempty"`
+}
+
+func (l Labels) set() model.LabelSet {
+	set := model.LabelSet{}
+	for name, value := range map[model.LabelName]string{
+		"alertname": l.Name, "severity": l.Severity, "fleet": l.Fleet, "cell_id": l.CellID, "model_id": l.ModelID, "code": l.Code, "rule": l.Rule,
+	} {
+		if value != "" {
+			set[name] = model.LabelValue(value)
+		}
+	}
+	return set
+}
+
+// fingerprint is the one that Alertmanager gives the same labels.
+func (l Labels) fingerprint() string { return l.set().Fingerprint().String() }
+
+// Annotations say what the matter is, in words.
+type Annotations struct {
+	Summary     string `json:"summary"`
+	Description string `json:"description,omitempty"`
+}
+
+// Alert is a rule that holds, for one set of labels.
+type Alert struct {
+	Labels      Labels
+	Annotations Annotations
+	Value       float64
+}
+
+// instance is what a rule finds.
+type instance struct {
+	Labels
+	value       float64
+	description string
+}
+
+// scene is all that the rules look at.
+type scene struct {
+	sink.Thresholds
+	fleets   []*index.Fleet
+	refusals map[index.RefusalKind]int
+	now      time.Time
+}
+
+// Evaluate returns the alerts that fire now, in the order of Rules.
+func Evaluate(x *index.Index) []Alert {
+	s := &scene{x.Thresholds(), x.Fleets(), x.Refusals(), time.Now()}
+	var firing []Alert
+	for _, r := range Rules {
+		find := r.find
+		if r.cells != nil {
+			find = r.cells.find
+		}
+		for _, i := range find(s) {
+			i.Name, i.Severity = r.Name, r.Severity
+			summary := strings.NewReplacer("{value}", fmt.Sprintf("%.0f", i.value),
+				"{fleet}", i.Fleet, "{cell_id}", i.CellID, "{model_id}", i.ModelID, "{code}", i.Code, "{rule}", i.Rule).Replace(r.Summary)
+			firing = append(firing, Alert{i.Labels, Annotations{summary, i.description}, i.value})
+		}
+	}
+	return firing
+}
+
+func (r *cellRule) find(s *scene) []instance {
+	type match struct {
+		order float64
+		cell  *index.Cell
+		fleet *index.Fleet
+	}
+	var matches []match
+	for _, f := range s.fleets {
+		for i := range f.Cells {
+			if c := &f.Cells[i]; r.holds(c) {
+				matches = append(matches, match{r.order(c), c, f})
+			}
+		}
+	}
+	slices.SortFunc(matches, func(a, b match) int {
+		if a.order != b.order {
+			return cmp.Compare(a.order, b.order)
+		}
+		return cmp.Or(cmp.Compare(a.cell.Fleet, b.cell.Fleet), cmp.Compare(a.cell.ID, b.cell.ID))
+	})
+	var found []instance
+	for _, m := range matches[:min(uint64(len(matches)), s.MaxCellAlerts)] {
+		found = append(found, instance{Labels{Fleet: m.cell.Fleet, CellID: m.cell.ID}, r.value(m.cell, s.now), r.describe(m.cell, m.fleet)})
+	}
+	return found
+}
+
+// overflow fires when a rule holds for more cells than may have an alert.
+func (s *scene) overflow(r Rule, labels Labels) []instance {
+	n := 0
+	for _, f := range s.fleets {
+		n += count(f, r.cells.holds)
+	}
+	if uint64(n) <= s.MaxCellAlerts {
+		return nil
+	}
+	return []instance{{Labels: labels, value: float64(n)}}
+}
+
+func eachFleet(find func(*index.Fleet, sink.Thresholds) []instance) func(*scene) []instance {
+	return func(s *scene) (found []instance) {
+		for _, f := range s.fleets {
+			found = append(found, find(f, s.Thresholds)...)
+		}
+		return found
+	}
+}
+
+func count(f *index.Fleet, holds func(*index.Cell) bool) (n int) {
+	for i := range f.Cells {
+		if holds(&f.Cells[i]) {
+			n++
+		}
+	}
+	return n
+}

@@ -1,0 +1,418 @@
+openapi: 3.1.0
+info:
+  title: cellspan
+  version: "1"
+  description: >-
+    What a running service knows of its fleets and cells. It only reads. Later releases may add fields, and values of
+    status, basis and state. Ages and lives are in cycles, or in equivalent full cycles for a vehicle.
+  license: {name: Apache-2.0, identifier: Apache-2.0}
+security: [{}, {token: []}]
+
+paths:
+  /api/v1/fleets:
+    get:
+      operationId: listFleets
+      summary: Every fleet that has a cell, by name
+      responses:
+        "200":
+          description: The fleets
+          content: {application/json: {schema: {$ref: "#/components/schemas/FleetList"}}}
+        "401": {$ref: "#/components/responses/Unauthorized"}
+        "503": {$ref: "#/components/responses/Unavailable"}
+
+  /api/v1/fleets/{fleet}:
+    get:
+      operationId: getFleet
+      summary: One fleet
+      parameters:
+        - {name: fleet, in: path, required: true, schema: {type: string}}
+      responses:
+        "200":
+          description: The fleet
+          content: {application/json: {schema: {$ref: "#/components/schemas/Fleet"}}}
+        "400": {$ref: "#/components/responses/BadRequest"}
+        "401": {$ref: "#/components/responses/Unauthorized"}
+        "404": {$ref: "#/components/responses/NotFound"}
+        "503": {$ref: "#/components/responses/Unavailable"}
+
+  /api/v1/fleets/{fleet}/cells:
+    get:
+      operationId: listCells
+      summary: One page of a fleet's cells
+      description: A cell must pass every filter. Those that are true or false go by the cell's field of the same name.
+      parameters:
+        - {name: fleet, in: path, required: true, schema: {type: string}}
+        - {name: offset, in: query, schema: {type: integer, minimum: 0, default: 0}}
+        - {name: limit, in: query, schema: {type: integer, minimum: 1, maximum: 1000, default: 100}}
+        - name: order
+          in: query
+          schema: {type: string, enum: [worst, id], default: worst}
+          description: >-
+            Worst first is at risk, ended short, alive with a range, with no range, ended, and retired; within each, by
+            life or its lower bound as a share of that required. It changes as cells report, so walk a whole fleet by id.
+        - {name: search, in: query, schema: {type: string}, description: A part of the cell's id}
+        - {name: protocol, in: query, schema: {type: string}}
+        - {name: status, in: query, schema: {type: string, enum: [ok, extrapolated, ended, too_early, incomplete, no_model]}}
+        - {name: has_range, in: query, schema: {type: boolean}}
+        - {name: general, in: query, schema: {type: boolean}}
+        - {name: extrapolated, in: query, schema: {type: boolean}}
+        - {name: at_risk, in: query, schema: {type: boolean}}
+        - {name: urgent, in: query, schema: {type: boolean}}
+        - {name: ended, in: query, schema: {type: boolean}}
+        - {name: ended_short, in: query, schema: {type: boolean}}
+        - {name: window_open, in: query, schema: {type: boolean}}
+        - {name: silent, in: query, schema: {type: boolean}}
+        - {name: unusable, in: query, schema: {type: boolean}}
+        - {name: spread_stands_out, in: query, schema: {type: boolean}}
+        - {name: other_profile, in: query, schema: {type: boolean}}
+        - {name: retired, in: query, schema: {type: boolean}}
+      responses:
+        "200":
+          description: The page
+          content: {application/json: {schema: {$ref: "#/components/schemas/CellList"}}}
+        "400": {$ref: "#/components/responses/BadRequest"}
+        "401": {$ref: "#/components/responses/Unauthorized"}
+        "404": {$ref: "#/components/responses/NotFound"}
+        "503": {$ref: "#/components/responses/Unavailable"}
+
+  /api/v1/fleets/{fleet}/cells/{cell}:
+    get:
+      operationId: getCell
+      summary: One cell, with its prediction, forecast, progress, profile and outcome
+      parameters:
+        - {name: fleet, in: path, required: true, schema: {type: string}}
+        - {name: cell, in: path, required: true, schema: {type: string}}
+      responses:
+        "200":
+          description: The cell
+          content: {application/json: {schema: {$ref: "#/components/schemas/CellDetail"}}}
+        "400": {$ref: "#/components/responses/BadRequest"}
+        "401": {$ref: "#/components/responses/Unauthorized"}
+        "404": {$ref: "#/components/responses/NotFound"}
+        "503": {$ref: "#/components/responses/Unavailable"}
+
+  /api/v1/openapi.yaml:
+    get:
+      operationId: getOpenAPIAsYAML
+      summary: This file
+      responses:
+        "200": {description: This file, content: {application/yaml: {}}}
+        "401": {$ref: "#/components/responses/Unauthorized"}
+
+  /api/v1/openapi.json:
+    get:
+      operationId: getOpenAPIAsJSON
+      summary: This file, as JSON
+      responses:
+        "200": {description: This file, content: {application/json: {schema: {type: object}}}}
+        "401": {$ref: "#/components/responses/Unauthorized"}
+
+components:
+  securitySchemes:
+    token: {type: http, scheme: bearer, description: Needed if the service was started with --http-token}
+
+  responses:
+    BadRequest:
+      description: An id or a parameter is not valid
+      content: {application/json: {schema: {$ref: "#/components/schemas/Problem"}}}
+    Unauthorized:
+      description: The token is missing or wrong
+      content: {application/json: {schema: {$ref: "#/components/schemas/Problem"}}}
+    NotFound:
+      description: No such fleet or cell is known
+      content: {application/json: {schema: {$ref: "#/components/schemas/Problem"}}}
+    Unavailable:
+      description: NATS is away, or the service is still reading the streams after its start
+      content: {application/json: {schema: {$ref: "#/components/schemas/Problem"}}}
+
+  schemas:
+    Problem:
+      type: object
+      required: [error]
+      properties:
+        error: {type: string}
+
+    FleetList:
+      type: object
+      required: [fleets]
+      properties:
+        fleets: {type: array, items: {$ref: "#/components/schemas/Fleet"}}
+
+    Fleet:
+      type: object
+      description: Each condition of a Cell has a count here.
+      required: [fleet, profile, warranty, cells, accuracy, has_range, general, extrapolated, at_risk, urgent, ended, ended_short,
+        window_open, silent, unusable, spread_stands_out, other_profile, retired]
+      properties:
+        fleet: {type: string}
+        profile: {$ref: "#/components/schemas/Profile"}
+        warranty: {$ref: "#/components/schemas/Warranty"}
+        cells: {type: integer}
+        accuracy: {type: array, items: {$ref: "#/components/schemas/Accuracy"}}
+        has_range: {type: integer}
+        general: {type: integer}
+        extrapolated: {type: integer}
+        at_risk: {type: integer}
+        urgent: {type: integer}
+        ended: {type: integer}
+        ended_short: {type: integer}
+        window_open: {type: integer}
+        silent: {type: integer}
+        unusable: {type: integer}
+        spread_stands_out: {type: integer}
+        other_profile: {type: integer}
+        retired: {type: integer}
+
+    Warranty:
+      type: object
+      description: Whichever term comes first. One that does not apply is left out.
+      properties:
+        cycles: {type: number}
+        years: {type: number}
+        km: {type: number}
+
+    Accuracy:
+      type: object
+      description: How often one model's ranges from cycle 100 have held in the fleet.
+      required: [model_id, cells, decided, promised_coverage, coverage]
+      properties:
+        model_id: {type: string}
+        cells: {type: integer}
+        decided: {type: integer, description: Cells that have ended or outlived their range}
+        promised_coverage: {type: number}
+        coverage: {type: [number, "null"], description: An estimate that counts the living too. Null until a cell is decided}
+
+    CellList:
+      type: object
+      required: [cells, total, next]
+      properties:
+        cells: {type: array, items: {$ref: "#/components/schemas/Cell"}}
+        total: {type: integer, description: Cells that pass the filters}
+        next: {type: [string, "null"], description: The path and query of the next page}
+
+    Cell:
+      type: object
+      description: The best present range, which is the forecast's if that has one and otherwise the prediction's.
+      required: [fleet, cell_id, protocol, status, reason, cycle, soh, source, basis, model_id, lower, median, upper, coverage,
+        cycle_life, required_life, margin, probability_short, place, last_seen, has_range, general, extrapolated, at_risk, urgent,
+        ended, ended_short, window_open, silent, unusable, spread_stands_out, other_profile, retired]
+      properties:
+        fleet: {type: string}
+        cell_id: {type: string}
+        protocol: {type: string}
+        status: {type: string, description: "That of the range, or else of the forecast or the prediction. Empty if there is neither"}
+        reason: {type: string}
+        cycle: {type: number, description: The present age}
+        soh: {type: [number, "null"], description: Present capacity as a share of nominal}
+        source: {type: string, enum: [forecast, prediction, ""]}
+        basis: {type: string, description: "As in a Forecast, or empty"}
+        model_id: {type: string}
+        lower: {type: [number, "null"]}
+        median: {type: [number, "null"]}
+        upper: {type: [number, "null"]}
+        coverage: {type: [number, "null"]}
+        cycle_life: {type: [number, "null"], description: The life that it reached}
+        required_life: {type: [number, "null"], description: "The age at which the warranty runs out, at this cell's pace"}
+        margin: {type: [number, "null"], description: The lower bound less the required life}
+        probability_short: {type: [number, "null"], minimum: 0, maximum: 1, description: 0 or 1 once the answer is known}
+        place: {oneOf: [{$ref: "#/components/schemas/Place"}, {type: "null"}]}
+        last_seen: {type: [string, "null"], format: date-time}
+        has_range: {type: boolean}
+        general: {type: boolean, description: The range is from other people's cells alone}
+        extrapolated: {type: boolean, description: At cycle 100 it was unlike its model's training cells}
+        at_risk: {type: boolean, description: It may fall short of its required life}
+        urgent: {type: boolean, description: It will almost certainly fall short}
+        ended: {type: boolean}
+        ended_short: {type: boolean, description: It ended before its required life}
+        window_open: {type: boolean, description: It is a lab cell in its first 100 cycles}
+        silent: {type: boolean}
+        unusable: {type: boolean, description: Its data gives no capacities. The forecast's reason says why}
+        spread_stands_out: {type: boolean, description: Its cells are much further apart than in the fleet's other packs}
+        other_profile: {type: boolean, description: It is kept under another profile than its fleet's}
+        retired: {type: boolean}
+
+    Place:
+      type: object
+      description: A vehicle's rank by health among those of its fleet that are not retired, from 1 for the healthiest.
+      required: [rank, of]
+      properties:
+        rank: {type: integer}
+        of: {type: integer}
+
+    CellDetail:
+      type: object
+      allOf: [{$ref: "#/components/schemas/Cell"}]
+      required: [prediction, forecast, progress, outcome, profile, fleet_profile]
+      properties:
+        prediction: {oneOf: [{$ref: "#/components/schemas/Result"}, {type: "null"}]}
+        forecast: {oneOf: [{$ref: "#/components/schemas/Forecast"}, {type: "null"}]}
+        progress: {oneOf: [{$ref: "#/components/schemas/Progress"}, {type: "null"}]}
+        outcome: {oneOf: [{$ref: "#/components/schemas/Outcome"}, {type: "null"}]}
+        profile: {oneOf: [{$ref: "#/components/schemas/Profile"}, {type: "null"}]}
+        fleet_profile: {$ref: "#/components/schemas/Profile"}
+
+    Profile:
+      type: object
+      required: [nominal_capacity_ah, voltage_high_v, voltage_low_v, end_of_life]
+      properties:
+        nominal_capacity_ah: {type: number}
+        voltage_high_v: {type: number}
+        voltage_low_v: {type: number}
+        end_of_life: {type: number, description: The share of nominal capacity under which life has ended}
+        use: {type: string, enum: [lab, field], default: lab}
+
+    Progress:
+      type: object
+      required: [state, cycle, late_samples, last_seen, reset_at]
+      properties:
+        state: {type: string, description: "open, closed, expired or damaged"}
+        cycle: {type: integer}
+        late_samples: {type: integer}
+        last_seen: {type: [string, "null"], format: date-time}
+        reset_at: {type: [string, "null"], format: date-time}
+
+    Outcome:
+      type: object
+      required: [fleet, cell_id, cycle_life]
+      properties:
+        fleet: {type: string}
+        cell_id: {type: string}
+        cycle_life: {type: integer}
+        source: {type: string, description: observed or imported}
+
+    Result:
+      type: object
+      description: The prediction at cycle 100, as on cellspan.predictions.FLEET.CELL.
+      required: [fleet, cell_id, protocol, revision, model_id, status, flags, reason, mean, median, lower, upper, coverage,
+        quantiles, features, unfamiliar, drivers, similar]
+      properties:
+        fleet: {type: string}
+        cell_id: {type: string}
+        protocol: {type: string}
+        revision: {type: integer}
+        model_id: {type: string}
+        status: {type: string, description: "ok, extrapolated, incomplete or no_model"}
+        flags: {type: [array, "null"], items: {type: string}}
+        reason: {type: string}
+        mean: {type: [number, "null"]}
+        median: {type: [number, "null"]}
+        lower: {type: [number, "null"]}
+        upper: {type: [number, "null"]}
+        coverage: {type: [number, "null"]}
+        quantiles: {type: [array, "null"], items: {$ref: "#/components/schemas/Quantile"}}
+        features: {type: [object, "null"], additionalProperties: {type: [number, "null"]}}
+        extra_features: {type: object, additionalProperties: {type: [number, "null"]}}
+        unfamiliar: {type: [array, "null"], items: {type: string}}
+        drivers: {type: [array, "null"], items: {$ref: "#/components/schemas/Driver"}}
+        driver_groups: {type: array, items: {$ref: "#/components/schemas/DriverGroup"}}
+        similar: {type: [array, "null"], items: {$ref: "#/components/schemas/SimilarCell"}}
+
+    Quantile:
+      type: object
+      description: A life of at most so many cycles has probability p.
+      required: [p, cycles]
+      properties:
+        p: {type: number}
+        cycles: {type: number}
+
+    Driver:
+      type: object
+      required: [feature, cycles]
+      properties:
+        feature: {type: string}
+        cycles: {type: number}
+
+    DriverGroup:
+      type: object
+      required: [group, cycles]
+      properties:
+        group: {type: string}
+        cycles: {type: number}
+
+    SimilarCell:
+      type: object
+      required: [cell_id, cycle_life, weight]
+      properties:
+        cell_id: {type: string}
+        cycle_life: {type: number}
+        weight: {type: number}
+
+    Forecast:
+      type: object
+      description: As on cellspan.forecasts.FLEET.CELL.
+      required: [fleet, cell_id, revision, model_id, status, flags, reason, basis, profile, cycle, soh, soh_lower, soh_upper,
+        median, lower, upper, coverage, quantiles, dates, km, usage, capacity, pack]
+      properties:
+        fleet: {type: string}
+        cell_id: {type: string}
+        revision: {type: integer}
+        model_id: {type: string}
+        status: {type: string, description: "ok, ended, too_early or incomplete"}
+        flags: {type: [array, "null"], items: {type: string}}
+        reason: {type: string}
+        basis: {type: string, description: "general, fleet or prediction"}
+        profile: {$ref: "#/components/schemas/Profile"}
+        cycle: {type: number, description: The age at which it was made}
+        soh: {type: [number, "null"]}
+        soh_lower: {type: [number, "null"]}
+        soh_upper: {type: [number, "null"]}
+        median: {type: [number, "null"]}
+        lower: {type: [number, "null"]}
+        upper: {type: [number, "null"]}
+        coverage: {type: [number, "null"]}
+        quantiles: {type: [array, "null"], items: {$ref: "#/components/schemas/Quantile"}}
+        dates: {oneOf: [{$ref: "#/components/schemas/DateRange"}, {type: "null"}]}
+        km: {oneOf: [{$ref: "#/components/schemas/DistanceRange"}, {type: "null"}]}
+        usage: {$ref: "#/components/schemas/Usage"}
+        capacity: {type: [array, "null"], items: {$ref: "#/components/schemas/HealthRange"}}
+        pack: {oneOf: [{$ref: "#/components/schemas/PackSpread"}, {type: "null"}]}
+
+    DateRange:
+      type: object
+      description: When the life will end, at the recent pace.
+      required: [lower, median, upper]
+      properties:
+        lower: {type: string, format: date-time}
+        median: {type: string, format: date-time}
+        upper: {type: string, format: date-time}
+
+    DistanceRange:
+      type: object
+      description: What the odometer will read when the life ends, in km.
+      required: [lower, median, upper]
+      properties:
+        lower: {type: number}
+        median: {type: number}
+        upper: {type: number}
+
+    HealthRange:
+      type: object
+      description: The capacity to expect at an age, as a share of nominal.
+      required: [cycle, lower, median, upper]
+      properties:
+        cycle: {type: number}
+        lower: {type: number}
+        median: {type: number}
+        upper: {type: number}
+
+    Usage:
+      type: object
+      description: Ties the age to the calendar and the odometer. What is not known is left out.
+      properties:
+        time: {type: string, format: date-time}
+        odometer_km: {type: number}
+        in_service: {type: string, format: date-time}
+        days: {type: number}
+        cycles_per_day: {type: number}
+        km_per_cycle: {type: number}
+        logged_cycles: {type: number}
+
+    PackSpread:
+      type: object
+      description: How far a pack's highest cell voltage has lately been above its lowest.
+      required: [rest_mv, load_mv, trend_mv_per_100_cycles, weakest_cell]
+      properties:
+        rest_mv: {type: [number, "null"]}
+        load_mv: {type: [number, "null"]}
+        trend_mv_per_100_cycles: {type: [number, "null"]}
+        weakest_cell: {type: [integer, "null"], description: "A place in cell_voltages_v, from 1"}
