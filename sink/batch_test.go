@@ -34,7 +34,7 @@ func FuzzAMessageBecomesOneRowOrOneRefusal(f *testing.F) {
 			}
 		}
 		for _, at := range times {
-			if year := at.UTC().Year(); year < 1970 || year > 2262 {
+			if year := at.UTC().Year(); year < 1900 || year > 2262 {
 				t.Fatalf("ClickHouse cannot hold %v", at)
 			}
 		}

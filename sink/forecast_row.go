@@ -49,6 +49,7 @@ type forecastRow struct {
 	FanMedian []float64 `ch:"fan_median"`
 	FanUpper  []float64 `ch:"fan_upper"`
 
+	HasPack      bool     `ch:"has_pack"`
 	SpreadRestMV *float64 `ch:"spread_rest_mv"`
 	SpreadLoadMV *float64 `ch:"spread_load_mv"`
 	SpreadTrend  *float64 `ch:"spread_trend"`
@@ -64,9 +65,7 @@ func newForecastRow(id cell, f schemas.Forecast, publishedAt time.Time) forecast
 		Time: date(u.Time), OdometerKm: unlessZero(u.OdometerKm), InService: date(u.InService), Days: unlessZero(u.Days),
 		CyclesPerDay: unlessZero(u.CyclesPerDay), KmPerCycle: unlessZero(u.KmPerCycle), LoggedCycles: unlessZero(u.LoggedCycles),
 	}
-	for _, q := range f.Quantiles {
-		row.QuantileP, row.QuantileCycles = append(row.QuantileP, q.P), append(row.QuantileCycles, q.Cycles)
-	}
+	row.QuantileP, row.QuantileCycles = quantileColumns(f.Quantiles)
 	for _, h := range f.Capacity {
 		row.FanCycle, row.FanLower = append(row.FanCycle, h.Cycle), append(row.FanLower, h.Lower)
 		row.FanMedian, row.FanUpper = append(row.FanMedian, h.Median), append(row.FanUpper, h.Upper)
@@ -78,12 +77,51 @@ func newForecastRow(id cell, f schemas.Forecast, publishedAt time.Time) forecast
 		row.KmLower, row.KmMedian, row.KmUpper = &km.Lower, &km.Median, &km.Upper
 	}
 	if p := f.Pack; p != nil {
+		row.HasPack = true
 		row.SpreadRestMV, row.SpreadLoadMV, row.SpreadTrend = p.RestMV, p.LoadMV, p.TrendMVPer100Cycles
 		if p.WeakestCell != nil {
 			row.WeakestCell = new(int64(*p.WeakestCell))
 		}
 	}
 	return row
+}
+
+// forecast undoes newForecastRow. Lists are empty rather than nil, as in a forecast that was just made.
+func (row forecastRow) forecast() schemas.Forecast {
+	f := schemas.Forecast{
+		Fleet: row.Fleet, CellID: row.CellID, Revision: row.Revision, ModelID: row.ModelID, Status: schemas.Status(row.Status),
+		Flags: words[schemas.Flag](row.Flags), Reason: row.Reason, Basis: schemas.Basis(row.Basis), Profile: profileOf(row.Profile), Cycle: row.Cycle,
+		SOH: row.SOH, SOHLower: row.SOHLower, SOHUpper: row.SOHUpper, Median: row.Median, Lower: row.Lower, Upper: row.Upper, Coverage: row.Coverage,
+		Quantiles: quantilesOf(row.QuantileP, row.QuantileCycles), Capacity: []schemas.HealthRange{},
+		Usage: schemas.Usage{
+			Time: orZero(row.Time).UTC(), OdometerKm: orZero(row.OdometerKm), InService: orZero(row.InService).UTC(), Days: orZero(row.Days),
+			CyclesPerDay: orZero(row.CyclesPerDay), KmPerCycle: orZero(row.KmPerCycle), LoggedCycles: orZero(row.LoggedCycles),
+		},
+	}
+	for i, cycle := range row.FanCycle {
+		f.Capacity = append(f.Capacity, schemas.HealthRange{Cycle: cycle, Lower: row.FanLower[i], Median: row.FanMedian[i], Upper: row.FanUpper[i]})
+	}
+	if row.DateMedian != nil {
+		f.Dates = &schemas.DateRange{Lower: orZero(row.DateLower).UTC(), Median: row.DateMedian.UTC(), Upper: orZero(row.DateUpper).UTC()}
+	}
+	if row.KmMedian != nil {
+		f.Km = &schemas.DistanceRange{Lower: orZero(row.KmLower), Median: *row.KmMedian, Upper: orZero(row.KmUpper)}
+	}
+	pack := schemas.PackSpread{RestMV: row.SpreadRestMV, LoadMV: row.SpreadLoadMV, TrendMVPer100Cycles: row.SpreadTrend}
+	if row.WeakestCell != nil {
+		pack.WeakestCell = new(int(*row.WeakestCell))
+	}
+	if row.HasPack {
+		f.Pack = &pack
+	}
+	return f
+}
+
+func orZero[T any](p *T) (value T) {
+	if p != nil {
+		value = *p
+	}
+	return value
 }
 
 func unlessZero(x float64) *float64 {
@@ -93,12 +131,12 @@ func unlessZero(x float64) *float64 {
 	return &x
 }
 
-// lastDate is the last new year that the driver can carry. A wide range at a slow pace can end later.
-var lastDate = time.Date(2262, 1, 1, 0, 0, 0, 0, time.UTC)
+// These are the first and last new years that ClickHouse and its driver can carry.
+var firstDate, lastDate = time.Date(1900, 1, 1, 0, 0, 0, 0, time.UTC), time.Date(2262, 1, 1, 0, 0, 0, 0, time.UTC)
 
 func date(t time.Time) *time.Time {
 	if t.IsZero() {
 		return nil
 	}
-	return new(time.UnixMilli(min(max(t.UnixMilli(), 0), lastDate.UnixMilli())))
+	return new(time.UnixMilli(min(max(t.UnixMilli(), firstDate.UnixMilli()), lastDate.UnixMilli())))
 }

@@ -29,7 +29,7 @@ func TestTheViewsOfForecasts(t *testing.T) {
 		Profiles: map[string]schemas.Profile{"vans": vanProfile}, DefaultProfile: schemas.DefaultProfile(),
 	})
 	for name, run := range map[string]func(*testing.T, *sinktest.Rig){
-		"a forecast comes back as it was published":            forecastComesBack,
+		"a forecast comes back as it was published":            func(t *testing.T, rig *sinktest.Rig) { forecastComesBack(t, rig, store) },
 		"required life and chance are those of schemas":        requiredLifeAndChanceAreThoseOfSchemas,
 		"a cell is judged by its best present range":           cellIsJudgedByItsBestRange,
 		"history has a row for ten cycles of the present cell": historyIsBounded,
@@ -52,23 +52,31 @@ func endedAt(fleet, cell string, life float64) schemas.Forecast {
 	return f
 }
 
-func forecastComesBack(t *testing.T, rig *sinktest.Rig) {
+func forecastComesBack(t *testing.T, rig *sinktest.Rig, store *sink.Store) {
 	day := func(year int) time.Time { return time.Date(year, 3, 4, 0, 0, 0, 0, time.UTC) }
 	f := sinktest.Forecasted("whole", "c", 120.5, 600, 1400)
 	f.Flags, f.Reason, f.Profile = []schemas.Flag{schemas.FlagLateSamples}, "why", vanProfile
 	f.Dates, f.Km = &schemas.DateRange{Lower: day(2030), Median: day(2150), Upper: day(2900)}, &schemas.DistanceRange{Lower: 1, Median: 2, Upper: 3}
-	f.Usage = schemas.Usage{Time: day(2026), OdometerKm: 4, InService: day(2020), Days: 5, CyclesPerDay: 6, KmPerCycle: 7, LoggedCycles: 8}
+	f.Usage = schemas.Usage{Time: day(2026), OdometerKm: 4, InService: day(1965).Add(time.Millisecond), Days: 5, CyclesPerDay: 6, KmPerCycle: 7, LoggedCycles: 8}
 	f.Capacity = []schemas.HealthRange{{Cycle: 200, Lower: 0.7, Median: 0.8, Upper: 0.9}}
 	f.Pack = &schemas.PackSpread{RestMV: new(9.0), LoadMV: new(10.0), TrendMVPer100Cycles: new(11.0), WeakestCell: new(12)}
 	sinktest.Publish(t, rig.JS, f, sinktest.Forecasted("whole", "c", 100, 1, 2), f)
 	rig.Drain()
 	const from = " FROM latest_forecasts WHERE fleet = 'whole'"
-	rig.Expect("SELECT toDate32(date_lower), toYear(date_median), toYear(date_upper), km_lower, km_median, km_upper, toYear(time), odometer_km, toYear(in_service), "+
+	rig.Expect("SELECT toDate32(date_lower), toYear(date_median), toYear(date_upper), km_lower, km_median, km_upper, toYear(time), odometer_km, substring(toString(in_service), 1, 4), "+
 		"days, cycles_per_day, km_per_cycle, logged_cycles, spread_rest_mv, spread_load_mv, spread_trend_mv_per_100_cycles, weakest_cell, "+
 		"nominal_capacity_ah, voltage_high_v, voltage_low_v, end_of_life, use"+from,
-		"2030-03-04 2150 2262 1 2 3 2026 4 2020 5 6 7 8 9 10 11 12 150 4.2 3 0.7 field")
+		"2030-03-04 2150 2262 1 2 3 2026 4 1965 5 6 7 8 9 10 11 12 150 4.2 3 0.7 field")
 	var viewed schemas.Forecast
 	testkit.Check(t, json.Unmarshal([]byte(rig.Query("SELECT *"+from+" FORMAT JSONEachRow")), &viewed))
+	waiting := unranged("whole", "d", 1, schemas.StatusTooEarly)
+	waiting.Flags, waiting.Quantiles, waiting.Capacity, waiting.Pack = []schemas.Flag{}, []schemas.Quantile{}, []schemas.HealthRange{}, &schemas.PackSpread{}
+	sinktest.Publish(t, rig.JS, waiting)
+	rig.Drain()
+	f.Dates.Upper = time.Date(2262, 1, 1, 0, 0, 0, 0, time.UTC)
+	if got, want := toJSON(t, testkit.Must(store.Forecasts(t.Context(), "whole"))), toJSON(t, []schemas.Forecast{f, waiting}); got != want {
+		t.Errorf("Forecasts gave %s\nwant %s", got, want)
+	}
 	viewed.Profile, viewed.Dates, viewed.Km, viewed.Usage, viewed.Pack = f.Profile, f.Dates, f.Km, f.Usage, f.Pack // spread over columns
 	if toJSON(t, viewed) != toJSON(t, f) {
 		t.Errorf("the view has %s\nwant %s", toJSON(t, viewed), toJSON(t, f))

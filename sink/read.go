@@ -39,6 +39,24 @@ func (s *Store) Results(ctx context.Context, fleet string) ([]schemas.Result, er
 	return results, nil
 }
 
+// Forecasts returns the latest forecast of each cell of a fleet, or of every fleet for "", in order of id.
+// Its times are kept to the millisecond.
+func (s *Store) Forecasts(ctx context.Context, fleet string) ([]schemas.Forecast, error) {
+	ctx, cancel := unhurried(ctx, readTimeout)
+	defer cancel()
+	var rows []forecastRow
+	err := s.conn.Select(ctx, &rows, `
+		SELECT * FROM `+s.table("raw_forecasts")+` FINAL WHERE $1 = '' OR fleet = $1 ORDER BY fleet, cell_id`, fleet)
+	if err != nil {
+		return nil, fmt.Errorf("read forecasts from ClickHouse: %w", err)
+	}
+	forecasts := make([]schemas.Forecast, len(rows))
+	for i, row := range rows {
+		forecasts[i] = row.forecast()
+	}
+	return forecasts, nil
+}
+
 // detailedResults is a table with the columns of resultRow and details. A database that no worker has
 // migrated yet has no details.
 func (s *Store) detailedResults(version int) string {
@@ -127,8 +145,7 @@ func (s *Store) trainingProfiles(ctx context.Context, fleet string) (profiles []
 		WHERE fleet = $1 AND cell_id IN (SELECT cell_id FROM `+s.table("predictions")+` WHERE fleet = $1 AND status != 'incomplete')
 		GROUP BY profile ORDER BY count() DESC, profile`, fleet)
 	for _, row := range rows {
-		p := row.Profile
-		profiles = append(profiles, schemas.Profile{NominalCapacityAh: p[0], VoltageHighV: p[1], VoltageLowV: p[2], EndOfLife: p[3], Use: schemas.Use(p[4])})
+		profiles = append(profiles, profileOf(row.Profile))
 	}
 	return profiles, err
 }

@@ -40,9 +40,7 @@ func newResultRow(id cell, r schemas.Result, publishedAt time.Time) resultRow {
 		Mean: r.Mean, Median: r.Median, Lower: r.Lower, Upper: r.Upper, Coverage: r.Coverage,
 		Unfamiliar: r.Unfamiliar, PublishedAt: publishedAt,
 	}
-	for _, q := range r.Quantiles {
-		row.QuantileP, row.QuantileCycles = append(row.QuantileP, q.P), append(row.QuantileCycles, q.Cycles)
-	}
+	row.QuantileP, row.QuantileCycles = quantileColumns(r.Quantiles)
 	row.FeatureNames, row.FeatureValues = featureColumns(r.Features)
 	for _, d := range r.Drivers {
 		row.DriverFeatures, row.DriverCycles = append(row.DriverFeatures, d.Feature), append(row.DriverCycles, d.Cycles)
@@ -61,10 +59,7 @@ func (row resultRow) result() schemas.Result {
 		Status: schemas.Status(row.Status), Flags: words[schemas.Flag](row.Flags), Reason: row.Reason,
 		Mean: row.Mean, Median: row.Median, Lower: row.Lower, Upper: row.Upper, Coverage: row.Coverage,
 		Features: namedValues(row.FeatureNames, row.FeatureValues), Unfamiliar: words[string](row.Unfamiliar),
-		Quantiles: []schemas.Quantile{}, Drivers: []schemas.Driver{}, Similar: []schemas.SimilarCell{},
-	}
-	for i, p := range row.QuantileP {
-		r.Quantiles = append(r.Quantiles, schemas.Quantile{P: p, Cycles: row.QuantileCycles[i]})
+		Quantiles: quantilesOf(row.QuantileP, row.QuantileCycles), Drivers: []schemas.Driver{}, Similar: []schemas.SimilarCell{},
 	}
 	for i, name := range row.DriverFeatures {
 		r.Drivers = append(r.Drivers, schemas.Driver{Feature: name, Cycles: row.DriverCycles[i]})
@@ -111,6 +106,21 @@ func (d details) driverGroups() (groups []schemas.DriverGroup) {
 		groups = append(groups, schemas.DriverGroup{Group: name, Cycles: d.GroupCycles[i]})
 	}
 	return groups
+}
+
+func quantileColumns(quantiles []schemas.Quantile) (ps, cycles []float64) {
+	for _, q := range quantiles {
+		ps, cycles = append(ps, q.P), append(cycles, q.Cycles)
+	}
+	return ps, cycles
+}
+
+func quantilesOf(ps, cycles []float64) []schemas.Quantile {
+	quantiles := make([]schemas.Quantile, len(ps))
+	for i, p := range ps {
+		quantiles[i] = schemas.Quantile{P: p, Cycles: cycles[i]}
+	}
+	return quantiles
 }
 
 func featureColumns(fs schemas.Features) (names []string, values []*float64) {
@@ -170,6 +180,13 @@ func profileFigures(p schemas.Profile) []float64 {
 		return []float64{}
 	}
 	return []float64{p.NominalCapacityAh, p.VoltageHighV, p.VoltageLowV, p.EndOfLife, float64(p.Use)}
+}
+
+func profileOf(figures []float64) schemas.Profile {
+	if len(figures) == 0 {
+		return schemas.Profile{}
+	}
+	return schemas.Profile{NominalCapacityAh: figures[0], VoltageHighV: figures[1], VoltageLowV: figures[2], EndOfLife: figures[3], Use: schemas.Use(figures[4])}
 }
 
 type refusalRow struct {

@@ -47,6 +47,7 @@ CREATE TABLE IF NOT EXISTS raw_forecasts {{.OnCluster}} ({{template "forecast"}}
     cycles_per_day  Nullable(Float64),
     km_per_cycle    Nullable(Float64),
     logged_cycles   Nullable(Float64),
+    has_pack        Bool,
     spread_trend    Nullable(Float64) COMMENT 'mV in 100 cycles',
     weakest_cell    Nullable(Int64)
 ) ENGINE = {{template "engine" .}}(revision) ORDER BY (fleet, cell_id) {{template "durable"}}, index_granularity = 1024;
