@@ -6,17 +6,19 @@ import (
 	"log/slog"
 	"os"
 	"path/filepath"
+	"time"
 
 	"github.com/cellspan/cellspan/internal/demo"
 	"github.com/cellspan/cellspan/internal/demo/chdb"
 	"github.com/cellspan/cellspan/internal/demo/replay"
-	"github.com/cellspan/cellspan/internal/demo/simulate"
+	"github.com/cellspan/cellspan/internal/server/config"
 	"github.com/cellspan/cellspan/internal/server/service"
+	"github.com/cellspan/cellspan/internal/terminal/output"
 	"github.com/cellspan/cellspan/schemas"
 )
 
 func init() {
-	register[demoCmd]("demo", "Service", "Stream a small fleet through NATS and ClickHouse, and print its ranges.")
+	register[demoCmd]("demo", "Service", "Stream cells and cars through NATS and ClickHouse, and print its ranges.")
 }
 
 type demoCmd struct {
@@ -24,12 +26,13 @@ type demoCmd struct {
 	Stay         bool     `help:"Stay up afterwards, with the status page and ClickHouse, until interrupted."`
 	HTTPListen   string   `name:"http-listen" default:"127.0.0.1:0" placeholder:"HOST:PORT" help:"Where the status page is served (default a free port)."`
 	RequiredLife float64  `default:"600" placeholder:"CYCLES" help:"The warranty that the cells are held to (default ${default})."`
+	Forecasts    bool     `help:"Print the forecasts as JSON or CSV too, in place of the ranges from cycle 100."`
 	formatFlags
 	inputFlags
 }
 
 func (c *demoCmd) Run(ctx context.Context, con console) error {
-	fleet, err := c.fleet(ctx, con)
+	fleets, err := c.fleets(ctx, con)
 	if err != nil {
 		return err
 	}
@@ -55,6 +58,16 @@ func (c *demoCmd) Run(ctx context.Context, con console) error {
 	if err != nil {
 		return err
 	}
+	settings, err := serve.load()
+	if err != nil {
+		return err
+	}
+	for _, f := range fleets {
+		settings.Config.Fleets[f.Name] = f.Settings
+	}
+	if err := s.Apply(settings); err != nil {
+		return err
+	}
 
 	running, end := context.WithCancelCause(ctx)
 	ended := make(chan struct{})
@@ -63,12 +76,12 @@ func (c *demoCmd) Run(ctx context.Context, con console) error {
 		end(s.Run(running))
 	}()
 	defer func() { end(nil); <-ended }()
-	if err := c.show(running, con, s, fleet); err != nil || !c.Stay {
+	if err := c.show(running, con, s, fleets); err != nil || !c.Stay {
 		return err
 	}
 	con.warnf("\nStatus page  http://%s\nNATS         %s", s.Listener.Addr(), serve.NATS)
 	if clickhouse != nil {
-		con.warnf("SQL          curl '%s/?database=cellspan' -d 'SELECT cell_id, lower, upper FROM latest_results'", clickhouse.HTTPURL())
+		con.warnf("SQL          curl '%s/?database=cellspan' -d 'SELECT cell_id, lower, upper FROM cell_summary'", clickhouse.HTTPURL())
 	}
 	con.warnf("Press Ctrl-C to stop.")
 	if <-ended; ctx.Err() == nil {
@@ -77,63 +90,61 @@ func (c *demoCmd) Run(ctx context.Context, con console) error {
 	return nil
 }
 
-func (c *demoCmd) show(ctx context.Context, con console, s *service.Service, fleet demo.Fleet) error {
-	results, err := demo.Stream(ctx, s, fleet, con.err)
+func (c *demoCmd) show(ctx context.Context, con console, s *service.Service, fleets []demo.Fleet) error {
+	answers, err := demo.Stream(ctx, s, fleets, con.err)
 	if err != nil {
 		return err
 	}
-	if len(results) == 0 {
-		return errors.New("no cell reached the end of cycle 100, so there are no ranges: `cellspan cycles` shows what the files hold")
+	if len(answers.Forecasts) == 0 {
+		return errors.New("the files hold no samples: `cellspan cycles` shows how they are read")
 	}
-	source := "the results stream"
+	source, lives := "the results stream", demo.Lives{Fleets: fleets, Column: "observed_life"}
 	if s.Store != nil {
-		source = "ClickHouse's view latest_results"
-	}
-	con.warnf("\n95%% ranges of cycle life, read from %s:\n", source)
-	if err := demo.Print(con.out, c.Format, fleet, results); err != nil {
-		return err
-	}
-	for _, r := range results {
-		if r.Lower == nil {
-			con.warnf("%s is %s: %s", r.CellID, r.Status, r.Reason)
-		}
-	}
-	if open := len(fleet.Cells) - len(results); open > 0 {
-		con.warnf("\n%d cells have not reached the end of cycle 100, and have no range yet.", open)
+		source = "ClickHouse"
 	}
 	if len(c.Paths) == 0 {
-		con.warnf("\nThese cells are simulated: they show the path, and say nothing of accuracy. For real ones: make demo DATA=folder")
+		lives.Column = "simulated_life"
+	}
+	con.warnf("\n95%% ranges of cycle life, read from %s:\n", source)
+	if c.Format == output.Table || c.Forecasts {
+		err = demo.PrintForecasts(con.out, c.Format, lives, answers.Forecasts)
 	} else {
-		con.warnf("\nThe embedded model was trained on the 124 cells of Severson et al. For its accuracy on cells that it has not seen: cellspan evaluate")
+		err = demo.PrintPredictions(con.out, c.Format, lives, answers.Predictions)
+	}
+	if err != nil {
+		return err
+	}
+	for _, f := range answers.Forecasts {
+		if f.Lower == nil {
+			con.warnf("%s is %s: %s", f.CellID, f.Status, f.Reason)
+		}
+	}
+	if len(c.Paths) == 0 {
+		con.warnf("\nThese cells and cars are simulated: they show the path, and say nothing of accuracy. For real ones: make demo DATA=folder")
+	} else {
+		con.warnf("\nThe embedded models were trained on public cells, which these may be among. For their accuracy on others: cellspan evaluate")
 	}
 	return nil
 }
 
-func (c *demoCmd) fleet(ctx context.Context, con console) (demo.Fleet, error) {
+func (c *demoCmd) fleets(ctx context.Context, con console) ([]demo.Fleet, error) {
 	profile, err := c.profile()
 	if err != nil {
-		return demo.Fleet{}, err
+		return nil, err
 	}
+	settings := config.Fleet{Profile: profile, RequiredLife: c.RequiredLife}
 	if len(c.Paths) == 0 {
-		const cells, stillOpen = 24, 4
-		f := demo.Fleet{Name: "simulated", Lives: map[string]float64{}, LifeColumn: "simulated_life"}
-		for i := range cells + stillOpen {
-			cell, cycles := simulate.NewCell(1, i, profile), 100
-			if i >= cells {
-				cycles = 20 * (i - cells + 1)
-			}
-			f.Cells, f.Lives[cell.ID] = append(f.Cells, replay.Simulated(cell, cycles)), float64(cell.Life)
-		}
-		return f, nil
+		settings.Use = schemas.UseLab // the cars have a fleet of their own
+		return demo.SimulatedFleets(settings, time.Now()), nil
 	}
 	recorded, err := c.open(ctx, con, c.Paths)
 	if err != nil {
-		return demo.Fleet{}, err
+		return nil, err
 	}
-	f := demo.Fleet{Name: schemas.DefaultFleet, Lives: map[string]float64{}, LifeColumn: "observed_life"}
+	f := demo.Fleet{Name: schemas.DefaultFleet, Settings: settings, Lives: map[string]float64{}}
 	f.Cells = replay.Recorded(recorded, profile, func(text string) { con.warnf("warning: %s", text) })
 	for i, cell := range f.Cells {
 		f.Lives[cell.ID] = recorded[i].Life
 	}
-	return f, nil
+	return []demo.Fleet{f}, nil
 }

@@ -2,88 +2,132 @@
 package demo
 
 import (
+	"cmp"
 	"context"
 	"encoding/json"
 	"errors"
 	"fmt"
 	"io"
-	"math"
 	"slices"
 	"strings"
 	"time"
 
 	"github.com/nats-io/nats.go/jetstream"
 
+	"github.com/cellspan/cellspan/ingest"
 	"github.com/cellspan/cellspan/internal/base/steps"
 	"github.com/cellspan/cellspan/internal/demo/replay"
+	"github.com/cellspan/cellspan/internal/server/config"
 	"github.com/cellspan/cellspan/internal/server/service"
-	"github.com/cellspan/cellspan/internal/terminal/output"
 	"github.com/cellspan/cellspan/schemas"
+	"github.com/cellspan/cellspan/sink"
 )
 
-// Fleet is the cells that a demo streams.
+// Fleet is cells of one kind that a demo streams.
 type Fleet struct {
-	Name  string
-	Cells []replay.Cell
-	// Lives holds those that are known, by cell, and LifeColumn is what to call them.
-	Lives      map[string]float64
-	LifeColumn string
+	Name     string
+	Settings config.Fleet
+	Cells    []replay.Cell
+	// Lives holds those that are known, by cell.
+	Lives map[string]float64
 }
 
-// Stream publishes the fleet, and returns its results: from ClickHouse if the service has one, or else
-// from the results stream.
-func Stream(ctx context.Context, s *service.Service, f Fleet, bar io.Writer) ([]schemas.Result, error) {
+// Answers is what the service has said of a demo's cells, by fleet and then by cell.
+type Answers struct {
+	Predictions []schemas.Result
+	Forecasts   []schemas.Forecast
+}
+
+// Stream publishes the fleets, and returns their answers: from ClickHouse if the service has one, or else
+// from the streams.
+func Stream(ctx context.Context, s *service.Service, fleets []Fleet, progress io.Writer) (all Answers, err error) {
 	if err := await(ctx, "the service to start", func() (bool, error) { return s.Ready() == nil, nil }); err != nil {
-		return nil, err
+		return all, err
 	}
-	sent := steps.Begin(bar, int64(len(f.Cells)), "Streaming the cells through NATS")
-	_, err := replay.Publish(ctx, s.JS, f.Cells, replay.Options{Fleet: f.Name, Parallel: 4, CellDone: func(string) { sent.Add(1) }})
-	if err != nil {
-		return nil, err
+	cells := 0
+	for _, f := range fleets {
+		cells += len(f.Cells)
+	}
+	sent := steps.Begin(progress, int64(cells), "Streaming the cells through NATS")
+	for _, f := range fleets {
+		if _, err := replay.Publish(ctx, s.JS, f.Cells, replay.Options{Fleet: f.Name, Parallel: 4, CellDone: func(string) { sent.Add(1) }}); err != nil {
+			return all, err
+		}
 	}
 	if err := await(ctx, "the windows to close", func() (bool, error) { return s.Settled(ctx) }); err != nil {
-		return nil, err
+		return all, err
 	}
-	published, err := fromStream(ctx, s.JS, f)
-	if err != nil || s.Store == nil {
-		return published, err
-	}
-	var rows []schemas.Result
-	err = await(ctx, "the rows", func() (bool, error) {
-		if s.Store.Ready(ctx) != nil {
-			return false, nil
-		}
-		rows, err = s.Store.Results(ctx, f.Name)
-		slices.SortFunc(rows, byCell)
-		return slices.EqualFunc(rows, published, func(a, b schemas.Result) bool { return a.Revision == b.Revision }), err
-	})
-	return rows, err
-}
-
-func byCell(a, b schemas.Result) int { return strings.Compare(a.CellID, b.CellID) }
-
-func fromStream(ctx context.Context, js jetstream.JetStream, f Fleet) ([]schemas.Result, error) {
-	stream, err := js.Stream(ctx, schemas.StreamResults)
-	if err != nil {
-		return nil, err
-	}
-	var results []schemas.Result
-	for _, cell := range f.Cells {
-		m, err := stream.GetLastMsgForSubject(ctx, schemas.TopicPredictions.Subject(f.Name, cell.ID))
-		if errors.Is(err, jetstream.ErrMsgNotFound) {
-			continue // its window is still open
-		}
-		var r schemas.Result
-		if err == nil {
-			err = json.Unmarshal(m.Data, &r)
+	for _, f := range fleets {
+		answers, err := fromStreams(ctx, s, f)
+		if err == nil && s.Store != nil {
+			answers, err = fromClickHouse(ctx, s.Store, f, answers)
 		}
 		if err != nil {
-			return nil, err
+			return all, err
 		}
-		results = append(results, r)
+		all.Predictions, all.Forecasts = append(all.Predictions, answers.Predictions...), append(all.Forecasts, answers.Forecasts...)
 	}
-	slices.SortFunc(results, byCell)
-	return results, nil
+	return all, nil
+}
+
+// fromStreams waits until each cell's forecast has caught up with its data.
+func fromStreams(ctx context.Context, s *service.Service, f Fleet) (a Answers, err error) {
+	for _, cell := range slices.SortedFunc(slices.Values(f.Cells), func(a, b replay.Cell) int { return strings.Compare(a.ID, b.ID) }) {
+		want, err := s.Forecast(ctx, f.Name, cell.ID)
+		if errors.Is(err, ingest.ErrUnknownCell) {
+			continue // it had nothing to send
+		}
+		if err != nil {
+			return a, err
+		}
+		var forecast schemas.Forecast
+		err = await(ctx, "the forecast of "+cell.ID, func() (bool, error) {
+			forecast = schemas.Forecast{}
+			err := last(ctx, s.JS, schemas.StreamForecasts, schemas.TopicForecasts.Subject(f.Name, cell.ID), &forecast)
+			return forecast.Status == want.Status && forecast.Cycle == want.Cycle && forecast.Basis == want.Basis, err
+		})
+		var prediction schemas.Result
+		if err := cmp.Or(err, last(ctx, s.JS, schemas.StreamResults, schemas.TopicPredictions.Subject(f.Name, cell.ID), &prediction)); err != nil {
+			return a, err
+		}
+		if a.Forecasts = append(a.Forecasts, forecast); prediction.Revision > 0 {
+			a.Predictions = append(a.Predictions, prediction)
+		}
+	}
+	return a, nil
+}
+
+// last decodes a subject's last message, if it has any. The demo's streams have one shard.
+func last[T any](ctx context.Context, js jetstream.JetStream, name, subject string, into *T) error {
+	stream, err := js.Stream(ctx, name)
+	if err != nil {
+		return err
+	}
+	m, err := stream.GetLastMsgForSubject(ctx, subject)
+	if errors.Is(err, jetstream.ErrMsgNotFound) {
+		return nil
+	}
+	if err != nil {
+		return err
+	}
+	return json.Unmarshal(m.Data, into)
+}
+
+// fromClickHouse waits until the rows have caught up with what was published.
+func fromClickHouse(ctx context.Context, store *sink.Store, f Fleet, published Answers) (rows Answers, err error) {
+	err = await(ctx, "the rows", func() (bool, error) {
+		if store.Ready(ctx) != nil {
+			return false, nil
+		}
+		var predictionErr, forecastErr error
+		rows.Predictions, predictionErr = store.Results(ctx, f.Name)
+		rows.Forecasts, forecastErr = store.Forecasts(ctx, f.Name)
+		slices.SortFunc(rows.Predictions, func(a, b schemas.Result) int { return strings.Compare(a.CellID, b.CellID) })
+		return slices.EqualFunc(rows.Predictions, published.Predictions, func(a, b schemas.Result) bool { return a.Revision >= b.Revision }) &&
+				slices.EqualFunc(rows.Forecasts, published.Forecasts, func(a, b schemas.Forecast) bool { return a.Revision >= b.Revision }),
+			errors.Join(predictionErr, forecastErr)
+	})
+	return rows, err
 }
 
 func await(ctx context.Context, what string, done func() (bool, error)) error {
@@ -99,23 +143,4 @@ func await(ctx context.Context, what string, done func() (bool, error)) error {
 		case <-time.After(100 * time.Millisecond):
 		}
 	}
-}
-
-// Print writes the ranges, beside the lives that are known.
-func Print(w io.Writer, format output.Format, f Fleet, results []schemas.Result) error {
-	return output.Write(w, format, results,
-		output.Text("fleet", func(r schemas.Result) string { return r.Fleet }),
-		output.Text("cell_id", func(r schemas.Result) string { return r.CellID }),
-		output.Text("protocol", func(r schemas.Result) string { return r.Protocol }),
-		output.Text("status", func(r schemas.Result) string { return string(r.Status) }),
-		output.Number("lower", "%.0f", func(r schemas.Result) float64 { return output.Optional(r.Lower) }),
-		output.Number("median", "%.0f", func(r schemas.Result) float64 { return output.Optional(r.Median) }),
-		output.Number("upper", "%.0f", func(r schemas.Result) float64 { return output.Optional(r.Upper) }),
-		output.Number(f.LifeColumn, "%.0f", func(r schemas.Result) float64 {
-			if life, ok := f.Lives[r.CellID]; ok {
-				return life
-			}
-			return math.NaN()
-		}),
-	)
 }

@@ -16,7 +16,6 @@ import (
 
 	"github.com/cellspan/cellspan/ingest"
 	"github.com/cellspan/cellspan/internal/base/shards"
-	"github.com/cellspan/cellspan/internal/server/config"
 	"github.com/cellspan/cellspan/internal/server/registry"
 	"github.com/cellspan/cellspan/schemas"
 	"github.com/cellspan/cellspan/sink"
@@ -33,9 +32,6 @@ type Service struct {
 	HTTP     HTTPOptions
 	Metrics  http.Handler
 	Log      *slog.Logger
-
-	// Config is the settings that Apply was first given.
-	Config config.Config
 
 	applied   atomic.Pointer[Settings]
 	published atomic.Pointer[registry.Follower]

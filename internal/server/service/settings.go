@@ -30,9 +30,7 @@ func (s *Service) Apply(next Settings) error {
 			return err
 		}
 	}
-	if s.applied.Swap(&next) == nil {
-		s.Config = next.Config
-	}
+	s.applied.Store(&next)
 	if worker := s.worker.Load(); worker != nil {
 		worker.Reload()
 	}
@@ -77,6 +75,15 @@ func (s *Service) forecastOf(fleet, cell string, history windowing.History) sche
 	f := s.forecaster(fleet).ForHistory(history, s.model(fleet), math.Inf(1), cmp.Or(s.Ingest.Coverage, schemas.DefaultCoverage))
 	f.Fleet, f.CellID = fleet, cell
 	return f
+}
+
+// Forecast returns what a cell's forecast is to be, by all of its data that has been stored.
+func (s *Service) Forecast(ctx context.Context, fleet, cell string) (schemas.Forecast, error) {
+	history, err := s.history(ctx, fleet, cell)
+	if err != nil {
+		return schemas.Forecast{}, err
+	}
+	return s.forecastOf(fleet, cell, history), nil
 }
 
 func (s *Service) ingestOptions() ingest.Options {
