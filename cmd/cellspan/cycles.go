@@ -98,7 +98,11 @@ func (in inspection) summarise(con console) {
 		if !f.Start.IsZero() {
 			from = " from " + f.Start.Format(time.DateTime)
 		}
-		con.warnf("%s\n  format   %s (%s), %d rows%s\n  columns  %s\n  sign     %s", f.Path, f.Format, f.Kind, f.Rows, from, f.Columns, f.Sign)
+		sign := ""
+		if f.Sign != "" {
+			sign = "\n  sign     " + f.Sign
+		}
+		con.warnf("%s\n  format   %s (%s), %d rows%s\n  columns  %s%s", f.Path, f.Format, f.Kind, f.Rows, from, f.Columns, sign)
 	}
 	if len(in.Cycles) == 0 && in.field {
 		con.warnf("%s: cycles are not counted in the field: cellspan sessions lists its charges and drives", in.ID)
@@ -123,7 +127,7 @@ func countFlags(whole []schemas.Flag, cycles []windowing.Screened) string {
 			counts[flag]++
 		}
 	}
-	words := strings.Fields(joinFlags(whole, ""))
+	words := strings.Fields(joinFlags(slices.DeleteFunc(slices.Clone(whole), func(f schemas.Flag) bool { return counts[f] > 0 }), ""))
 	for _, flag := range slices.Sorted(maps.Keys(counts)) {
 		words = append(words, fmt.Sprintf("%s in %d", flag, counts[flag]))
 	}

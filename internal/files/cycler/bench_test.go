@@ -19,8 +19,8 @@ import (
 	"github.com/cellspan/cellspan/windowing"
 )
 
-// peerColumns are those of writeArbin that the reader uses: time, date, cycle, current, voltage, resistance and temperature.
-var peerColumns = []int{1, 2, 5, 6, 7, 13, 14}
+// peerColumns are those of writeArbin that the reader uses: all but the record, the energies and dV/dt.
+var peerColumns = []int{1, 2, 3, 4, 5, 6, 7, 8, 9, 13, 14}
 
 // writeArbin writes a simulated cell with the columns and digits of an Arbin export of 2017.
 func writeArbin(t testing.TB, rows int) (path string, cycles int) {
@@ -130,6 +130,7 @@ func FuzzAnyExportGivesSoundSamplesOrAnError(f *testing.F) {
 	f.Add(export(clean, elapsed, iso, volts, amps, cycles, state, charged, drawn), export(restarted(clean), dated...))
 	f.Add("t;U (mV);I/mA;Cyc#;T1\n0d 00:00:01;3300,5;-2;1;30\n0;;;;\n5;3300;2;0,5;\n", "date\tv\ti\n1/2/24 3:04 PM\t3\t1\n2/1/24 3:04\t3\t1\n")
 	f.Add("time,voltage,current,cycle\n5,3,1,2\n1,3,1,1\n-1,3,1,\n9e99,3,1,7\n5,3,1,2\n", "")
+	f.Add(exportLogged(logSchedule(2, 300), "Cycle", "Step", "StepTime", "Amp-hr")["cell.csv"], "cycle,step,capacity\n1,1,2\n2,1,3\n")
 	f.Fuzz(func(t *testing.T, first, second string) {
 		out := read(folder{"part1.csv": first, "part2.csv": second}.write(t), Options{})
 		if out.err != nil || len(out.samples) == 0 {

@@ -1,7 +1,9 @@
 package cycler
 
 import (
+	"bytes"
 	"fmt"
+	"regexp"
 	"slices"
 	"strconv"
 	"strings"
@@ -38,6 +40,9 @@ func (o Options) chooseClocks(l *layout, r *table.Reader, times, dates []column)
 		if len(values) == 0 || c.index == l.date.index {
 			continue
 		}
+		if i+1 < len(times) && len(values) > 20 && !slices.ContainsFunc(values, func(v []byte) bool { return !bytes.Equal(v, values[0]) }) {
+			continue // it stands still, and there is another
+		}
 		value := values[len(values)/2] // not the first, which is the likeliest to be a placeholder
 		whole, _, _ := strings.Cut(strings.ReplaceAll(string(value), ",", "."), ".")
 		number, err := strconv.ParseFloat(string(value), 64)
@@ -72,11 +77,31 @@ func (o Options) chooseClocks(l *layout, r *table.Reader, times, dates []column)
 	if !l.time.found() && !l.date.found() {
 		l.time = slices.Concat(times, dates)[0]
 	}
-	if o.Field && l.date.found() {
+	if l.timeOfDay = l.isTimeOfDay(r); o.Field && l.date.found() && !l.timeOfDay {
 		l.time = none // a vehicle's elapsed time starts again with each trip
 	}
 	return nil
 }
+
+// isTimeOfDay reports whether the time is a clock's. Elapsed time may be written alike, but starts near zero or passes 24 hours.
+func (l *layout) isTimeOfDay(r *table.Reader) bool {
+	times, dates := r.Preview(l.time.index), r.Preview(l.date.index)
+	if len(times) == 0 || len(dates) > 0 && (l.numericDates || !l.pattern.IsZero() || bytes.ContainsRune(dates[0], ':')) {
+		return false
+	}
+	if bare, _ := cutUnit(l.time.name); !clockNames.MatchString(bare) && !l.time.mapped {
+		return false
+	}
+	for _, value := range times {
+		if _, ok := table.ParseTimeOfDay(value); !ok || bytes.Count(value, []byte(":")) < 2 && len(dates) == 0 {
+			return false
+		}
+	}
+	first, _ := table.ParseTimeOfDay(times[0])
+	return first > 600 || l.date.found() && !l.step.found() && first > 0
+}
+
+var clockNames = regexp.MustCompile(`^(time|zeit|时间|uhrzeit|timeofday|clock)$`)
 
 // applyTimeFormat takes as the dates the first of the columns that --time-format fits.
 func (o Options) applyTimeFormat(l *layout, r *table.Reader, columns []column) error {
@@ -104,7 +129,7 @@ func (o Options) applyTimeFormat(l *layout, r *table.Reader, columns []column) e
 
 // unixFactor tells seconds from their thousandths by size: as seconds, those would be thousands of years away.
 func unixFactor(number float64) float64 {
-	for _, factor := range []float64{1, 1e-3, 1e-6} {
+	for _, factor := range []float64{1, 1e-3, 1e-6, 1e-7} {
 		if number*factor < maxSeconds {
 			return factor
 		}

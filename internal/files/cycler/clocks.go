@@ -1,11 +1,14 @@
 package cycler
 
 import (
+	"cmp"
+	"fmt"
 	"math"
 	"slices"
 	"strings"
 
 	"github.com/cellspan/cellspan/internal/files/table"
+	"github.com/cellspan/cellspan/schemas"
 )
 
 // settleClocks checks elapsed time against the dates, and finds when the file starts.
@@ -16,8 +19,10 @@ func (s *survey) settleClocks(f *file, title []string) {
 	}
 	if f.yearAssumed() {
 		f.foundf("the dates in column %q are written as %s, with no year: they are taken to start in %d (--year gives the true one)", f.date.name, f.pattern, table.AssumedYear)
+		f.flags = append(f.flags, schemas.FlagYearAssumed)
 	}
-	if f.time.found() && f.date.found() {
+	f.coarseDates = !slices.ContainsFunc(s.points, func(p point) bool { return math.Mod(p.date, 60) > 0 })
+	if f.time.found() && f.date.found() && !f.timeOfDay {
 		s.compareClocks(f)
 	}
 	f.start = math.NaN()
@@ -26,14 +31,45 @@ func (s *survey) settleClocks(f *file, title []string) {
 		return
 	}
 	f.datesTrusted = false
-	for _, line := range title {
-		if text, ok := strings.CutPrefix(line, f.format.started); ok && f.format.started != "" {
-			dates := table.Dates{Order: table.MonthFirst}
-			if date, ok := dates.Parse([]byte(strings.Trim(text, " :\t"))); ok {
-				f.start = date + f.first.time
-			}
+	if f.format.started == nil {
+		return
+	}
+	if m := f.format.started.FindStringSubmatch(strings.Join(title, "\n")); m != nil {
+		dates := table.Dates{Order: cmp.Or(f.format.order, f.order)}
+		if date, ok := dates.Parse([]byte(strings.Join(m[1:], " "))); ok {
+			f.began, f.start = date, date+f.first.time
 		}
 	}
+}
+
+func (s *survey) setTimeUnit(f *file, factor float64, evidence string) {
+	change := factor / f.time.factor
+	f.foundf("column %q is in %s, by %s, and is read so (--unit time=UNIT overrules that)", f.time.name, timeUnitNames[factor], evidence)
+	f.time.unit, f.time.factor = timeUnitNames[factor], factor
+	if f.first.time *= change; f.began > 0 {
+		f.start = f.began + f.first.time
+	}
+	for i := range s.points {
+		s.points[i].time *= change
+	}
+}
+
+// settleStepTime keeps the step's time only if it keeps pace with the test's, in some unit.
+func (s *survey) settleStepTime(f *file) {
+	var paces []float64
+	for i, to := range s.points[1:] {
+		if from := s.points[i]; to.stepTime > from.stepTime && to.time > from.time {
+			paces = append(paces, float64(to.stepTime-from.stepTime)/(to.time-from.time))
+		}
+	}
+	pace := quantile(paces, 0.5)
+	for factor := range timeUnitNames {
+		if near(pace*factor/f.stepTime.factor, 1, 1.15) {
+			f.stepTime.factor = factor
+			return
+		}
+	}
+	f.stepTime = none
 }
 
 func (s *survey) compareClocks(f *file) {
@@ -57,18 +93,14 @@ func (s *survey) compareClocks(f *file) {
 	if len(paces) == 0 || near(pace, 1, 1.5) {
 		return
 	}
-	for factor, unit := range timeUnitNames {
+	for factor := range timeUnitNames {
 		if change := factor / f.time.factor; near(pace*change, 1, 1.15) && !f.time.fixed {
-			f.foundf("column %q is in %s, by the dates in %q, and is read so (--unit time=UNIT overrules that)", f.time.name, unit, f.date.name)
-			f.time.unit, f.time.factor = unit, factor
-			f.first.time *= change
-			for i := range s.points {
-				s.points[i].time *= change
-			}
+			s.setTimeUnit(f, factor, fmt.Sprintf("the dates in %q", f.date.name))
 			return
 		}
 	}
 	f.datesTrusted = false
+	f.flags = append(f.flags, schemas.FlagClocksDisagree)
 	f.foundf("column %q runs %.3g times as fast as the dates in %q, and is the one followed (--column time=none follows the dates)", f.time.name, pace, f.date.name)
 }
 

@@ -16,8 +16,6 @@ import (
 	"github.com/cellspan/cellspan/schemas"
 )
 
-const messageSamples = 1000
-
 // Options settle what a file leaves open. The zero value leaves everything to the file.
 type Options struct {
 	Table     table.Options   // of which Encoding, Decimal and Sheets count
@@ -94,43 +92,52 @@ func (o Options) progress(f *file) func(share float64) error {
 // reader carries one cell from file to file.
 type reader struct {
 	Options
-	timeline timeline
-	counter  counter
-	message  schemas.Message
-	yield    func(schemas.Message) error
-	rows     []row
+	timeline  timeline
+	numbering numbering
+	assembler assembler
+	rows      []row
 }
 
-// Read streams one cell's files, in time order, as messages that last until yield returns. The last
-// sample ends its cycle. It returns what it understood of each file.
-func Read(paths []string, o Options, yield func(schemas.Message) error) ([]Summary, error) {
-	o.NominalAh = cmp.Or(o.NominalAh, math.Inf(1))
-	files, err := o.survey(paths)
-	if err != nil {
-		return nil, err
-	}
-	if o.Field {
+// Report is what was understood of one cell's files.
+type Report struct {
+	Files  []Summary
+	Checks []Check // in the order of the rows
+}
+
+// Read streams one cell's files, in time order, as messages that last until yield returns. The last sample ends
+// its cycle. Files that hold a row for each cycle give digests.
+func Read(paths []string, o Options, yield func(schemas.Message) error) (Report, error) {
+	o.NominalAh = cmp.Or(o.NominalAh, math.NaN())
+	files, histories, err := o.survey(paths)
+	switch {
+	case err != nil:
+		return Report{}, err
+	case len(files) == 0:
+		return o.sendHistories(histories, yield)
+	case o.Field:
 		return o.readLogs(files, yield)
 	}
-	r := &reader{Options: o, yield: yield, timeline: timeline{byName: o.ByName}, rows: make([]row, 0, batchRows+lookAhead)}
-	var summaries []Summary
+	r := &reader{
+		Options: o, timeline: timeline{byName: o.ByName}, rows: make([]row, 0, batchRows+lookAhead),
+		assembler: assembler{nominalAh: o.NominalAh, yield: yield},
+	}
+	var report Report
 	for _, f := range files {
 		o.tell(f)
-		r.message.Protocol = cmp.Or(r.message.Protocol, f.label)
+		r.assembler.begin(f)
 		rows, err := r.readFile(f)
 		if err != nil {
-			return nil, err
+			return Report{}, err
 		}
-		summaries = append(summaries, f.summary(rows))
+		report.Files = append(report.Files, f.summary(rows))
 	}
-	if r.counter.carried > 0 {
-		o.warnf("%s: cycle numbers start again in %s, and are counted on as one cell's; if each file is a cell, give each as a PATH", filepath.Dir(files[0].path), plural(r.counter.carried, "later export"))
+	if r.numbering.carried > 0 {
+		o.warnf("%s: cycle numbers start again in %s, and are counted on as one cell's; if each file is a cell, give each as a PATH", filepath.Dir(files[0].path), plural(r.numbering.carried, "later export"))
 	}
-	if len(r.message.Samples) == 0 {
-		return summaries, nil
-	}
-	r.message.Samples[len(r.message.Samples)-1].CycleEnd = true
-	return summaries, yield(r.message)
+	err = r.assembler.finish()
+	o.report(files[0], r.assembler.repairs())
+	report.Checks = r.assembler.checks
+	return report, err
 }
 
 func (r *reader) readFile(f *file) (count int, err error) {
@@ -187,34 +194,45 @@ func (f *file) stamp(r *row) {
 
 // emit turns the first rows into samples. The others are there to judge them by.
 func (r *reader) emit(f *file, rows []row, ready int) error {
+	t, n, a := &r.timeline, &r.numbering, &r.assembler
 	for i := range ready {
-		at, how, err := r.timeline.place(rows[i:], &r.counter)
+		resets := n.resets.count
+		at, how, err := t.place(rows[i:], n)
 		now, cycle := &rows[i], schemas.NoCycle
 		switch {
 		case err != nil || how == dropped || !f.cycle.found():
 		case how == displaced:
-			cycle = r.counter.own(now, r.timeline.jumbled)
+			cycle = n.own(now, t.jumbled)
 		default:
-			cycle, err = r.counter.number(rows[i:], how == newTest)
+			cycle, err = n.number(rows[i:], how == newTest)
 		}
 		if err != nil {
 			return fmt.Errorf("%s: %w", f.path, err)
 		}
 		if how == dropped {
+			if t.lost && known(float64(now.current)) != 0 {
+				a.note(schemas.FlagRowsLeftOut, nil, now)
+			}
+			t.lost = false
 			continue
 		}
 		if err := f.checkTime(at, now); err != nil {
 			return err
 		}
-		if len(r.message.Samples) == messageSamples {
-			if err := r.yield(r.message); err != nil {
-				return err
-			}
-			r.message.Samples = r.message.Samples[:0]
+		// An interval's length matters only if current flows in it.
+		flowing := math.Abs(float64(now.current)) > f.restA || !now.opens && math.Abs(float64(a.lastRow.current)) > f.restA
+		if now.opens {
+			flowing = flowing && math.Abs(float64(a.lastRow.current)) > f.restA
 		}
-		r.message.Samples = append(r.message.Samples, now.sample(at, cycle))
+		a.add(rows[i:], at, cycle, how != displaced)
+		if (t.guess == estimated || how == displaced && !f.datesTrusted || t.guess == byDates && f.coarseDates) && flowing {
+			a.note(schemas.FlagTimeMended, nil, now)
+		}
+		if t.guess = exact; n.resets.count > resets {
+			a.note(schemas.FlagCyclesRenumbered, nil, now)
+		}
 	}
-	return nil
+	return a.err
 }
 
 func (f *file) checkTime(at int64, r *row) error {

@@ -35,8 +35,9 @@ func recordsOf(samples []schemas.Sample) []record {
 		}
 		if i > 0 {
 			before := records[i-1]
-			passed := r.current * (r.time - before.time) / 3600
-			r.charged, r.drawn = before.charged+max(passed, 0), before.drawn-min(passed, 0)
+			half := (r.time - before.time) / 7200
+			r.charged = before.charged + half*(max(before.current, 0)+max(r.current, 0))
+			r.drawn = before.drawn - half*(min(before.current, 0)+min(r.current, 0))
 		}
 		if r.current > 0.005 {
 			r.state = "C"
@@ -154,9 +155,10 @@ func restarted(records []record) []record {
 
 // outcome is all that a reading gave.
 type outcome struct {
-	samples   []schemas.Sample
+	samples   []schemas.Sample // less those of current alone, which the reader adds
 	cycles    []schemas.Digest
 	summaries []Summary
+	flags     []schemas.Flag
 	warnings  string
 	err       error
 }
@@ -165,12 +167,18 @@ func read(paths []string, o Options) outcome {
 	var out outcome
 	o.NominalAh, o.Warn = 1.1, func(text string) { out.warnings += text + "\n" }
 	w := windowing.New(schemas.DefaultProfile())
-	out.summaries, out.err = Read(paths, o, func(m schemas.Message) error {
-		out.samples = append(out.samples, m.Samples...)
+	var report Report
+	report, out.err = Read(paths, o, func(m schemas.Message) error {
+		for _, s := range m.Samples {
+			if s.VoltageV == s.VoltageV || s.CurrentA != s.CurrentA {
+				out.samples = append(out.samples, s)
+			}
+		}
+		out.flags = append(out.flags, m.Flags...)
 		w.Add(m)
 		return nil
 	})
-	out.cycles = w.History().Cycles
+	out.summaries, out.cycles = report.Files, w.History().Cycles
 	return out
 }
 

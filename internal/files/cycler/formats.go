@@ -26,7 +26,9 @@ const (
 	Resistance  Role = "resistance"
 	Protocol    Role = "protocol"
 	CellID      Role = "cell"
-	// The cycler's own counters only check the current's unit and sign. Capacity is always integrated.
+	Step        Role = "step"
+	StepTime    Role = "step-time"
+	// The cycler's own counters check and mend time and current, from which capacity is integrated.
 	Charged Role = "charge-capacity"
 	Drawn   Role = "discharge-capacity"
 	Passed  Role = "capacity"
@@ -51,34 +53,38 @@ type quantity struct {
 var (
 	timeUnits = map[string]float64{
 		"s": 1, "sec": 1, "secs": 1, "second": 1, "seconds": 1, "hhmmss": 1, "hminsms": 1, "hmins": 1, "hms": 1,
+		"hhmmssxxx": 1, "hhmmssms": 1, "hoursinhhmmssxxx": 1, "dhhmmss": 1, "hmsms": 1, "decimalhours": 3600,
 		"ms": 1e-3, "msec": 1e-3, "millisecond": 1e-3, "milliseconds": 1e-3, "us": 1e-6, "microsecond": 1e-6, "ns": 1e-9,
 		"min": 60, "mins": 60, "minute": 60, "minutes": 60, "h": 3600, "hr": 3600, "hrs": 3600, "hour": 3600, "hours": 3600,
 		"d": 86400, "day": 86400, "days": 86400,
 	}
 	voltageUnits  = map[string]float64{"v": 1, "volt": 1, "volts": 1, "mv": 1e-3, "mvolts": 1e-3, "millivolt": 1e-3, "millivolts": 1e-3, "uv": 1e-6}
-	capacityUnits = map[string]float64{"ah": 1, "ahr": 1, "amphr": 1, "amperehour": 1, "mah": 1e-3, "mahr": 1e-3, "mamphr": 1e-3, "uah": 1e-6}
+	capacityUnits = map[string]float64{"ah": 1, "ahr": 1, "amphr": 1, "amperehour": 1, "mah": 1e-3, "mahr": 1e-3, "mamphr": 1e-3, "uah": 1e-6,
+		"amphours": 1, "c": 1.0 / 3600, "as": 1.0 / 3600, "mas": 1e-3 / 3600}
 )
 
 const fahrenheit = 5.0 / 9
 
 var quantities = []quantity{
-	{Time, names(`testtime|test|totaltime|cumulativetime|elapsedtime|elapsed|timeelapsed|progtime|runtime|总时间`, `time|t|zeit|时间`, `relativetime|相对时间`), timeUnits},
-	{Date, names(`unixtime|epochtime|unixtimestamp|epoch`, `datetime|dpttime|absolutetime|realtime|timestamp|systemtime|timeutc|绝对时间`, `date|datum|日期`), timeUnits},
-	{Voltage, names(`(cell|battery|terminal|measured)?voltage(measured)?|m?volts?|ecell|spannung|电压`, `ewe|potential|vol|v|u|vcell|ucell`), voltageUnits},
-	{Current, names(`(cell|battery|measured)?current(measured)?|m?amps|strom|电流`, `cur|curr|i`),
+	{Time, names(`testtime|test|totaltime|cumulativetime|elapsedtime|elapsed|timeelapsed|prog(ram)?(time|duration)|runtime|总时间|测试时间`, `time|t|zeit|uhrzeit|timeofday|时间`, `relativetime|相对时间`), timeUnits},
+	{Date, names(`unixtime|epochtime|unixtimestamp|epoch`, `date(and)?time(isostring)?|dpt(time)?|absolutetime|realtime|timestamp|sys(tem)?time|timeutc|绝对时间|系统时间`, `date|datum|日期`), timeUnits},
+	{Voltage, names(`(cell|battery|terminal|measured)?voltage(measured)?|m?volts?|ecell|eweece|spannung|电压`, `ewe|potential|vol|v|u|vf|vcell|ucell`), voltageUnits},
+	{Current, names(`(cell|battery|measured)?current(measured)?|m?amps|strom|电流`, `cur|curr|i|im`),
 		map[string]float64{"a": 1, "amp": 1, "amps": 1, "ampere": 1, "amperes": 1, "ma": 1e-3, "mamps": 1e-3, "milliamp": 1e-3, "milliamps": 1e-3, "milliampere": 1e-3, "ua": 1e-6, "na": 1e-9}},
-	{Cycle, names(`cycle(count|index|number|num|no|id|c)|totalcycle`, `cycles?|cyc|cyclep|zyklus|循环号?|循环序号`), nil},
-	{State, names(`state|md|steptype|status|stepname|mode|type|工步类型|状态`), nil},
-	{Temperature, names(`(cell|surface|cellsurface|battery|can)temp(erature)?(t?\d+)?`, `(aux|log)?(temp(eratur|erature)?|温度)(measured|cell|t?\d+)?`, `(aux)?(t|tc|thermocouple)\d+`, `t`),
-		map[string]float64{"c": 1, "degc": 1, "celsius": 1, "?c": 1, "?": 1, "k": 1, "kelvin": 1, "f": fahrenheit, "degf": fahrenheit, "?f": fahrenheit, "fahrenheit": fahrenheit}},
+	{Cycle, names(`cycle(count|index|number|num|no|id|c)|totalcycle|cyccount`, `cycles?|cyc|cyclep|zyklus|循环号?|循环序号`), nil},
+	{State, names(`(step)?state|md|steptype|status|stepname|mode|type|command|工步类型|工步状态|状态`), nil},
+	{Step, names(`step(index|number|num|no|id|count)?|ns|line|工步号|工步序号`), nil},
+	{StepTime, names(`step(time|duration)?|tstep|statetime|工步时间`, `time|relativetime|时间|相对时间`), timeUnits},
+	{Temperature, names(`(cell|surface|cellsurface|battery|can)temp(erature)?(t?\d+)?`, `(aux|log)?(temp(eratur|erature)?|温度)(measured|cell|[ta]?\d+)?`, `(aux)?(t|tc|thermocouple)\d+|aux(ch|iliarychannel)tu?\d+t?`, `t`),
+		map[string]float64{"c": 1, "degc": 1, "dc": 1, "celsius": 1, "?c": 1, "?": 1, "k": 1, "kelvin": 1, "f": fahrenheit, "degf": fahrenheit, "?f": fahrenheit, "fahrenheit": fahrenheit}},
 	// BioLogic's R is voltage over current, and Neware's contact resistance is the fixture's: neither is here.
-	{Resistance, names(`(dc)?internalresistance|dcir|ir|resistance`, `acr|acimp|acimpedance|acinternalresistance`),
+	{Resistance, names(`(dc)?internalresistance\d?|dcir|ir|rdc|resistance`, `rac|acr|acimp|acimpedance|acinternalresistance`),
 		map[string]float64{"ohm": 1, "ohms": 1, "o": 1, "?": 1, "mohm": 1e-3, "mohms": 1e-3, "milliohm": 1e-3, "mo": 1e-3, "m?": 1e-3, "uohm": 1e-6}},
 	{Protocol, names(`(charg(e|ing))?protocol`), nil},
 	{CellID, names(`cellid|batteryid|cellname|cell`), nil},
-	{Charged, names(`charg(e|ing)capacity|chgcap|qcharge`), capacityUnits},
-	{Drawn, names(`discharg(e|ing)capacity|dchgcap|qdischarge`), capacityUnits},
-	{Passed, names(`capacity|cap|m?amphr`), capacityUnits},
+	{Charged, names(`(step|cycle)?(charg(e|ing)|chg)(capacity|cap|counter)|qcharge|ahcyccharge0|amphourscharge|ahcha|capacitancechg|充电容量`, `ahcyccharge|ahcharge|capc|qc`), capacityUnits},
+	{Drawn, names(`(step|cycle)?(discharg(e|ing)|dchg)(capacity|cap|counter)|qdischarge|ahcycdischarge0|amphoursdischarge|ahdch|capacitancedchg|放电容量`, `ahcycdischarge|ahdischarge|capd|qd`), capacityUnits},
+	{Passed, names(`capacity|cap|m?amphr|amphours|ah|容量`, `(step)?(net|cumulative)?capacity|ahaccu|ahstep`), capacityUnits},
 	{SOC, names(`(b?cell|battery|batt?|pack|bms|hv|hvbattery|standard)?(soc|stateofcharge)|荷电状态`, `(usable)?batterylevel|soc(display|bms|real)|displaysoc`),
 		map[string]float64{"percent": 1, "pct": 1, "perc": 1, "fraction": 100}},
 	{Odometer, names(`odometer|odo|(vhc|vehicle)?(total|sum|accumulated|cumulative)?mileage|(vhc|vehicle)?totalmile|totaldistance|累计里程|里程`),
@@ -115,6 +121,19 @@ func names(patterns ...string) []*regexp.Regexp {
 	return compiled
 }
 
+// suits reports whether a column's unit fits, where its name alone could be another quantity's.
+func (q quantity) suits(bare, unit string, factor float64) bool {
+	switch {
+	case bare == "t": // time or temperature
+		return factor != 0 && (q.role != Temperature || unit != "")
+	case bare == "test", bare == "step" && q.role == StepTime: // a time, or else a number
+		return factor != 0 && unit != ""
+	case q.role == Step:
+		return timeUnits[unit] == 0
+	}
+	return true
+}
+
 func quantityOf(role Role) (quantity, bool) {
 	i := slices.IndexFunc(quantities, func(q quantity) bool { return q.role == role })
 	if i < 0 {
@@ -128,15 +147,26 @@ type format struct {
 	name string
 	// marks match names of which the header has every one.
 	marks []*regexp.Regexp
-	// started begins the title line that says, month first, when elapsed time was zero.
-	started string
+	// started finds in the title when elapsed time was zero, in the parts of a date. order is how that is written.
+	started *regexp.Regexp
+	order   table.DateOrder
+	// sparseResistance says that rows in which resistance was not measured have 0.
+	sparseResistance bool
 }
 
 var formats = []format{
+	{name: "PEC", marks: names(`totaltime`, `rack|shelf|loadontime|reasoncode|positionstarttime`), sparseResistance: true},
+	{name: "Basytec", marks: names(`u`, `i`, `command|dataset|cyccount`), started: regexp.MustCompile(`Start of Test:\s*(.*\d)`), sparseResistance: true},
+	{name: "Novonix", marks: names(`runtime`, `potential`)},
+	{name: "Bitrode", marks: names(`totaltime`, `loopcounter1|dataacquisitionflag|exclude|amphours`)},
+	{name: "Gamry", marks: names(`pt`, `vf`, `im`), started: regexp.MustCompile(`(?m)^DATE\tLABEL\t([^\t]+).*\nTIME\tLABEL\t([^\t]+)`)},
+	{name: "Landt", marks: names(`testtime`, `specap|stepstate|systime|datetimeisostring`)},
+	{name: "Landt", marks: names(`testtimes`, `cycleindex`, `stepindex`, `stepname`)},
+	{name: "Digatron", marks: names(`prog(ram)?(time|duration)`, `ahaccu|status`)},
 	{name: "Neware", marks: names(`cumulativetime|totaltime|relativetime|总时间|相对时间`, `steptype|status|stepname|realtime|工步类型|状态`)},
 	{name: "Arbin", marks: names(`datapoint`, `testtime`)},
 	{name: "Maccor", marks: names(`rec`, `cyc|cyclec|cyclep|cycle`)},
-	{name: "BioLogic", marks: names(`ewe|ecell`, `time`), started: "Acquisition started on"},
+	{name: "BioLogic", marks: names(`ewe|ecell`, `time`), started: regexp.MustCompile(`Acquisition started on\s*:\s*(.*\d)`), order: table.MonthFirst},
 	{name: "Battery Archive", marks: names(`testtime`, `cycleindex`, `environmenttemperature`)},
 	{name: "Arbin", marks: names(`testtime`, `cycleindex`, `stepindex`)},
 	{name: "Battery Data Format", marks: names(`testtimes|testtime(milli)?second`, `voltagev|voltagevolt`, `currenta|currentampere`)},
@@ -147,7 +177,8 @@ func recognise(header []string) format {
 		lacks := func(mark *regexp.Regexp) bool {
 			return !slices.ContainsFunc(header, func(name string) bool {
 				bare, _ := cutUnit(name)
-				return mark.MatchString(bare) || mark.MatchString(table.Key(name))
+				beforeComma, _, _ := strings.Cut(name, ",")
+				return mark.MatchString(bare) || mark.MatchString(table.Key(beforeComma))
 			})
 		}
 		if !slices.ContainsFunc(f.marks, lacks) {
@@ -158,14 +189,16 @@ func recognise(header []string) format {
 }
 
 var (
-	bracketed = regexp.MustCompile(`^(.*?)[(\[]([^)\]]*)[)\]](.*)$`)
-	lastWord  = regexp.MustCompile(`^(.*?)[\s_,-]+(?:in[\s_])?([^\s_,-]+)$`)
-	lost      = regexp.MustCompile(`\?+`)
+	bracketed     = regexp.MustCompile(`^(.*?)[(\[]([^)\]]*)[)\]](.*)$`)
+	lastWord      = regexp.MustCompile(`^(.*?)[\s_,-]+(?:in[\s_])?([^\s_,-]+)$`)
+	lost          = regexp.MustCompile(`\?+`)
+	digatronUnit  = regexp.MustCompile(`#([\pL°]{1,4})$`)
+	bioLogicNames = strings.NewReplacer("(Q-Qo)", "net capacity", "Q charge/discharge", "step capacity")
 )
 
 // cutUnit splits "Current (mA)" or "I/mA" into the keys of a name and a unit.
 func cutUnit(header string) (name, unit string) {
-	header = norm.NFKC.String(header)
+	header = digatronUnit.ReplaceAllString(bioLogicNames.Replace(norm.NFKC.String(header)), "/$1")
 	if m := bracketed.FindStringSubmatch(header); m != nil {
 		return table.Key(m[1] + m[3]), unitKey(m[2])
 	}
@@ -177,6 +210,7 @@ func cutUnit(header string) (name, unit string) {
 }
 
 func unitKey(unit string) string {
+	unit, _, _ = strings.Cut(unit, " vs") // the reference electrode
 	unit = strings.NewReplacer("μ", "u", "ω", "ohm", "°", "", "%", "percent").Replace(strings.ToLower(norm.NFKC.String(unit)))
 	return lost.ReplaceAllString(strings.Map(func(r rune) rune {
 		switch {
@@ -202,7 +236,7 @@ func (q quantity) match(header string) (rank int, unit string) {
 		return rank, unit
 	}
 	if m := lastWord.FindStringSubmatch(header); m != nil && unit == "" {
-		if unit = unitKey(m[2]); q.units[unit] != 0 || q.role == Cycle && (unit == "" || unit == "dimensionless") {
+		if unit = unitKey(m[2]); q.units[unit] != 0 || (q.role == Cycle || q.role == Step) && (unit == "" || unit == "dimensionless") {
 			return rankOf(table.Key(m[1])), unit
 		}
 	}
@@ -212,9 +246,11 @@ func (q quantity) match(header string) (rank int, unit string) {
 // directionOf reads a state such as D, CC_DChg or "Charge" as -1 or +1, and any other as 0.
 func directionOf(state []byte) int8 {
 	switch key := table.Key(string(state)); {
-	case key == "d", key == "dch", key == "dis", key == "dsg", key == "dcc", key == "dcv", strings.Contains(key, "disch"), strings.Contains(key, "dchg"), strings.Contains(key, "放电"):
+	case key == "d", key == "dch", key == "dis", key == "dsg", key == "dcc", key == "dcv", key == "ccd", key == "cvd", key == "cpd", key == "rated", key == "drate", key == "dcp", key == "ldch", key == "lrdch",
+		strings.Contains(key, "disch"), strings.Contains(key, "dchg"), strings.Contains(key, "放电"):
 		return -1
-	case key == "c", key == "ch", key == "cha", key == "ccc", key == "ccv", strings.Contains(key, "charg"), strings.Contains(key, "chg"), strings.Contains(key, "充电"):
+	case key == "c", key == "ch", key == "cha", key == "ccc", key == "ccv", key == "cvc", key == "cpc", key == "ratec", key == "crate", key == "chrg", key == "lchr", key == "lrchr",
+		strings.Contains(key, "charg"), strings.Contains(key, "chg"), strings.Contains(key, "充电"):
 		return 1
 	}
 	return 0

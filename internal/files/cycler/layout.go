@@ -5,6 +5,7 @@ import (
 	"errors"
 	"fmt"
 	"slices"
+	"strconv"
 	"strings"
 
 	"github.com/cellspan/cellspan/internal/files/table"
@@ -17,6 +18,7 @@ type column struct {
 	unit   string // "" if neither the file nor a flag gives one
 	factor float64
 	zero   float64 // the value, after the factor, that stands for zero
+	mapped bool    // the user chose the column
 	fixed  bool    // the user gave the unit, so it is not second-guessed
 }
 
@@ -32,6 +34,9 @@ type layout struct {
 	temperature, resistance              column
 	temperatures, resistances            []column // to choose from
 	charged, drawn, passed               column
+	step, stepTime                       column
+	unread                               []column // sensors whose unit is not known
+	timeOfDay                            bool     // the time is a clock's, and the date, if there is one, a day's
 	pack                                 packColumns
 	numericDates, serialDates            bool // dates are numbers, and those are a spreadsheet's day numbers
 	pattern                              table.Pattern
@@ -53,7 +58,7 @@ func (o Options) candidates(role Role, header, units []string) []column {
 		rank, unit := q.match(name)
 		if mapped {
 			bare, cut := cutUnit(name)
-			if given == "none" || !isNamed(role, given, name, bare) {
+			if given == "none" || !isNamed(role, given, name, bare) && position(given) != i+1 {
 				continue
 			}
 			rank, unit = 0, cmp.Or(unit, cut)
@@ -64,7 +69,7 @@ func (o Options) candidates(role Role, header, units []string) []column {
 		if unit == "" && units != nil {
 			unit = unitKey(units[i])
 		}
-		c := column{index: i, name: name, factor: 1}
+		c := column{index: i, name: name, factor: 1, mapped: mapped}
 		if chosen, ok := o.Units[role]; ok {
 			unit, c.fixed = unitKey(chosen), true
 		}
@@ -77,8 +82,7 @@ func (o Options) candidates(role Role, header, units []string) []column {
 		if c.factor == 0 {
 			rank += len(q.names) // last, so that its unit is refused only if there is no other
 		}
-		// A bare T is time or temperature, and only its unit tells which.
-		if bare, _ := cutUnit(name); !mapped && bare == "t" && (c.factor == 0 || role == Temperature && unit == "") {
+		if bare, _ := cutUnit(name); !mapped && !q.suits(bare, unit, c.factor) {
 			continue
 		}
 		found, ranks[i] = append(found, c), rank
@@ -93,6 +97,29 @@ func isNamed(role Role, given, name, bare string) bool {
 		return true
 	}
 	return table.Key(given) == table.Key(name) || table.Key(given) == bare
+}
+
+// position returns the number, counted from 1, by which --column gives a column, or else 0.
+func position(given string) int {
+	n, _ := strconv.Atoi(strings.TrimPrefix(given, "#"))
+	return max(n, 0)
+}
+
+// positions returns the columns of numbers that every row has, if --column gives them all by number, as it must without a header.
+func (o Options) positions() []int {
+	at := func(roles ...Role) int {
+		for _, role := range roles {
+			if n := position(o.Columns[role]); n > 0 {
+				return n - 1
+			}
+		}
+		return -1
+	}
+	all := []int{at(Time, Date), at(Voltage, SOC, PackVoltage), at(Current)}
+	if slices.Contains(all, -1) {
+		return nil
+	}
+	return all
 }
 
 // lacking returns the roles that every file needs and the header does not have.
@@ -125,11 +152,15 @@ var errOtherFile = errors.New("not a cycler's export")
 
 func (o Options) open(path string, warn func(string)) (*table.Reader, error) {
 	settings := o.Table
-	settings.IsHeader, settings.Warn = o.IsHeader, warn
+	settings.IsHeader, settings.Warn, settings.Positions, settings.MayGrow = o.IsHeader, warn, o.positions(), true
+	settings.Joins = func(name string) bool { return len(o.candidates(Temperature, []string{name}, nil)) > 0 }
 	r, err := table.Open(path, settings)
 	var absent *table.NoHeaderError
 	if !errors.As(err, &absent) {
 		return r, err
+	}
+	if absent.Numbers {
+		return nil, fmt.Errorf("%s: %w; give each column by its number, counted from 1, as in --column time=1 --column voltage=2 --column current=3", path, absent)
 	}
 	if len(absent.Names) == 0 {
 		return nil, fmt.Errorf("%s: %w: %w", path, errOtherFile, absent)
@@ -155,6 +186,7 @@ func (o Options) open(path string, warn func(string)) (*table.Reader, error) {
 
 func (o Options) layout(r *table.Reader) (layout, error) {
 	all := map[Role][]column{}
+	var unread []column
 	for _, q := range quantities {
 		found := o.candidates(q.role, r.Header, r.Units)
 		given, mapped := o.Columns[q.role]
@@ -162,9 +194,12 @@ func (o Options) layout(r *table.Reader) (layout, error) {
 			return layout{}, fmt.Errorf("--column %s=%s: there is no such column among %.400q", q.role, given, strings.Join(r.Header, ", "))
 		}
 		needed := mapped || q.role == Voltage || q.role == Current || q.role == Time
-		if len(found) > 0 && found[0].factor == 0 && (needed || q.role == Temperature || q.role == Resistance) {
+		if len(found) > 0 && found[0].factor == 0 && needed {
 			return layout{}, fmt.Errorf("the unit of column %q is not known: give it with --unit %s=UNIT, or choose another with --column %s=NAME",
 				found[0].name, q.role, q.role)
+		}
+		if len(found) > 0 && found[0].factor == 0 && (q.role == Temperature || q.role == Resistance) && len(r.Preview(found[0].index)) > 0 {
+			unread = append(unread, found[0])
 		}
 		all[q.role] = slices.DeleteFunc(found, func(c column) bool { return c.factor == 0 })
 	}
@@ -174,7 +209,7 @@ func (o Options) layout(r *table.Reader) (layout, error) {
 		voltage: first(Voltage), current: first(Current), cycle: first(Cycle), protocol: first(Protocol), cell: first(CellID),
 		charged: first(Charged), drawn: first(Drawn), passed: first(Passed),
 		temperature: none, temperatures: all[Temperature], resistance: none, resistances: all[Resistance],
-		state: chooseState(r, all[State]),
+		state: chooseState(r, all[State]), step: first(Step), unread: unread,
 	}
 	for _, role := range []Role{Voltage, Current} {
 		if found := all[role]; len(found) > 1 && table.Key(found[0].name) == table.Key(found[1].name) && !strings.Contains(found[0].name+found[1].name, "<") {
@@ -184,13 +219,20 @@ func (o Options) layout(r *table.Reader) (layout, error) {
 	if o.Field {
 		l.cycle, l.pack = none, choosePack(all)
 	}
-	return l, o.chooseClocks(&l, r, all[Time], all[Date])
+	err := o.chooseClocks(&l, r, all[Time], all[Date])
+	l.stepTime = append(slices.DeleteFunc(all[StepTime], func(c column) bool { return c.index == l.time.index || c.index == l.date.index }), none)[0]
+	return l, err
 }
 
-// chooseState prefers a column whose first values name a direction. Those are often all rests.
+// chooseState prefers a column whose first values name a direction. Those are often all rests, so words come next.
 func chooseState(r *table.Reader, found []column) column {
 	for _, c := range found {
 		if slices.ContainsFunc(r.Preview(c.index), func(v []byte) bool { return directionOf(v) != 0 }) {
+			return c
+		}
+	}
+	for _, c := range found {
+		if slices.ContainsFunc(r.Preview(c.index), func(v []byte) bool { return v[0] > '9' }) {
 			return c
 		}
 	}
@@ -199,12 +241,21 @@ func chooseState(r *table.Reader, found []column) column {
 
 // used returns the columns that the reading of samples needs.
 func (l layout) used() []int {
-	indexes := []int{l.time.index, l.date.index, l.voltage.index, l.current.index, l.cycle.index, l.temperature.index, l.resistance.index, l.cell.index}
+	indexes := []int{
+		l.time.index, l.date.index, l.voltage.index, l.current.index, l.cycle.index, l.temperature.index, l.resistance.index, l.cell.index,
+		l.step.index, l.stepTime.index, l.charged.index, l.drawn.index, l.passed.index,
+	}
 	if l.byState {
 		indexes = append(indexes, l.state.index)
 	}
-	if l.byCounters {
-		indexes = append(indexes, l.charged.index, l.drawn.index)
-	}
 	return indexes
+}
+
+// HasSamples reports whether a file has the header of an export, or one that flags could make so.
+func (o Options) HasSamples(path string) bool {
+	r, err := o.open(path, nil)
+	if err != nil {
+		return !IsOtherFile(err)
+	}
+	return r.Close() == nil
 }

@@ -20,19 +20,19 @@ type logReader struct {
 	yield    func(schemas.Message) error
 }
 
-func (o Options) readLogs(files []*file, yield func(schemas.Message) error) ([]Summary, error) {
+func (o Options) readLogs(files []*file, yield func(schemas.Message) error) (Report, error) {
 	r := &logReader{Options: o, yield: yield}
-	var summaries []Summary
+	var report Report
 	for _, f := range files {
 		o.tell(f)
 		r.message.Protocol = cmp.Or(r.message.Protocol, f.label)
 		rows, err := r.readFile(f)
 		if err != nil {
-			return nil, err
+			return Report{}, err
 		}
-		summaries = append(summaries, f.summary(rows))
+		report.Files = append(report.Files, f.summary(rows))
 	}
-	return summaries, nil
+	return report, nil
 }
 
 func (r *logReader) readFile(f *file) (count int, err error) {
@@ -113,6 +113,9 @@ func (r *logReader) sort() {
 func (r *logReader) flush(f *file) error {
 	for from := 0; from < len(r.message.Samples); from += messageSamples {
 		m, to := r.message, min(from+messageSamples, len(r.message.Samples))
+		if m.Flags = f.flags; r.timeless.count > 0 {
+			m.Flags = append(slices.Clip(m.Flags), schemas.FlagRowsLeftOut)
+		}
 		if m.Samples, m.Pack = m.Samples[from:to], m.Pack[from:to]; !f.pack.found() {
 			m.Pack = nil
 		}

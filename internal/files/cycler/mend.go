@@ -7,7 +7,7 @@ import (
 )
 
 // mend places a row whose time is missing, behind the tip, or alone far ahead.
-func (t *timeline) mend(rows []row, c *counter) (int64, placing) {
+func (t *timeline) mend(rows []row, c *numbering) (int64, placing) {
 	r := &rows[0]
 	dated := r.date > t.tip.date && r.date != r.time
 	if !dated && r.time < t.tip.time && (t.fillsGap(rows) || t.smootherByTime(rows)) {
@@ -23,8 +23,7 @@ func (t *timeline) mend(rows []row, c *counter) (int64, placing) {
 	}
 	switch {
 	case !(r.time < t.tip.time):
-		t.timeless.add(int(r.line))
-		return 0, dropped
+		return t.lose(r)
 	case !dated && (t.fillsHole(rows) || c.skipped(r) && (r.cycle > float64(c.lowest-c.offset) || t.precedesAll(rows))):
 		t.jumbled = true
 		return t.asWritten(r)
@@ -52,8 +51,8 @@ func (t *timeline) between(rows []row) (int64, bool) {
 	}
 	end := t.offset + micros(next.time)
 	at := t.at + (end-t.at)/int64(n+1)
-	if r.date >= t.tip.date && r.date != r.time {
-		at = t.offset + micros(t.tip.time+r.date-t.tip.date)
+	if t.guess = estimated; r.date >= t.tip.date && r.date != r.time {
+		at, t.guess = t.offset+micros(t.tip.time+r.date-t.tip.date), byDates
 	} else if t.stepsCurrent(r) {
 		at = t.at + 1000
 	}
@@ -64,8 +63,7 @@ func (t *timeline) between(rows []row) (int64, bool) {
 func (t *timeline) asWritten(r *row) (int64, placing) {
 	switch {
 	case math.IsNaN(r.time):
-		t.timeless.add(int(r.line))
-		return 0, dropped
+		return t.lose(r)
 	case r.time >= t.tip.time:
 		return t.advance(r), displaced
 	}

@@ -11,33 +11,43 @@ import (
 	"strings"
 
 	"github.com/cellspan/cellspan/internal/files/table"
+	"github.com/cellspan/cellspan/schemas"
 )
 
-// survey inspects a cell's files, and returns them in the order in which they were measured.
-func (o Options) survey(paths []string) ([]*file, error) {
-	var files []*file
+// survey inspects a cell's files. It returns those of samples in the order in which they were measured, or else those
+// that hold a row for each cycle.
+func (o Options) survey(paths []string) (files []*file, histories []History, _ error) {
 	for _, path := range paths {
 		f, err := o.inspect(path)
-		if len(paths) > 1 && IsOtherFile(err) {
-			o.warnf("%v; the file is left out", err)
+		if err == nil {
+			files = append(files, f)
 			continue
 		}
-		if err != nil {
-			return nil, err
+		found, err := o.historiesFor(path, err)
+		if len(paths) > 1 && IsOtherFile(err) {
+			o.warnf("%v; the file is left out", err)
+		} else if err != nil {
+			return nil, nil, err
 		}
-		files = append(files, f)
+		histories = append(histories, found...)
 	}
-	if len(files) == 0 {
-		return nil, fmt.Errorf("none of the files in %s is a cycler's export", filepath.Dir(paths[0]))
+	switch {
+	case len(files) == 0 && len(histories) == 0:
+		return nil, nil, fmt.Errorf("none of the files in %s is a cycler's export", filepath.Dir(paths[0]))
+	case len(files) == 0:
+		return nil, histories, nil
+	}
+	for _, h := range histories {
+		o.warnf("%s summarises cycles, and is left out beside the files of samples", h.summary.Path)
 	}
 	if err := o.shareDateOrder(files); err != nil {
-		return nil, err
+		return nil, nil, err
 	}
 	shareSignAndCounter(files)
 	if o.Field && !o.ByName {
 		carryYear(files)
 	}
-	return files, o.sort(files)
+	return files, nil, o.sort(files)
 }
 
 // shareDateOrder lets one file's dates settle those of the others. What stays in doubt stops the
@@ -136,6 +146,9 @@ func (o Options) sort(files []*file) error {
 	if !numbered(distinct) {
 		return fmt.Errorf("%s: the files have no dates, and neither time nor cycle runs through them, so their order is not known: "+
 			"give --file-order name if they are one cell's and their names are in order, or else give each file as a PATH of its own", filepath.Dir(files[0].path))
+	}
+	for _, f := range files[1:] {
+		f.flags = append(f.flags, schemas.FlagOrderAssumed)
 	}
 	o.warnf("%s: the files have no dates, and are read as one cell's in the order of the numbers in their names", filepath.Dir(files[0].path))
 	return nil

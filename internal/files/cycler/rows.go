@@ -2,6 +2,7 @@ package cycler
 
 import (
 	"bytes"
+	"cmp"
 	"math"
 
 	"github.com/cellspan/cellspan/internal/files/table"
@@ -13,7 +14,9 @@ type row struct {
 	time                    float64 // elapsed, or the date where the file has nothing else
 	date                    float64
 	cycle                   float64
+	charged, drawn          float64 // the cycler's counters; drawn holds one of both directions too
 	voltage, current        float32
+	step, stepTime          float32
 	temperature, resistance float32
 	line                    int32
 	opens                   bool // it is the first of an export
@@ -33,19 +36,28 @@ const maxSeconds = 1e10
 type parser struct {
 	table *table.Reader
 	layout
-	dates     table.Dates
-	part      int
-	stateText []byte
-	direction int8
-	cellText  []byte
-	counters  [2]float64 // charged and drawn, as of the last row
-	notes     tally      // lines of words among the data
-	badDates  tally
-	err       error
+	dates       table.Dates
+	part        int
+	stateText   []byte
+	direction   int8
+	cellText    []byte
+	counters    [2]float64 // charged and drawn, as of the last row
+	clock, days float64    // the last time of day, and the midnights before it
+	notes       tally      // lines of words among the data
+	badDates    tally
+	err         error
 }
 
 // tally counts the rows that had one fault.
-type tally struct{ count, firstLine int }
+type tally struct {
+	count, firstLine int
+	path             string // of that line, if it is not the file just read
+}
+
+func (t *tally) addIn(path string, line int) {
+	t.path = cmp.Or(t.path, path)
+	t.add(line)
+}
 
 func (t *tally) add(line int) {
 	if t.count++; t.count == 1 {
@@ -63,7 +75,10 @@ func (p *parser) next(r *row) bool {
 		r.voltage, r.current = float32(p.number(&p.voltage)), float32(p.number(&p.current))
 		r.date = p.readDate()
 		if r.time = r.date; p.time.found() {
-			r.time = p.readTime()
+			r.time = p.readTime(&p.time)
+		}
+		if p.timeOfDay {
+			p.joinDay(r)
 		}
 		if r.voltage != r.voltage && r.current != r.current && r.time != r.time {
 			p.notes.add(p.table.Line())
@@ -72,8 +87,12 @@ func (p *parser) next(r *row) bool {
 		}
 		r.cycle = p.number(&p.cycle)
 		r.temperature, r.resistance = float32(p.number(&p.temperature)), float32(p.number(&p.resistance))
+		if r.resistance == 0 && p.format.sparseResistance {
+			r.resistance = float32(math.NaN())
+		}
 		r.line, r.opens, p.part = int32(p.table.Line()), p.part != p.table.Part(), p.table.Part()
-		r.current = p.signed(r.current)
+		p.readChecks(r)
+		r.current = p.signed(r)
 		if p.cell.found() {
 			p.checkCell()
 		}
@@ -81,6 +100,38 @@ func (p *parser) next(r *row) bool {
 	}
 	p.err = p.table.Err()
 	return false
+}
+
+// readChecks reads the columns that only place and check the others. Words in them are no fault.
+func (p *parser) readChecks(r *row) {
+	err := p.err
+	r.step, r.stepTime = float32(p.number(&p.step)), float32(math.NaN())
+	if p.stepTime.found() {
+		r.stepTime = float32(p.readTime(&p.stepTime))
+	}
+	if p.drawn.found() || !p.passed.found() {
+		r.charged, r.drawn = math.Abs(p.number(&p.charged)), math.Abs(p.number(&p.drawn))
+	} else {
+		r.charged, r.drawn = math.NaN(), p.number(&p.passed)
+	}
+	p.err = err
+}
+
+// joinDay makes a time of day run on through midnight, by the column of days if there is one.
+func (p *parser) joinDay(r *row) {
+	const day = 86400
+	if p.date.found() {
+		r.date += r.time
+		r.time = r.date
+		return
+	}
+	if p.clock-r.time > day*3/4 {
+		p.days++
+	}
+	if r.time == r.time {
+		p.clock = r.time
+	}
+	r.time += p.days * day
 }
 
 func (p *parser) fail(err error) {
@@ -104,16 +155,19 @@ func (p *parser) number(c *column) float64 {
 	return v
 }
 
-func (p *parser) readTime() float64 {
-	if field := p.table.Field(p.time.index); bytes.IndexByte(field, ':') >= 0 {
+func (p *parser) readTime(c *column) float64 {
+	if field := p.table.Field(c.index); bytes.IndexByte(field, ':') >= 0 {
 		seconds, ok := table.ParseDuration(field)
+		if !ok && p.timeOfDay {
+			seconds, ok = table.ParseTimeOfDay(field)
+		}
 		if !ok {
-			p.fail(p.table.Errorf(p.time.index, "%.40q is not a time in hours:minutes:seconds: export it so, or as a number of seconds", field))
+			p.fail(p.table.Errorf(c.index, "%.40q is not a time in hours:minutes:seconds: export it so, or as a number of seconds", field))
 			return math.NaN()
 		}
 		return seconds
 	}
-	return bounded(p.number(&p.time))
+	return bounded(p.number(c))
 }
 
 func bounded(seconds float64) float64 {
@@ -150,14 +204,15 @@ func (p *parser) readDate() float64 {
 }
 
 // signed returns the current with charge positive.
-func (p *parser) signed(current float32) float32 {
+func (p *parser) signed(r *row) float32 {
+	current := r.current
 	switch {
 	case p.flipped:
 		return 0 - current
 	case p.byState:
 		p.readState()
 	case p.byCounters:
-		charged, drawn := p.number(&p.charged), p.number(&p.drawn)
+		charged, drawn := r.charged, r.drawn
 		// Counters stand still over a very short interval, and then the direction stands too.
 		if gained, lost := rise(p.counters[0], charged), rise(p.counters[1], drawn); gained > lost {
 			p.direction = 1

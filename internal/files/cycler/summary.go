@@ -1,6 +1,7 @@
 package cycler
 
 import (
+	"cmp"
 	"fmt"
 	"strings"
 	"time"
@@ -14,7 +15,7 @@ type Summary struct {
 	Rows    int
 	Start   time.Time // zero if the file has no dates
 	Columns string    // each role's column and unit
-	Sign    string
+	Sign    string    // "" for a table of cycles
 }
 
 // unitNames gives each role's units by their factor.
@@ -24,10 +25,13 @@ var unitNames = map[Role]map[float64]string{
 	Current:     {1: "A", 1e-3: "mA", 1e-6: "µA", 1e-9: "nA"},
 	Temperature: {1: "°C", fahrenheit: "°F"},
 	Resistance:  {1: "Ω", 1e-3: "mΩ", 1e-6: "µΩ"},
+	Charged:     capacityNames, Drawn: capacityNames, Passed: capacityNames,
 	SOC:         {1: "%", 100: "fractions"},
 	Odometer:    {1: "km", 1e-3: "m", kmPerMile: "miles"},
 	PackVoltage: voltageNames, MinCellVoltage: voltageNames, MaxCellVoltage: voltageNames, CellVoltages: voltageNames,
 }
+
+var capacityNames = map[float64]string{1: "Ah", 1e-3: "mAh", 1e-6: "µAh", 1.0 / 3600: "coulombs"}
 
 var voltageNames = map[float64]string{1: "V", 1e-3: "mV", 1e-6: "µV"}
 
@@ -39,6 +43,11 @@ func (f *file) summary(rows int) Summary {
 	var found, lacking []string
 	columns := []column{f.time, f.date, f.voltage, f.current, f.cycle, f.temperature, f.resistance}
 	roles := []Role{Time, Date, Voltage, Current, Cycle, Temperature, Resistance}
+	for i, c := range []column{f.step, f.stepTime, f.charged, f.drawn, f.passed} {
+		if c.found() {
+			columns, roles = append(columns, c), append(roles, []Role{Step, StepTime, Charged, Drawn, Passed}[i])
+		}
+	}
 	if k := f.pack; k.read {
 		s.Format = "vehicle log"
 		columns = []column{f.time, f.date, f.current, k.soc, k.odometer, k.total, k.lowest, k.highest, k.cellRange(), f.voltage, f.temperature}
@@ -56,6 +65,8 @@ func (f *file) summary(rows int) Summary {
 			found = append(found, fmt.Sprintf("%s %q as %s", role, c.name, f.pattern))
 		case !c.found():
 			lacking = append(lacking, string(role))
+		case unit == "" && role == Current:
+			found = append(found, fmt.Sprintf("%s %q in units of %g A", role, c.name, c.factor))
 		case unit == "":
 			found = append(found, fmt.Sprintf("%s %q", role, c.name))
 		default:
@@ -80,7 +91,7 @@ func (f *file) summary(rows int) Summary {
 
 // reportRepairs says what was done to a file's rows, once for each kind of fault.
 func (r *reader) reportRepairs(f *file, p *parser) {
-	t, c := &r.timeline, &r.counter
+	t, c := &r.timeline, &r.numbering
 	r.report(f, []repair{
 		{&p.notes, "rows with no time, voltage or current are left out"},
 		{&p.badDates, "dates that cannot be read are passed over"},
@@ -104,7 +115,7 @@ type repair struct {
 func (o Options) report(f *file, repairs []repair) {
 	for _, repair := range repairs {
 		if repair.tally.count > 0 {
-			o.warnf("%s: %s (%s, first at line %d)", f.path, repair.what, plural(repair.tally.count, "time"), repair.tally.firstLine)
+			o.warnf("%s: %s (%s, first at line %d)", cmp.Or(repair.tally.path, f.path), repair.what, plural(repair.tally.count, "time"), repair.tally.firstLine)
 		}
 		*repair.tally = tally{}
 	}

@@ -9,6 +9,7 @@ import (
 	"slices"
 
 	"github.com/cellspan/cellspan/internal/files/table"
+	"github.com/cellspan/cellspan/schemas"
 )
 
 const (
@@ -30,13 +31,23 @@ type file struct {
 	first        row     // the first that has a time
 	opening      uint64  // a hash of the first rows, which copies of an export share
 	start        float64 // the date of that row, or NaN
+	began        float64 // the date at which elapsed time was zero, if the title gives it
 	datesTrusted bool    // the dates keep step with elapsed time, and so can repair it
 	doubtful     int     // dates that day and month could swap in
 	signSource   string  // what showed the current's sign; "" if nothing did
-	findings     []string
-	cellName     string  // as a column gives it
-	odometer     float64 // a vehicle's first reading, or 0
-	opened       bool    // its first row has been read
+	coarseDates  bool    // they are in whole minutes
+	counterOff   bool    // the capacity counter and the current disagree throughout, so neither can mend the other
+	stuck        bool    // it has one cycle number throughout
+	// The last decimal places of the current and the counters, or 0.
+	currentPlace, counterPlace float64
+	stepAh                     float64 // the most that one step passes
+	highA                      float64 // a usual working current
+	restA                      float64 // less current than this is a resting channel's offset
+	findings                   []string
+	flags                      []schemas.Flag // of every cycle
+	cellName                   string         // as a column gives it
+	odometer                   float64        // a vehicle's first reading, or 0
+	opened                     bool           // its first row has been read
 }
 
 func (f *file) foundf(format string, args ...any) {
@@ -46,9 +57,9 @@ func (f *file) foundf(format string, args ...any) {
 // point is a row with the columns that only the survey reads.
 type point struct {
 	row
-	direction              int8
-	charged, drawn, passed float64
-	soc                    float32
+	direction int8
+	passed    float64
+	soc       float32
 }
 
 // survey holds the start of a file, as far as is needed to know its units, sign and habits.
@@ -56,7 +67,8 @@ type survey struct {
 	points       []point
 	stride, rows int
 	stepsBack    int
-	counter      counterHabits
+	pause        float64 // a longer interval is one
+	cycles       cycleHabits
 	log          *logSurvey // of a vehicle's log only
 	sensors      []sensor   // one for each of the layout's temperatures, then of its resistances
 }
@@ -75,6 +87,9 @@ func (o Options) inspect(path string) (*file, error) {
 	if f.layout, err = o.layout(r); err != nil {
 		return nil, fmt.Errorf("%s: %w", path, err)
 	}
+	for _, c := range f.unread {
+		f.foundf("the unit of column %q is not known, so it is not read (--unit ROLE=UNIT gives it)", c.name)
+	}
 	p := newParser(r, f.layout)
 	s := survey{stride: 1, sensors: make([]sensor, len(f.temperatures)+len(f.resistances))}
 	if o.Field {
@@ -85,6 +100,9 @@ func (o Options) inspect(path string) (*file, error) {
 	}
 	if len(s.points) == 0 {
 		return nil, fmt.Errorf("%s: %w", path, errNoRows)
+	}
+	if !o.Field && s.summarises(f) {
+		return nil, fmt.Errorf("%s: %w", path, errSummary)
 	}
 	if f.sorted = s.shuffled(); f.sorted {
 		slices.SortStableFunc(s.points, func(a, b point) int { return cmp.Compare(a.time, b.time) })
@@ -98,12 +116,14 @@ func (o Options) inspect(path string) (*file, error) {
 	f.first, f.cellName = s.points[0].row, string(p.cellText)
 	s.dropStrays()
 	s.settleClocks(f, r.Title)
-	s.settleCounter(f)
 	s.chooseSensors(f, r.Header)
 	if o.Field {
 		err = s.settleLog(f, o)
 	} else {
-		err = errors.Join(s.settleVoltage(f), s.settleCurrent(f, o.NominalAh), s.settleSign(f, o.Sign))
+		err = errors.Join(s.settleVoltage(f), s.settleSign(f, o.Sign))
+		err = errors.Join(s.settleCharge(f, o.NominalAh), err)
+		s.settleStepTime(f)
+		s.settleCycles(f)
 	}
 	if err != nil {
 		return nil, fmt.Errorf("%s: %w", path, err)
@@ -112,7 +132,10 @@ func (o Options) inspect(path string) (*file, error) {
 }
 
 // IsOtherFile reports whether an error says that a file holds no measurements, as some in a folder of them will not.
-func IsOtherFile(err error) bool { return errors.Is(err, errOtherFile) || errors.Is(err, errNoRows) }
+func IsOtherFile(err error) bool {
+	var absent *table.NoHeaderError
+	return errors.Is(err, errOtherFile) || errors.Is(err, errNoRows) || errors.As(err, &absent) && absent.Numbers
+}
 
 var errNoRows = errors.New("there is a header, but no row of data with a time under it")
 
@@ -135,7 +158,7 @@ func (s *survey) readStart(p *parser, f *file, o Options) error {
 		if s.rows < openingRows {
 			f.opening = 31*f.opening + hashOf(&now.row)
 		}
-		s.counter.see(now.cycle, timeFell)
+		s.cycles.see(now.cycle, timeFell)
 		if s.rows++; (s.rows-1)%s.stride == 0 {
 			s.keep(p, now)
 		}
@@ -156,7 +179,9 @@ func (s *survey) readStart(p *parser, f *file, o Options) error {
 func (s *survey) keep(p *parser, now point) {
 	p.readState()
 	now.direction, p.direction, p.stateText = p.direction, 0, p.stateText[:0]
-	now.charged, now.drawn, now.passed = p.number(&p.charged), p.number(&p.drawn), p.number(&p.passed)
+	if now.passed = p.number(&p.passed); !p.drawn.found() {
+		now.charged, now.drawn = math.Abs(p.number(&p.charged)), math.NaN()
+	}
 	for i := range p.temperatures {
 		s.sensors[i].seeTemperature(p.number(&p.temperatures[i]), p.temperatures[i])
 	}
@@ -185,7 +210,7 @@ func (s *survey) enough(p *parser) bool {
 	if s.log != nil {
 		return s.enoughOfLog(p)
 	}
-	return weigh(s.points).sawBoth() && (s.counter.rises+s.counter.falls >= 3 || s.counter.seen == 0)
+	return weigh(s.points).sawBoth() && (s.cycles.rises+s.cycles.falls >= 3 || s.cycles.seen == 0)
 }
 
 // dropStrays lets go of the points whose time alone is wrong, which would pass for long intervals.

@@ -26,6 +26,15 @@ const (
 	dropped
 )
 
+// guess is how a row's time was come by.
+type guess int
+
+const (
+	exact guess = iota
+	byDates
+	estimated
+)
+
 // timeline gives each of a cell's rows a time. Row order is the truth, unless the readings show otherwise.
 type timeline struct {
 	byName   bool // the user vouches that each export follows the last, whatever its dates
@@ -45,13 +54,17 @@ type timeline struct {
 	// jumbled says that the export has shown its times to be true and its row order not.
 	jumbled bool
 
+	// guess and lost are about the row last placed, and its caller clears them. A lost row was dropped, and was no repeat.
+	guess guess
+	lost  bool
+
 	repeats, strays, timeless, restarts, disorder, pauses tally
 }
 
 func micros(seconds float64) int64 { return int64(math.Round(seconds * 1e6)) }
 
 // place returns the time of rows[0], which the rest follow. c says which cycles have come.
-func (t *timeline) place(rows []row, c *counter) (int64, placing, error) {
+func (t *timeline) place(rows []row, c *numbering) (int64, placing, error) {
 	r := &rows[0]
 	if t.jumbled = t.jumbled && !r.opens; t.jumbled {
 		at, how := t.asWritten(r)
@@ -62,8 +75,8 @@ func (t *timeline) place(rows []row, c *counter) (int64, placing, error) {
 	}
 	switch {
 	case !t.started && math.IsNaN(r.time):
-		t.timeless.add(int(r.line))
-		return 0, dropped, nil
+		at, how := t.lose(r)
+		return at, how, nil
 	case !t.started:
 		t.started, t.memory, t.tip = true, newMemory(), *r
 		t.earliest = micros(max(cmp.Or(known(r.date), r.time), 0))
@@ -82,6 +95,12 @@ func (t *timeline) place(rows []row, c *counter) (int64, placing, error) {
 	}
 	at, how := t.mend(rows, c)
 	return at, how, nil
+}
+
+func (t *timeline) lose(r *row) (int64, placing) {
+	t.timeless.add(int(r.line))
+	t.lost = true
+	return 0, dropped
 }
 
 // known turns NaN into 0, for cmp.Or.
@@ -173,9 +192,10 @@ func (t *timeline) join(rows []row) (int64, placing, error) {
 // gap is the likeliest interval before a row whose clock has started again.
 func (t *timeline) gap(rows []row) int64 {
 	r := &rows[0]
-	if r.date >= t.tip.date {
+	if t.guess = byDates; r.date >= t.tip.date {
 		return max(micros(r.date-t.tip.date), 1)
 	}
+	t.guess = estimated
 	next := t.step
 	if len(rows) > 1 && rows[1].time > r.time {
 		next = rows[1].time - r.time

@@ -1,9 +1,7 @@
 package cycler
 
 import (
-	"cmp"
 	"fmt"
-	"math"
 	"slices"
 	"strings"
 
@@ -11,7 +9,7 @@ import (
 )
 
 // timeUnitNames are the units that a column of times may turn out to be in, by their factor.
-var timeUnitNames = map[float64]string{1: "seconds", 1e-3: "milliseconds", 1e-6: "microseconds", 1e-9: "nanoseconds", 60: "minutes", 3600: "hours", 86400: "days"}
+var timeUnitNames = map[float64]string{1: "seconds", 1e-3: "milliseconds", 1e-6: "microseconds", 1e-7: "tenths of a microsecond", 1e-9: "nanoseconds", 60: "minutes", 3600: "hours", 86400: "days"}
 
 // settleVoltage goes by size: no cell has hundreds of volts.
 func (s *survey) settleVoltage(f *file) error {
@@ -39,67 +37,6 @@ func (s *survey) settleVoltage(f *file) error {
 	f.voltage.factor *= change
 	for i := range s.points {
 		s.points[i].voltage *= float32(change)
-	}
-	return nil
-}
-
-// implausible is how many times the nominal capacity, or the 1C current, suggests a wrong unit. It is
-// high enough to let a large cell be looked at under the default profile.
-const implausible = 300
-
-// settleCurrent looks for a charge a thousand times too large, which is milliamps or milliseconds under
-// a plain header. Only the cycler's own counter can make that certain, since large cells exist.
-func (s *survey) settleCurrent(f *file, nominalAh float64) error {
-	var amps, ratios, intervals []float64
-	for i, to := range s.points[1:] {
-		intervals = append(intervals, to.time-s.points[i].time)
-	}
-	pause := 100 * quantile(intervals, 0.9)
-	var step, largest float64 // charge passed in one direction
-	for i, to := range s.points[1:] {
-		from := s.points[i]
-		if !steady(from, to) || to.time <= from.time || to.time-from.time > pause {
-			if !(from.current*to.current > 0) {
-				step = 0
-			}
-			continue
-		}
-		current := math.Abs(float64(from.current+to.current)) / 2
-		charge := current * (to.time - from.time) / 3600
-		amps, step = append(amps, current), step+charge
-		largest = max(largest, step)
-		for _, counted := range []float64{to.charged - from.charged, to.drawn - from.drawn, math.Abs(to.passed - from.passed)} {
-			if counted > 0 {
-				ratios = append(ratios, charge/counted)
-			}
-		}
-	}
-	ratio, high := quantile(ratios, 0.5), quantile(amps, 0.9)
-	timeKnown := f.datesTrusted || f.time.fixed
-	tooHigh := high > implausible/3*nominalAh
-	// A counter that agrees may be in the same wrong unit, but it is reason enough to read on.
-	doubt := func(c column, text string) error {
-		if c.unit == "" && !near(ratio, 1, 2) {
-			return fmt.Errorf("a unit is in doubt: %s", text)
-		}
-		f.foundf("%s", text)
-		return nil
-	}
-	switch {
-	case near(ratio, 1, 2) && cmp.Or(f.drawn.unit, f.passed.unit) != "":
-	case near(ratio, 1000, 2) && !f.current.fixed && f.current.factor == 1 && (tooHigh || timeKnown && f.current.unit == "" && cmp.Or(f.drawn.unit, f.passed.unit) != ""):
-		f.foundf("column %q holds milliamps, by the cycler's own capacity counter, and is read so (--unit current=A overrules that)", f.current.name)
-		f.current.factor = 1e-3
-	case near(ratio, 1000, 2) && !timeKnown && !tooHigh && f.time.factor == 1 && largest > implausible*nominalAh:
-		f.foundf("column %q is in milliseconds, by the cycler's own capacity counter, and is read so (--unit time=s overrules that)", f.time.name)
-		f.time.factor, f.first.time = 1e-3, f.first.time*1e-3
-	case !(largest > implausible*nominalAh):
-	case tooHigh && !f.current.fixed:
-		return doubt(f.current, fmt.Sprintf("column %q reaches %.0f A, and one step passes %.0f Ah where the nominal capacity is %g Ah: "+
-			"give --unit current=mA if it holds milliamps, or else --nominal-capacity", f.current.name, high, largest, nominalAh))
-	case !tooHigh && !timeKnown:
-		return doubt(f.time, fmt.Sprintf("by column %q, one step passes %.0f Ah where the nominal capacity is %g Ah: "+
-			"give --unit time=ms if it holds milliseconds, or else --nominal-capacity", f.time.name, largest, nominalAh))
 	}
 	return nil
 }

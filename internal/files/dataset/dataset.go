@@ -29,6 +29,8 @@ import (
 // Options say what the cells are, and settle what their files leave open.
 type Options struct {
 	Profile schemas.Profile // the default one if zero
+	// ListedNominal gives each cell the nominal capacity that a cells.csv lists for it, as a vehicle always has.
+	ListedNominal bool
 	// Reader's Warn, Progress, Field and NominalAh are set from the other fields.
 	Reader cycler.Options
 	// Warn is told of each repair, assumption and omission, one at a time. It may be nil.
@@ -52,6 +54,7 @@ func newSession(o Options) *session {
 	if o.Context == nil {
 		o.Context = context.Background()
 	}
+	o.ListedNominal = o.ListedNominal || o.Profile.Use == schemas.UseField
 	s := &session{Options: o, meter: meter{out: o.Progress}}
 	s.Reader.NominalAh, s.Reader.Field, s.Reader.Warn = o.Profile.NominalCapacityAh, o.Profile.Use == schemas.UseField, s.warn
 	return s
@@ -78,6 +81,8 @@ type Cell struct {
 	files   []string
 	digests *digestSource
 	row     *schemas.Result
+
+	summaries []cycler.Summary // of the file that its digests came from
 }
 
 // Open returns the cells at the paths, in their order. A cell listed twice in one table comes once.
@@ -91,7 +96,7 @@ func Open(paths []string, o Options) ([]Cell, error) {
 			return nil, err
 		}
 		for _, c := range found {
-			if _, err := c.listedNominal(); err != nil && s.Reader.Field {
+			if _, err := c.listedNominal(); err != nil && s.ListedNominal {
 				return nil, fmt.Errorf("%s: %w", path, err)
 			}
 			earlier, seen := origin[c.ID]
@@ -119,6 +124,9 @@ func (s *session) open(path string) ([]Cell, error) {
 	if info.IsDir() {
 		return s.openFolder(path)
 	}
+	if cells, err := s.openHistories(path); cells != nil || err != nil {
+		return cells, err
+	}
 	if isFeatures, err := s.isFeatureTable(path); err != nil {
 		return nil, err
 	} else if isFeatures {
@@ -145,10 +153,10 @@ func stem(name string) string {
 	return norm.NFC.String(strings.ToValidUTF8(name, "_"))
 }
 
-// Profile returns the profile that the cell is read under. A vehicle has the nominal capacity that a cells.csv gives it.
+// Profile returns the profile that the cell is read under.
 func (c Cell) Profile() schemas.Profile {
 	p := c.session.Profile
-	if ah, err := c.listedNominal(); p.Use == schemas.UseField && err == nil && ah > 0 {
+	if ah, err := c.listedNominal(); c.session.ListedNominal && err == nil && ah > 0 {
 		p.NominalCapacityAh = ah
 	}
 	return p
@@ -173,9 +181,9 @@ func (c Cell) Messages(yield func(schemas.Message) error) error {
 	return err
 }
 
-func (c Cell) stream(yield func(schemas.Message) error, read func(bytes int64)) ([]cycler.Summary, error) {
+func (c Cell) stream(yield func(schemas.Message) error, read func(bytes int64)) (cycler.Report, error) {
 	if err := c.session.Context.Err(); err != nil {
-		return nil, err
+		return cycler.Report{}, err
 	}
 	labelled := func(m schemas.Message) error {
 		if c.Protocol != "" {
@@ -185,9 +193,9 @@ func (c Cell) stream(yield func(schemas.Message) error, read func(bytes int64)) 
 	}
 	switch {
 	case c.row != nil:
-		return nil, fmt.Errorf("cell %q comes from a table of features, which has no cycles: give its cycler files or data set folder", c.ID)
+		return cycler.Report{}, fmt.Errorf("cell %q comes from a table of features, which has no cycles: give its cycler files or data set folder", c.ID)
 	case c.digests != nil:
-		return nil, c.digests.stream(c.session, labelled, read)
+		return cycler.Report{Files: c.summaries}, c.digests.stream(c.session, labelled, read)
 	}
 	o := c.session.Reader
 	o.NominalAh = c.Profile().NominalCapacityAh
@@ -207,7 +215,7 @@ func (c Cell) History() (windowing.History, error) {
 // Inspect is History, and also shows each message to see and returns what was understood of each cycler file.
 func (c Cell) Inspect(see func(schemas.Message)) (windowing.History, []cycler.Summary, error) {
 	w := windowing.New(c.Profile())
-	summaries, err := c.stream(func(m schemas.Message) error {
+	report, err := c.stream(func(m schemas.Message) error {
 		see(m)
 		w.Add(m)
 		return nil
@@ -222,7 +230,8 @@ func (c Cell) Inspect(see func(schemas.Message)) (windowing.History, []cycler.Su
 	if c.Protocol != "" {
 		h.Protocol = c.Protocol
 	}
-	return h, summaries, nil
+	c.applyChecks(&h, report.Checks)
+	return h, report.Files, nil
 }
 
 // Features returns the cell's result with no range yet: its row of a feature table, or what its history gives.

@@ -34,6 +34,9 @@ func (s *session) separateTests(paths []string) []string {
 			continue // not an export; reading the folder as one cell says so
 		}
 		full := slices.DeleteFunc(h.Cycles, func(d schemas.Digest) bool { return d.DischargeCapacityAh == nil || *d.DischargeCapacityAh == 0 })
+		if len(full) > 0 && full[0].StartTime == nil {
+			continue // a summary of cycles
+		}
 		if len(full) < 90 || full[0].Cycle > 2 {
 			return nil
 		}
@@ -67,6 +70,9 @@ func typical(cycles []schemas.Digest) schemas.Digest {
 
 // openExports reads a folder with no cells.csv as one cell, unless its files cannot be.
 func (s *session) openExports(folder string, paths []string) []Cell {
+	if cells := s.openHistoryFolder(folder, paths); cells != nil {
+		return cells
+	}
 	if s.Reader.Field && !s.Reader.ByName && len(paths) > 1 {
 		return s.openVehicles(folder, paths)
 	}

@@ -91,7 +91,7 @@ func parquetOf(times int, codec compress.Compression) string {
 
 func TestParquetReadsAsTheSameTableAcrossBatchesGroupsAndNulls(t *testing.T) {
 	const times = parquetBatch / 2
-	for _, codec := range []compress.Compression{compress.Codecs.Uncompressed, compress.Codecs.Snappy, compress.Codecs.Zstd} {
+	for _, codec := range []compress.Compression{compress.Codecs.Uncompressed, compress.Codecs.Snappy, compress.Codecs.Zstd, compress.Codecs.Gzip, compress.Codecs.Brotli} {
 		path := save(t, parquetOf(times, codec))
 		if rows, _, err := readAll(path, Options{}); err != nil || rows+" " != strings.Repeat(expected+" ", 2*times) {
 			t.Errorf("%v reads as %.80q, %v", codec, rows, err)

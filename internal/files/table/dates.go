@@ -59,7 +59,7 @@ func (d *Dates) Parse(b []byte) (float64, bool) {
 	if len(clock) == 0 {
 		return float64(d.midnight), true
 	}
-	seconds, ok := parseTimeOfDay(clock)
+	seconds, ok := ParseTimeOfDay(clock)
 	return float64(d.midnight) + seconds, ok
 }
 
@@ -137,7 +137,8 @@ func SwapDayAndMonth(t float64) float64 {
 
 var zone = regexp.MustCompile(`^(?:utc|gmt)?([-+])(\d\d?):?(\d\d)?$`)
 
-func parseTimeOfDay(b []byte) (float64, bool) {
+// ParseTimeOfDay reads a clock, with or without AM, PM or a zone, as seconds since midnight.
+func ParseTimeOfDay(b []byte) (float64, bool) {
 	if len(b) >= 8 && (b[2] == '.' || b[2] == '-') && b[5] == b[2] { // 09.00.30, as some locales write it
 		b = slices.Clone(b)
 		b[2], b[5] = ':', ':'

@@ -16,12 +16,16 @@ type NoHeaderError struct {
 	// Names is the row that looks most like a header. It is empty if the file is empty or binary.
 	Names  []string
 	Binary bool
+	// Numbers says that Names is a row of data: the table has no header.
+	Numbers bool
 }
 
 func (e *NoHeaderError) Error() string {
 	switch {
 	case e.Binary:
 		return "this is not text, an .xlsx workbook or Parquet: export it as one of those"
+	case e.Numbers:
+		return fmt.Sprintf("there is no header, and the first row of data is %.200q", strings.Join(e.Names, ", "))
 	case len(e.Names) == 0:
 		return "the file is empty, or has no row of column names"
 	}
@@ -35,6 +39,42 @@ type search struct {
 	best     []string
 	words    int // in best
 	tried    int // names, in all rows
+
+	positions []int
+	data      []string // the first row that is mostly numbers
+	above     []string // the widest reading of the last line, and of the one before it
+	previous  []string
+}
+
+func (r *Reader) newSearch() *search {
+	return &search{isHeader: r.options.IsHeader, positions: r.options.Positions}
+}
+
+func (s *search) failure() *NoHeaderError {
+	if len(s.data) >= 3 && 2*s.words <= len(s.data) {
+		return &NoHeaderError{Names: s.data, Numbers: true}
+	}
+	return &NoHeaderError{Names: s.best}
+}
+
+// byPosition returns a header for a row that has numbers at the positions: the row above if it fits, or else one that is made up.
+func (s *search) byPosition(names []string, width int) []string {
+	if len(names) > len(s.above) {
+		s.above = names
+	}
+	for _, at := range s.positions {
+		if at >= len(names) || names[at] == "" || !startsNumber(names[at][0]) {
+			return nil
+		}
+	}
+	header := make([]string, width)
+	for i := range header {
+		header[i] = fmt.Sprintf("column %d", i+1)
+	}
+	if len(s.previous) >= len(names) {
+		copy(header, s.previous)
+	}
+	return header
 }
 
 // try returns the row's names if it is the header.
@@ -50,7 +90,13 @@ func (s *search) try(r *row) []string {
 	for len(names) > 0 && names[len(names)-1] == "" {
 		names = names[:len(names)-1]
 	}
-	if s.tried += len(names); words == 0 {
+	if s.tried += len(names); len(s.positions) > 0 {
+		return s.byPosition(names, r.width)
+	}
+	if s.data == nil && len(names) >= 3 && 2*words < len(names) {
+		s.data = names
+	}
+	if words == 0 {
 		return nil
 	}
 	names[0] = strings.TrimLeft(names[0], "# ") // NumPy writes its header as a comment
@@ -65,6 +111,7 @@ func (s *search) try(r *row) []string {
 
 // pass records a row above the header, and reports whether to look further.
 func (s *search) pass(text []byte) bool {
+	s.previous, s.above = s.above, nil
 	s.title = append(s.title, tidy(decodeLegacy(text[:min(len(text), 200)])))
 	return len(s.title) < MaxTitleRows && s.tried < 5*MaxColumns
 }
@@ -92,7 +139,7 @@ func Find(names []string, wanted ...string) int {
 	return -1
 }
 
-var unitCell = regexp.MustCompile(`(?i)^([(\[].{0,14}[)\]]|[mµμuk]?(s|v|a|ah|wh|w|ohms?|Ω)|sec|min|h|(°|deg ?)?[cfk]|%|cycles?|units?|-|#)$`)
+var unitCell = regexp.MustCompile(`(?i)^([(\[].{0,14}[)\]]|[mµμuk]?(s|v|a|ah|wh|w|ohms?|Ω)|sec|min|h|(°|deg ?)?[cfk]|%|cycles?|units?|-|#|V vs\.? .*)$`)
 
 // takeUnits removes a row of units from under the header.
 func (r *Reader) takeUnits() {

@@ -1,6 +1,7 @@
 package table
 
 import (
+	"bufio"
 	"errors"
 	"fmt"
 	"io"
@@ -9,6 +10,7 @@ import (
 
 	"github.com/apache/arrow/go/v15/arrow/memory"
 	"github.com/apache/arrow/go/v15/parquet"
+	"github.com/apache/arrow/go/v15/parquet/compress"
 	"github.com/apache/arrow/go/v15/parquet/file"
 	"github.com/apache/arrow/go/v15/parquet/schema"
 )
@@ -22,6 +24,8 @@ const (
 // rules reads every kind of file.
 type columnar struct {
 	file    *file.Reader
+	bytes   io.ReaderAt
+	memory  memory.Allocator
 	group   int   // the next row group
 	left    int64 // rows of the current one
 	width   int
@@ -67,7 +71,7 @@ func (r *Reader) openParquet(size int64) (err error) {
 	if r.Header = s.try(&names); r.Header == nil {
 		return &NoHeaderError{Names: s.best}
 	}
-	r.Kind, r.source, r.ragged = "Parquet", &columnar{file: f, width: len(r.Header)}, true
+	r.Kind, r.source, r.ragged = "Parquet", &columnar{file: f, bytes: r.file, memory: props.Allocator(), width: len(r.Header)}, true
 	r.options.Decimal = "" // its numbers are not text
 	return nil
 }
@@ -98,13 +102,42 @@ func (c *columnar) nextGroup() error {
 	group := c.file.RowGroup(c.group)
 	c.group, c.left, c.columns = c.group+1, group.NumRows(), c.columns[:0]
 	for i := range c.width {
-		chunk, err := group.Column(i)
+		chunk, err := c.column(group, i)
 		if err != nil {
-			return fmt.Errorf("the Parquet file is damaged: %s", err.Error())
+			return err
 		}
 		c.columns = append(c.columns, spellerOf(chunk))
 	}
 	return nil
+}
+
+func (c *columnar) column(group *file.RowGroupReader, i int) (file.ColumnChunkReader, error) {
+	damaged := func(err error) error { return fmt.Errorf("the Parquet file is damaged: %s", err.Error()) }
+	meta, err := group.MetaData().ColumnChunk(i)
+	if err != nil {
+		return nil, damaged(err)
+	}
+	codec := meta.Compression()
+	if codec != lz4Raw && codec != compress.Codecs.Lz4 {
+		if _, err := compress.GetCodec(codec); err != nil {
+			return nil, fmt.Errorf("the Parquet file is compressed with %v, which is not read: save it with Snappy, Zstandard, gzip, Brotli or LZ4", codec)
+		}
+		chunk, err := group.Column(i)
+		if err != nil {
+			return nil, damaged(err)
+		}
+		return chunk, nil
+	}
+	start := meta.DataPageOffset()
+	if meta.HasDictionaryPage() && meta.DictionaryPageOffset() > 0 {
+		start = min(start, meta.DictionaryPageOffset())
+	}
+	unpacked := &lz4Pages{in: bufio.NewReaderSize(io.NewSectionReader(c.bytes, start, meta.TotalCompressedSize()), maxPageHeaderBytes), hadoop: codec != lz4Raw}
+	pages, err := file.NewPageReader(bufio.NewReaderSize(unpacked, maxPageHeaderBytes), meta.NumValues(), compress.Codecs.Uncompressed, c.memory, nil)
+	if err != nil {
+		return nil, damaged(err)
+	}
+	return file.NewColumnReader(c.file.MetaData().Schema.Column(i), pages, c.memory, c.file.BufferPool()), nil
 }
 
 func spellerOf(chunk file.ColumnChunkReader) speller {

@@ -3,6 +3,7 @@
 package table
 
 import (
+	"bytes"
 	"errors"
 	"fmt"
 	"io"
@@ -28,6 +29,13 @@ const previewRows = 200
 type Options struct {
 	// IsHeader reports whether a row names the columns. The rows above it are the title.
 	IsHeader func(names []string) bool
+	// Positions, if any, are columns of numbers, counted from 0. The table then starts at the first row that has them,
+	// and needs no header.
+	Positions []int
+	// Joins reports whether a column of a workbook's auxiliary sheet is wanted beside the table's own. It may be nil.
+	Joins func(name string) bool
+	// MayGrow lets rows gain fields that the header does not name, if their other fields have kept their places.
+	MayGrow  bool
 	Encoding string   // of text with no byte-order mark, by its WHATWG name; "" is UTF-8
 	Decimal  string   // "point" or "comma"; "" takes it from the numbers
 	Sheets   []string // of a workbook; none takes the first that has the header
@@ -61,6 +69,8 @@ type Reader struct {
 	ragged   bool // a row may be wider than the header without its columns having slipped
 	indent   int  // unnamed leading columns, which hold the outer levels of a nested export
 	wanted   int
+	typical  row // the last of the preview that fits the header
+	grown    int // the width that rows were last found to have grown to
 	preview  []row
 	ahead    error // what ended the preview
 	row      *row
@@ -130,7 +140,9 @@ func (r *Reader) readAhead() {
 			r.ahead = err
 			return
 		}
-		r.preview, held = append(r.preview, next.clone()), held+len(next.text)
+		if r.preview, held = append(r.preview, next.clone()), held+len(next.text); next.width == len(r.Header) {
+			r.typical = r.preview[len(r.preview)-1]
+		}
 	}
 }
 
@@ -153,7 +165,7 @@ func (r *Reader) Next() bool {
 		if r.isAside() {
 			continue
 		}
-		if r.row.width > len(r.Header) && !r.ragged && r.overflows() {
+		if r.row.width > len(r.Header) && !r.ragged && r.overflows() && !r.hasGrown() {
 			r.err = fmt.Errorf("line %d has %d fields under a header of %d: put quotes around any value that holds the separator",
 				r.row.line, r.row.width, len(r.Header))
 			break
@@ -187,6 +199,38 @@ func (r *Reader) overflows() bool {
 		}
 	}
 	return false
+}
+
+// hasGrown tells fields that a logger added at the end from a separator inside a value, which moves the fields after it.
+func (r *Reader) hasGrown() bool {
+	if r.row.width == r.grown {
+		return true
+	}
+	if !r.options.MayGrow || r.typical.width == 0 {
+		return false
+	}
+	hadPoint, hasPoint := false, false
+	for i := range r.Header {
+		was, is := r.typical.field(i), r.Field(i)
+		_, wasNumber := parsePlain(was, '.')
+		_, isNumber := parsePlain(is, '.')
+		if len(was) > 0 && len(is) > 0 && wasNumber != isNumber || isGroup(r.Field(i+1), is) && !isGroup(r.typical.field(i+1), was) {
+			return false
+		}
+		hadPoint, hasPoint = hadPoint || wasNumber && bytes.ContainsRune(was, '.'), hasPoint || isNumber && bytes.ContainsRune(is, '.')
+	}
+	if hadPoint && !hasPoint {
+		return false
+	}
+	r.grown = r.row.width
+	r.warnOnce("grown", "line %d has %d fields under a header of %d, and those that have no name are not read", r.row.line, r.row.width, len(r.Header))
+	return true
+}
+
+// isGroup reports whether a field could be the thousands or the decimals of the one before it.
+func isGroup(field, before []byte) bool {
+	before = bytes.TrimPrefix(before, []byte("-"))
+	return len(before) > 0 && len(before) <= 3 && len(afterDigits(before)) == 0 && len(field)-len(afterDigits(field)) == 3
 }
 
 // Err returns the error that ended the rows, or nil at the end of the table.

@@ -15,6 +15,8 @@ import (
 	"golang.org/x/text/encoding/charmap"
 	"golang.org/x/text/encoding/simplifiedchinese"
 	"golang.org/x/text/encoding/unicode"
+
+	"github.com/cellspan/cellspan/internal/testkit"
 )
 
 // The plain table, and what every variant of it must read as.
@@ -214,5 +216,15 @@ func readsOrNamesTheFile(t *testing.T, content string) {
 	path := save(t, content)
 	if _, _, err := readAll(path, Options{}); err != nil && !strings.Contains(err.Error(), path) {
 		t.Error(err)
+	}
+}
+
+func TestRowsMayGainFieldsButNotSlip(t *testing.T) {
+	for line, grows := range map[string]bool{"999.5,3.31,-1.5,0,0D": true, "1,000.5,3.31,-1.5": false, "999,5,3,31,-1,5": false, "999.5,a,3.31,-1.5": false} {
+		r := testkit.Must(Open(save(t, "id,value,name\n998.5,3.3,-1.5\n"+line+"\n"), Options{IsHeader: hasValue, MayGrow: true}))
+		if read := r.Next() && r.Next(); read != grows || (r.Err() == nil) != grows {
+			t.Errorf("%s: read is %v, with the error %v", line, read, r.Err())
+		}
+		check(r.Close())
 	}
 }

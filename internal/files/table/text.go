@@ -12,10 +12,15 @@ import (
 	"github.com/klauspost/compress/gzip"
 )
 
-var separators = []struct {
+type separator struct {
 	char byte
 	name string
-}{{',', "comma"}, {'\t', "tab"}, {';', "semicolon"}, {'|', "bar"}}
+}
+
+var (
+	separators = []separator{{',', "comma"}, {'\t', "tab"}, {';', "semicolon"}, {'|', "bar"}}
+	spaces     = []separator{{' ', "space"}}
+)
 
 // delimited is a source of separated text.
 type delimited struct {
@@ -24,12 +29,27 @@ type delimited struct {
 	size      int64
 	separator byte
 	columns   int
+	wrapped   bool   // each line is in quotes, as a spreadsheet saves lines that it did not split
+	pending   []byte // a line that has been read, and is to come next
+	tidied    []byte
 	plain     row // points into the line
 	unquoted  row
 }
 
 func (r *Reader) openText(size int64) error {
+	err := r.openSeparated(size, separators)
+	if absent := new(*NoHeaderError); errors.As(err, absent) && !(*absent).Binary {
+		// Spaces come last, since a title's words could pass for a header.
+		if _, seekErr := r.file.Seek(0, io.SeekStart); seekErr == nil && r.openSeparated(size, spaces) == nil {
+			return nil
+		}
+	}
+	return err
+}
+
+func (r *Reader) openSeparated(size int64, candidates []separator) error {
 	d := &delimited{packed: &counter{in: r.file}, size: size}
+	r.Kind, r.Header = "", nil
 	var raw io.Reader = d.packed
 	magic := make([]byte, 2)
 	if _, _ = r.file.ReadAt(magic, 0); string(magic) == "\x1f\x8b" {
@@ -44,7 +64,7 @@ func (r *Reader) openText(size int64) error {
 		return err
 	}
 	d.lines = lines{in: text, buffer: make([]byte, 64<<10)}
-	name, err := d.findHeader(r)
+	name, err := d.findHeader(r, candidates)
 	if err != nil {
 		return err
 	}
@@ -59,8 +79,8 @@ func (r *Reader) openText(size int64) error {
 }
 
 // findHeader takes the first line that some separator splits into a header, and names that separator.
-func (d *delimited) findHeader(r *Reader) (separator string, err error) {
-	s := search{isHeader: r.options.IsHeader}
+func (d *delimited) findHeader(r *Reader, candidates []separator) (name string, err error) {
+	s := r.newSearch()
 	for searched := 0; searched < 2*MaxLineBytes; {
 		line, _, err := d.lines.next()
 		if errors.Is(err, io.EOF) {
@@ -69,31 +89,84 @@ func (d *delimited) findHeader(r *Reader) (separator string, err error) {
 		if err != nil {
 			return "", err
 		}
-		var chosen byte
-		for _, candidate := range separators {
-			d.separator = candidate.char
-			if d.splitQuoted(line); d.unquoted.width > MaxColumns {
-				return "", errTooWide
+		var chosen separator
+		for _, d.wrapped = range []bool{false, true} {
+			for _, candidate := range candidates {
+				d.separator = candidate.char
+				if d.wrapped && !isWrapped(line) {
+					break
+				}
+				if d.splitQuoted(d.tidy(line)); d.unquoted.width > MaxColumns {
+					return "", errTooWide
+				}
+				if names := s.try(&d.unquoted); len(names) > len(r.Header) {
+					r.Header, chosen = names, candidate
+				}
 			}
-			if names := s.try(&d.unquoted); len(names) > len(r.Header) {
-				r.Header, chosen, separator = names, candidate.char, candidate.name
+			if r.Header != nil {
+				r.Title, d.separator, d.columns = s.title, chosen.char, len(r.Header)
+				return chosen.name, d.start(line, len(s.positions) > 0)
 			}
-		}
-		if r.Header != nil {
-			r.Title, d.separator, d.columns = s.title, chosen, len(r.Header)
-			return separator, nil
 		}
 		if searched += len(line); !s.pass(line) {
 			break
 		}
 	}
-	return "", &NoHeaderError{Names: s.best}
+	return "", s.failure()
 }
 
-func (d *delimited) next(wanted int) (*row, error) {
-	line, open, err := d.lines.next()
-	if err != nil {
-		return nil, err
+// start keeps the line that was found if it is data. Between spaces, it checks that the names were not split too.
+func (d *delimited) start(line []byte, isData bool) (err error) {
+	if !isData && d.separator != ' ' {
+		return nil
+	}
+	if !isData {
+		if line, _, err = d.lines.next(); err != nil {
+			return err
+		}
+		if d.splitQuoted(d.tidy(line)); d.unquoted.width != d.columns {
+			return &NoHeaderError{}
+		}
+	}
+	d.pending = line
+	return nil
+}
+
+// isWrapped reports whether a line is one quoted field, with perhaps empty ones after it.
+func isWrapped(line []byte) bool {
+	line = bytes.TrimRight(line, ",; \t")
+	return len(line) > 2 && line[0] == '"' && line[len(line)-1] == '"' &&
+		bytes.Count(line[1:len(line)-1], []byte(`"`)) == 2*bytes.Count(line[1:len(line)-1], []byte(`""`))
+}
+
+// tidy takes a line out of its wrapping quotes, and makes each run of separating spaces one.
+func (d *delimited) tidy(line []byte) []byte {
+	if d.wrapped && isWrapped(line) {
+		line = bytes.TrimRight(line, ",; \t")
+		line = bytes.ReplaceAll(line[1:len(line)-1], []byte(`""`), []byte(`"`))
+	}
+	if d.separator != ' ' {
+		return line
+	}
+	d.tidied = d.tidied[:0]
+	for field := range bytes.FieldsSeq(bytes.TrimPrefix(line, []byte("# "))) {
+		d.tidied = append(append(d.tidied, field...), ' ')
+	}
+	if bytes.HasPrefix(line, []byte("# ")) && d.columns > 0 {
+		return nil // a comment among the data
+	}
+	return d.tidied[:max(len(d.tidied)-1, 0)]
+}
+
+func (d *delimited) next(wanted int) (_ *row, err error) {
+	line, open := d.pending, false
+	if d.pending = nil; line == nil {
+		if line, open, err = d.lines.next(); err != nil {
+			return nil, err
+		}
+	}
+	if d.wrapped || d.separator == ' ' {
+		line = d.tidy(line)
 	}
 	if d.lines.quotes && bytes.IndexByte(line, '"') >= 0 {
 		d.unquoted.line, d.unquoted.open = d.lines.count, open

@@ -23,13 +23,16 @@ const heldXMLBytes = 4 << 20
 
 // workbook is a source of the rows of one or more sheets with the same header.
 type workbook struct {
-	file     *excelize.File
-	isHeader func([]string) bool
-	sheets   []string // still to be read
-	rows     *excelize.Rows
-	row      row
-	read     int // cells so far
-	cells    int // about as many as there are
+	file      *excelize.File
+	isHeader  func([]string) bool
+	sheets    []string // still to be read
+	rows      *excelize.Rows
+	row       row
+	positions []int
+	pending   bool // row has been read, and is to come next
+	joined    *joinedSheet
+	read      int // cells so far
+	cells     int // about as many as there are
 }
 
 // summarySheet matches the sheets in which cyclers repeat the last row of each cycle or step.
@@ -46,7 +49,7 @@ func (r *Reader) openWorkbook(size int64) (err error) {
 		return fmt.Errorf("the workbook is damaged: %w", err)
 	}
 	const bytesPerCell = 42
-	w := &workbook{file: file, isHeader: r.options.IsHeader, cells: int(unpacked/bytesPerCell) + 1}
+	w := &workbook{file: file, isHeader: r.options.IsHeader, positions: r.options.Positions, cells: int(unpacked/bytesPerCell) + 1}
 	r.source, r.ragged = w, true
 	if props, err := file.GetWorkbookProps(); err == nil && props.Date1904 != nil && *props.Date1904 {
 		r.DayZero = dayZero1904
@@ -55,6 +58,9 @@ func (r *Reader) openWorkbook(size int64) (err error) {
 		return err
 	}
 	r.Kind = fmt.Sprintf("workbook, sheet %q", strings.Join(w.sheets, ", "))
+	if err := w.join(r); err != nil {
+		return err
+	}
 	return w.nextSheet()
 }
 
@@ -84,9 +90,9 @@ func (w *workbook) chooseSheets(r *Reader) error {
 		summaries := slices.DeleteFunc(slices.Clone(names), func(name string) bool { return !summarySheet.MatchString(name) })
 		names = append(slices.DeleteFunc(names, summarySheet.MatchString), summaries...)
 	}
-	s := search{isHeader: w.isHeader}
+	s := r.newSearch()
 	for _, name := range names {
-		header, err := w.openSheet(name, &s)
+		header, err := w.openSheet(name, s)
 		switch {
 		case err != nil:
 			return err
@@ -102,7 +108,7 @@ func (w *workbook) chooseSheets(r *Reader) error {
 		w.sheets = append(w.sheets, name)
 	}
 	if r.Header == nil {
-		return &NoHeaderError{Names: s.best}
+		return s.failure()
 	}
 	return nil
 }
@@ -110,23 +116,26 @@ func (w *workbook) chooseSheets(r *Reader) error {
 var (
 	partNumber = regexp.MustCompile(`(_+\d{1,2}| ?\(\d+\))$`)
 	digit      = regexp.MustCompile(`\d`)
+	// newareSheet matches the sheets that Neware carries on with a bare number.
+	newareSheet = regexp.MustCompile(`(?i)^(record|aux[a-z]+|记录表?)[-_ ]?\d{0,2}$`)
 )
 
 // continues tells Channel_8_2, which carries on Channel_8 or Channel_8_1, from Channel_9, another cell.
 func continues(first, name string) bool {
+	if a, b := newareSheet.FindStringSubmatch(first), newareSheet.FindStringSubmatch(name); a != nil && b != nil && a[1] == b[1] {
+		return true
+	}
 	stem := partNumber.ReplaceAllString(name, "")
 	return stem == first || stem == partNumber.ReplaceAllString(first, "") && digit.MatchString(stem)
 }
 
 // openSheet leaves the sheet just after its header, which is nil if it has none.
 func (w *workbook) openSheet(name string, s *search) (header []string, err error) {
-	if w.rows != nil {
-		_ = w.rows.Close()
-	}
+	w.closeRows()
 	if w.rows, err = w.file.Rows(name); err != nil {
 		return nil, fmt.Errorf("%w: the sheets are %q", err, w.file.GetSheetList())
 	}
-	w.row.line, s.title, s.tried = 0, nil, 0
+	w.row.line, w.pending, s.title, s.tried = 0, false, nil, 0
 	for {
 		if err := w.readRow(); errors.Is(err, io.EOF) {
 			return nil, nil
@@ -140,12 +149,16 @@ func (w *workbook) openSheet(name string, s *search) (header []string, err error
 }
 
 func (w *workbook) nextSheet() error {
-	_, err := w.openSheet(w.sheets[0], &search{isHeader: w.isHeader})
-	w.sheets = w.sheets[1:]
+	_, err := w.openSheet(w.sheets[0], &search{isHeader: w.isHeader, positions: w.positions})
+	w.sheets, w.pending = w.sheets[1:], len(w.positions) > 0
 	return err
 }
 
 func (w *workbook) readRow() error {
+	if w.pending {
+		w.pending = false
+		return nil
+	}
 	if !w.rows.Next() {
 		if err := w.rows.Error(); err != nil {
 			return err
@@ -173,14 +186,23 @@ func (w *workbook) next(int) (_ *row, err error) {
 			return nil, err
 		}
 	}
+	if err == nil && w.joined != nil {
+		return w.joined.extend(&w.row)
+	}
 	return &w.row, err
 }
 
 func (w *workbook) share() float64 { return min(1, float64(w.read)/float64(w.cells)) }
 
-func (w *workbook) close() error {
+func (w *workbook) closeRows() {
 	if w.rows != nil {
-		_ = w.rows.Close()
+		_ = w.rows.Close() // they were only read
+	}
+}
+
+func (w *workbook) close() error {
+	if w.closeRows(); w.joined != nil {
+		w.joined.sheet.closeRows()
 	}
 	return w.file.Close()
 }

@@ -8,14 +8,14 @@ import (
 	"github.com/cellspan/cellspan/schemas"
 )
 
-// counterHabits is what a survey sees of the cycle column.
-type counterHabits struct {
+// cycleHabits is what a survey sees of the cycle column.
+type cycleHabits struct {
 	seen, rises, falls int
 	last               float64
 	fractions          []float64 // the first few different ones
 }
 
-func (h *counterHabits) see(value float64, timeFell bool) {
+func (h *cycleHabits) see(value float64, timeFell bool) {
 	if math.IsNaN(value) {
 		return
 	}
@@ -36,9 +36,14 @@ func (h *counterHabits) see(value float64, timeFell bool) {
 // wholePart takes 2.9999999 as 3, which is what single precision or a formula makes of it.
 func wholePart(value float64) float64 { return math.Floor(value + 1e-3) }
 
-// settleCounter gives up on a counter that does not count cycles, so that the current does.
-func (s *survey) settleCounter(f *file) {
-	h, e := s.counter, weigh(s.points)
+// settleCycles gives up on a counter that does not count cycles, so that the current does.
+func (s *survey) settleCycles(f *file) {
+	for i := range s.points {
+		if p := &s.points[i]; f.byState && p.direction != 0 {
+			p.current = float32(math.Copysign(float64(p.current), float64(p.direction)))
+		}
+	}
+	h, e := s.cycles, weigh(s.points)
 	cycling := e.sawBoth() && turns(s.points) > 4
 	why := ""
 	switch {
@@ -51,10 +56,10 @@ func (s *survey) settleCounter(f *file) {
 		why = "does not hold whole numbers"
 	case !f.sorted && h.falls >= 2 && h.falls > 2*h.rises:
 		why = "runs backwards"
-	case h.rises+h.falls == 0 && cycling && h.last == 0:
-		why = "is 0 throughout"
-	case h.rises+h.falls == 0 && cycling:
-		f.foundf("column %q is %g through several charges and discharges, which so make one cycle (--column cycle=none counts them from the current)", f.cycle.name, h.last)
+	case h.rises+h.falls == 0 && cycling && (h.last == 0 || slices.Max(h.fractions) > 0):
+		why = fmt.Sprintf("is %.4g throughout", h.last)
+	case h.rises+h.falls == 0:
+		f.stuck = true
 	}
 	if why != "" {
 		f.foundf("column %q %s, so cycles are counted from the current", f.cycle.name, why)
@@ -82,8 +87,8 @@ func turns(points []point) int {
 // flicker is the most rows that a wrong cycle number can last and still be taken for a slip.
 const flicker = 16
 
-// counter keeps a file's own cycle numbers, and counts on where they start again.
-type counter struct {
+// numbering keeps a file's own cycle numbers, and counts on where they start again.
+type numbering struct {
 	started       bool
 	value         float64 // as the file has it
 	cycle, before int     // the present cycle, and the one before it
@@ -95,7 +100,7 @@ type counter struct {
 }
 
 // number returns the cycle of rows[0]. fresh says that it opens a new test, whose first cycle is a new one.
-func (c *counter) number(rows []row, fresh bool) (int, error) {
+func (c *numbering) number(rows []row, fresh bool) (int, error) {
 	r := &rows[0]
 	if c.started && !fresh && r.cycle == c.value {
 		return c.cycle, nil
@@ -134,7 +139,7 @@ func (c *counter) number(rows []row, fresh bool) (int, error) {
 	return c.cycle, nil
 }
 
-func (c *counter) countOn(value int, r *row) {
+func (c *numbering) countOn(value int, r *row) {
 	next := c.cycle + 1
 	for c.used[next] {
 		next++
@@ -146,7 +151,7 @@ func (c *counter) countOn(value int, r *row) {
 	}
 }
 
-func (c *counter) enter(value float64) {
+func (c *numbering) enter(value float64) {
 	cycle := int(value) + c.offset
 	if !c.started {
 		c.cycle, c.before, c.lowest, c.used = cycle, cycle, cycle, map[int]bool{}
@@ -158,7 +163,7 @@ func (c *counter) enter(value float64) {
 }
 
 // slipped reports whether the present number soon comes back, later in time.
-func (c *counter) slipped(rows []row) bool {
+func (c *numbering) slipped(rows []row) bool {
 	for i := 1; i < min(len(rows), flicker) && !rows[i].opens; i++ {
 		if wholePart(rows[i].cycle) == c.value {
 			return rows[i].time >= rows[0].time
@@ -168,13 +173,13 @@ func (c *counter) slipped(rows []row) bool {
 }
 
 // skipped reports whether a row belongs to an earlier cycle that has not come yet.
-func (c *counter) skipped(r *row) bool {
+func (c *numbering) skipped(r *row) bool {
 	value := wholePart(r.cycle)
 	return c.started && value >= 0 && value < c.value && int(value)+c.offset >= 0 && !c.used[int(value)+c.offset]
 }
 
 // own returns the cycle of a row that is out of its place. Only in a jumbled export can that be a new cycle.
-func (c *counter) own(r *row, jumbled bool) int {
+func (c *numbering) own(r *row, jumbled bool) int {
 	value := wholePart(r.cycle)
 	cycle := int(value) + c.offset
 	if !(value >= 0 && value <= schemas.MaxCycle) || cycle < 0 || cycle > schemas.MaxCycle || !jumbled && !c.used[cycle] {
