@@ -16,14 +16,15 @@ import (
 	"github.com/cellspan/cellspan/schemas"
 )
 
-const arrowJS = "apache-arrow@21.2.0"
-
-// installArrowJS returns a node_modules in the user's cache folder. It is moved there whole, so an
+// install returns a node_modules with some packages, in the user's cache folder. It is moved there whole, so an
 // install that was cut short is never taken for a finished one.
-func installArrowJS(t *testing.T) string {
+func install(t *testing.T, packages ...string) string {
+	if _, err := exec.LookPath("node"); err != nil {
+		realdata.Missing(t, "Node.js", err)
+	}
 	cache, err := os.UserCacheDir()
 	testkit.Check(t, err)
-	dir := filepath.Join(cache, "cellspan", arrowJS)
+	dir := filepath.Join(cache, "cellspan", strings.ReplaceAll(strings.Join(packages, "+"), "/", "-"))
 	modules := filepath.Join(dir, "node_modules")
 	if _, err := os.Stat(modules); err == nil {
 		return modules
@@ -32,21 +33,18 @@ func installArrowJS(t *testing.T) string {
 	staging, err := os.MkdirTemp(dir, "installing")
 	testkit.Check(t, err)
 	defer os.RemoveAll(staging)
-	install := exec.CommandContext(t.Context(), "npm", "install", "--prefix", staging, "--ignore-scripts", "--no-audit", "--no-fund", arrowJS)
-	if out, err := install.CombinedOutput(); err != nil {
-		realdata.Missing(t, arrowJS+" from npm", fmt.Errorf("%w: %s", err, out))
+	npm := exec.CommandContext(t.Context(), "npm", append([]string{"install", "--prefix", staging, "--ignore-scripts", "--no-audit", "--no-fund"}, packages...)...)
+	if out, err := npm.CombinedOutput(); err != nil {
+		realdata.Missing(t, strings.Join(packages, " and ")+" from npm", fmt.Errorf("%w: %s", err, out))
 	}
 	_ = os.Rename(filepath.Join(staging, "node_modules"), modules) // fails if another run got there first
 	return modules
 }
 
 func TestArrowFromJavaScriptMeansWhatItsRowsDo(t *testing.T) {
-	if _, err := exec.LookPath("node"); err != nil {
-		realdata.Missing(t, "Node.js", err)
-	}
 	var complaints strings.Builder
 	node := exec.CommandContext(t.Context(), "node", filepath.Join("testdata", "write_arrow.cjs"))
-	node.Env, node.Stderr = append(os.Environ(), "NODE_PATH="+installArrowJS(t)), &complaints
+	node.Env, node.Stderr = append(os.Environ(), "NODE_PATH="+install(t, "apache-arrow@21.2.0")), &complaints
 	out, err := node.Output()
 	var pairs []struct {
 		Rows  json.RawMessage

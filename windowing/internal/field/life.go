@@ -11,7 +11,7 @@ const (
 	// Health must stay under the threshold for so long: a month if the pack was warm, or if it is further under
 	// than the share that a winter can take, and else for longer than any winter.
 	warmStay, anyStay = 30 * day, 270 * day
-	worstWinter = 0.3
+	worstWinter       = 0.3
 )
 
 // endOfLife returns the age at which capacity fell under a threshold for good. It has only once the whole

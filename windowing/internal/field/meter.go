@@ -33,7 +33,7 @@ type meter struct {
 	turn   float64
 	rising bool
 	// unspent is the charge put in that the state of charge has not shown yet, in points.
-	unspent float64
+	unspent     float64
 	discharging bool
 }
 

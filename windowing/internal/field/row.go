@@ -78,9 +78,6 @@ const (
 	leastLoad      = 0.15 // from here on, the spread between cells is that under load
 )
 
-// maxCellVolts tells a cell's voltage from a pack's.
-const maxCellVolts = 6
-
 // rowMaker rounds samples into rows.
 type rowMaker struct {
 	schemas.Profile
@@ -128,7 +125,7 @@ func (m *rowMaker) row(s *schemas.Sample, p *schemas.PackReading) row {
 		mean = p.PackVoltageV
 	}
 	// With a state of charge, voltage only has to show that a cell was full or empty.
-	if v := float64(mean); v > 0 && (!r.has(soc) || v < maxCellVolts && (isFull(m.Profile, v) || isEmpty(m.Profile, v))) {
+	if v := float64(mean); v > 0 && (!r.has(soc) || r.signals[current] >= 0 && isFull(m.Profile, v) || isEmpty(m.Profile, v)) {
 		r.signals[voltage] = rounded(mean, voltageBits)
 	}
 	return r
@@ -162,7 +159,7 @@ func (m *rowMaker) cells(p *schemas.PackReading) (low, high, mean float32, lowes
 }
 
 func isFull(p schemas.Profile, cellVolts float64) bool {
-	return cellVolts >= p.VoltageHighV-0.05*(p.VoltageHighV-p.VoltageLowV)
+	return math.Abs(cellVolts-p.VoltageHighV) <= 0.07*(p.VoltageHighV-p.VoltageLowV)
 }
 
 func isEmpty(p schemas.Profile, cellVolts float64) bool {

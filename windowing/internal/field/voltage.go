@@ -20,6 +20,9 @@ type curve struct {
 
 const curveSteps = 40
 
+// maxCellVolts tells a cell's voltage from a pack's.
+const maxCellVolts = 6
+
 // minVoltageSpan is the fewest points of charge over which two voltages measure capacity.
 const minVoltageSpan = 25
 

@@ -1,0 +1,81 @@
+package gateway_test
+
+import (
+	"bytes"
+	"fmt"
+	"os"
+	"os/exec"
+	"reflect"
+	"slices"
+	"testing"
+
+	"github.com/cellspan/cellspan/gateway"
+	"github.com/cellspan/cellspan/internal/demo/simulate"
+	"github.com/cellspan/cellspan/internal/server/broker"
+	"github.com/cellspan/cellspan/internal/testkit"
+	"github.com/cellspan/cellspan/internal/testkit/telemetrytest"
+	"github.com/cellspan/cellspan/schemas"
+	"github.com/cellspan/cellspan/windowing"
+)
+
+func TestTheExamplesForVehiclesGiveWhatTheirRowsDo(t *testing.T) {
+	v := simulate.NewVehicle(1, 1, simulate.VehicleProfile())
+	var bus []byte
+	direct := windowing.New(v.Profile)
+	for day := range v.Days(4) {
+		for i, s := range day.Samples {
+			p := schemas.NewPackReading()
+			p.SOCPercent, p.OdometerKm = day.Pack[i].SOCPercent, day.Pack[i].OdometerKm
+			day.Pack[i], bus = p, fmt.Appendln(bus, s.UnixMicro/1e6, -s.CurrentA, p.SOCPercent, p.OdometerKm, s.TemperatureC)
+		}
+		direct.Add(day.Message)
+	}
+	want := direct.History().Capacities()
+	page := testkit.Must(os.ReadFile("../docs/vehicle-gateways.md"))
+	server, js := telemetrytest.Start(t, broker.ServerOptions{})
+	for name, command := range map[string][]string{
+		"go": {"go", "run", "../docs/examples/vehicle-go/main.go"}, "node": {"node", "../docs/examples/vehicle-node/gateway.cjs"},
+	} {
+		t.Run(name, func(t *testing.T) {
+			if !bytes.Contains(page, testkit.Must(os.ReadFile(command[len(command)-1]))) {
+				t.Error("docs/vehicle-gateways.md does not show the example as it is")
+			}
+			example := exec.CommandContext(t.Context(), command[0], append(command[1:], server.URL(), "vans", name)...)
+			if example.Stdin = bytes.NewReader(bus); name == "node" {
+				example.Env = append(os.Environ(), "NODE_PATH="+install(t, "@nats-io/transport-node@3.4.0", "@nats-io/jetstream@3.4.0"))
+			}
+			if out, err := example.CombinedOutput(); err != nil {
+				t.Fatalf("%v\n%s", err, out)
+			}
+			got := telemetrytest.History(v.Profile, telemetrytest.Read(t, js)["vans."+name]).Capacities()
+			if len(got.Points) < 3 || !reflect.DeepEqual(got, want) {
+				t.Errorf(" got %+v\nwant %+v", got, want)
+			}
+		})
+	}
+}
+
+func TestTheLargestPacksAreCopiedAndCutIntoMessagesThatFit(t *testing.T) {
+	_, js := telemetrytest.Start(t, broker.ServerOptions{})
+	client := testkit.Must(gateway.New(js.Conn(), "vans", gateway.Options{}))
+	const rows = 400
+	p := schemas.NewPackReading()
+	p.CellVoltagesV = make([]float32, schemas.MaxCellsInSeries)
+	for i := range rows {
+		p.CellVoltagesV[0] = float32(i)
+		m := schemas.Message{Samples: []schemas.Sample{schemas.NewSample(int64(i))}, Pack: []schemas.PackReading{p}, Flags: []schemas.Flag{"estimated"}}
+		testkit.Check(t, client.Send(t.Context(), "a", m))
+	}
+	testkit.Check(t, client.Close(t.Context()))
+	n := 0
+	for _, m := range telemetrytest.Read(t, js)["vans.a"] {
+		for i, s := range m.Samples {
+			if n++; m.Pack[i].CellVoltagesV[0] != float32(s.UnixMicro) || !slices.Equal(m.Flags, []schemas.Flag{"estimated"}) {
+				t.Fatalf("row %d has the voltages of row %v, and flags %v", s.UnixMicro, m.Pack[i].CellVoltagesV[0], m.Flags)
+			}
+		}
+	}
+	if n != rows {
+		t.Errorf("%d rows of %d were stored", n, rows)
+	}
+}
