@@ -10,9 +10,9 @@ import (
 	"github.com/cellspan/cellspan/windowing"
 )
 
-// grid returns the profile's voltages, from high to low.
-func grid(p schemas.Profile) []float64 {
-	return floats.Span(make([]float64, windowing.CurvePoints), p.VoltageHighV, p.VoltageLowV)
+// evenly returns so many voltages, from high to low.
+func evenly(points int, high, low float64) []float64 {
+	return floats.Span(make([]float64, points), high, low)
 }
 
 // capacityCurve returns a cycle's Q(V) on the profile's grid, or nil if it has none that can be used.
@@ -28,12 +28,14 @@ func (in *inputs) temperatureCurve(c *windowing.Screened) []float64 {
 	if !c.Stands || c.Has(schemas.FlagUnreliableCurve) {
 		return nil
 	}
-	if slices.ContainsFunc(c.TemperatureCurveC, func(t float64) bool { return t <= -40 || t >= 125 }) {
+	if slices.ContainsFunc(c.TemperatureCurveC, func(t float64) bool { return !plausibleTemperature(t) }) {
 		in.flag(schemas.FlagImplausibleTemperature)
 		return nil
 	}
 	return in.onGrid(c, c.TemperatureCurveC)
 }
+
+func plausibleTemperature(celsius float64) bool { return -40 < celsius && celsius < 125 }
 
 const (
 	// rangeSlack is the share of the profile's voltages that a digest's curve may lack at either end.
@@ -42,32 +44,44 @@ const (
 	leastCurvePoints = 20
 )
 
-// onGrid returns a digest's curve at the profile's voltages, or nil if it does not cover them. A
-// digest that names no voltages is taken to use the profile's.
-func (in *inputs) onGrid(c *windowing.Screened, curve []float64) []float64 {
+// voltageRange returns the voltages of a digest's curves, and whether they cover the profile's. A digest
+// that names no voltages is taken to use the profile's.
+func (in *inputs) voltageRange(c *windowing.Screened) (high, low float64, covers bool) {
 	p, high, low := in.profile, c.VoltageHighV, c.VoltageLowV
-	if len(curve) == 0 {
-		return nil
+	if high == 0 && low == 0 {
+		return p.VoltageHighV, p.VoltageLowV, true
 	}
-	if len(curve) < leastCurvePoints {
+	slack := rangeSlack * (p.VoltageHighV - p.VoltageLowV)
+	return high, low, high > p.VoltageHighV-slack && low < p.VoltageLowV+slack
+}
+
+// sameVoltage holds in single precision too.
+func sameVoltage(a, b float64) bool { return math.Abs(a-b) < 1e-6 }
+
+// onGrid returns a digest's curve at the profile's voltages, or nil if it does not cover them.
+func (in *inputs) onGrid(c *windowing.Screened, curve []float64) []float64 {
+	switch high, low, covers := in.voltageRange(c); {
+	case len(curve) == 0:
+		return nil
+	case len(curve) < leastCurvePoints:
 		in.flag(schemas.FlagCoarseSampling)
 		return nil
-	}
-	if high == 0 && low == 0 {
-		high, low = p.VoltageHighV, p.VoltageLowV
-	}
-	same := func(a, b float64) bool { return math.Abs(a-b) < 1e-6 } // in single precision too
-	if len(curve) == len(in.voltage) && same(high, p.VoltageHighV) && same(low, p.VoltageLowV) {
+	case len(curve) == len(in.voltage) && sameVoltage(high, in.profile.VoltageHighV) && sameVoltage(low, in.profile.VoltageLowV):
 		return curve
-	}
-	if slack := rangeSlack * (p.VoltageHighV - p.VoltageLowV); !(high > p.VoltageHighV-slack && low < p.VoltageLowV+slack) {
+	case !covers:
 		in.flag(schemas.FlagCurveRange)
 		return nil
+	default:
+		in.flag(schemas.FlagCurveResampled)
+		return resampled(curve, high, low, in.voltage)
 	}
-	in.flag(schemas.FlagCurveResampled)
+}
+
+// resampled interpolates a curve that runs evenly from high to low, and holds its ends beyond them.
+func resampled(curve []float64, high, low float64, voltages []float64) []float64 {
 	last := len(curve) - 1
-	out := make([]float64, len(in.voltage))
-	for g, v := range in.voltage {
+	out := make([]float64, len(voltages))
+	for g, v := range voltages {
 		at := min(max((high-v)/(high-low), 0), 1) * float64(last)
 		i := min(int(at), last-1)
 		out[g] = curve[i] + (curve[i+1]-curve[i])*(at-float64(i))

@@ -9,20 +9,18 @@ import (
 )
 
 // Extract returns a result with every feature that can be computed, and no range yet. Its status
-// is ok if the history supports a prediction, and otherwise incomplete, with the reason.
+// is ok if the history supports a prediction, and otherwise incomplete, with the reason. A result with
+// FlagPoorReadings is ok, but only for a model that reads the steady features: its reason is for any other.
 //
 // Cycles after 100 count only as substitutes for it, so a cell's later life never changes its result.
 func Extract(h windowing.History) schemas.Result {
-	in := gather(h)
+	in := newInputs(h)
 	r := schemas.Result{
-		Protocol: h.Protocol, Status: schemas.StatusOK, Features: make(schemas.Features, len(table)),
+		Protocol: h.Protocol, Status: schemas.StatusOK, Features: in.values(table), Extra: in.values(extraTable),
 		Quantiles: []schemas.Quantile{}, Unfamiliar: []string{}, Drivers: []schemas.Driver{}, Similar: []schemas.SimilarCell{},
 	}
-	for i, d := range table {
-		r.Features[i] = schemas.Feature{Name: d.Name, Value: d.of(in)}
-	}
 	in.flagGaps(h)
-	if r.Reason = in.objection(h); r.Reason != "" {
+	if r.Reason = in.whyIncomplete(h); r.Reason != "" && !slices.Contains(in.flags, schemas.FlagPoorReadings) {
 		r.Status = schemas.StatusIncomplete
 	}
 	slices.Sort(in.flags)
@@ -30,9 +28,17 @@ func Extract(h windowing.History) schemas.Result {
 	return r
 }
 
+func (in *inputs) values(definitions []Definition) schemas.Features {
+	fs := make(schemas.Features, len(definitions))
+	for i, d := range definitions {
+		fs[i] = schemas.Feature{Name: d.Name, Value: d.of(in)}
+	}
+	return fs
+}
+
 // DeltaQ returns Q₁₀₀(V) − Q₁₀(V) and its voltages, or nil if either curve is unknown.
 func DeltaQ(h windowing.History) (voltage, deltaQ []float64) {
-	if in := gather(h); in.deltaQ != nil {
+	if in := newInputs(h); in.deltaQ != nil {
 		return in.voltage, in.deltaQ
 	}
 	return nil, nil

@@ -60,7 +60,7 @@ func TestFeaturesFollowTheirFormulas(t *testing.T) {
 
 func TestAFeatureThatCannotBeComputedIsNull(t *testing.T) {
 	empty := features.Extract(windowing.History{Profile: schemas.DefaultProfile()})
-	if text := asJSON(t, empty); empty.Status != schemas.StatusIncomplete || strings.Count(text, "null") != 33+5 {
+	if text := asJSON(t, empty); empty.Status != schemas.StatusIncomplete || strings.Count(text, "null") != 33+len(features.ExtraTable())+5 {
 		t.Errorf("an empty history gives %s", text)
 	}
 	young := features.Extract(thirdParty(40))
@@ -173,13 +173,13 @@ func readText(t *testing.T, path string) string {
 
 func TestTheDocsListEveryFeatureInOrderWithItsUnitAndGroup(t *testing.T) {
 	var want, got []string
-	for _, d := range features.Table() {
+	for _, d := range slices.Concat(features.Table(), features.ExtraTable()) {
 		want = append(want, d.Name+"|"+d.Unit+"|"+d.Group)
 	}
-	for _, m := range regexp.MustCompile("(?m)^\\| `(\\w+)` \\| ?(.*?) \\| (.*?) \\|").FindAllStringSubmatch(readText(t, "../docs/features.md"), -1) {
+	for _, m := range regexp.MustCompile("(?m)^\\| `(\\w+)` \\| ?(.*?) \\| (.*?) \\| .*\\|").FindAllStringSubmatch(readText(t, "../docs/features.md"), -1) {
 		got = append(got, strings.Join(m[1:], "|"))
 	}
-	if len(want) != 33 || !slices.Equal(got, want) {
+	if len(features.Table()) != 33 || !slices.Equal(got, want) {
 		t.Errorf("the docs list %v\nthe table has %v", got, want)
 	}
 }

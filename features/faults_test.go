@@ -10,7 +10,8 @@ import (
 	"github.com/cellspan/cellspan/schemas"
 )
 
-// fault damages a clean cell's stream. With a reason, the result must be incomplete and say it.
+// fault damages a clean cell's stream. With a reason, the result must say it, and be incomplete or have
+// the flag poor_readings.
 // Without, it must be ok and near the clean one. Either way it must have the flag, if one is named.
 type fault struct {
 	name   string
@@ -247,7 +248,8 @@ func TestEachFaultGivesTheCleanResultOrNamesItsCause(t *testing.T) {
 			if f.flag == "" && len(r.Flags) > 0 || f.flag != "" && !slices.Contains(r.Flags, f.flag) {
 				t.Errorf("flags are %v, want %q", r.Flags, f.flag)
 			}
-			if (r.Status == schemas.StatusOK) != (f.reason == "") || !strings.Contains(r.Reason, f.reason) {
+			usable := r.Status == schemas.StatusOK && !slices.Contains(r.Flags, schemas.FlagPoorReadings)
+			if usable != (f.reason == "") || !strings.Contains(r.Reason, f.reason) {
 				t.Fatalf("%s (%s) with flags %v, want the reason %q", r.Status, r.Reason, r.Flags, f.reason)
 			}
 			for name, tolerance := range nearEnough {

@@ -15,6 +15,7 @@ var plainGroups = map[string]string{
 	"capacity":      "Capacity and its fade",
 	"temperature":   "Temperature",
 	"resistance":    "Internal resistance",
+	"use":           "Conditions of use",
 }
 
 // GroupDrivers sums drivers by what their features measure, the strongest group first. Features of one
@@ -36,7 +37,7 @@ func GroupDrivers(drivers []schemas.Driver) []schemas.DriverGroup {
 
 var groupOf = func() map[string]string {
 	groups := map[string]string{}
-	for _, d := range table {
+	for _, d := range slices.Concat(table, extraTable) {
 		groups[d.Name] = d.Group
 	}
 	return groups

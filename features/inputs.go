@@ -28,6 +28,8 @@ type inputs struct {
 	voltage, deltaQ      []float64
 	peak10, peak100      peak
 	t10, t100, deltaT    []float64
+	current              float64 // of a typical discharge
+	ageing               ageing
 }
 
 // trend is a figure over the good cycles from 2 to 100.
@@ -36,8 +38,8 @@ type trend struct {
 	at2, at100     float64
 }
 
-func gather(h windowing.History) *inputs {
-	in := &inputs{profile: h.Profile, flags: slices.Clone(h.Flags), voltage: grid(h.Profile)}
+func newInputs(h windowing.History) *inputs {
+	in := &inputs{profile: h.Profile, flags: slices.Clone(h.Flags), voltage: evenly(windowing.CurvePoints, h.Profile.VoltageHighV, h.Profile.VoltageLowV)}
 	// Screened apart, so that cycles after 100 have no say in which earlier ones are glitches.
 	in.cycles = screen(h, windowing.LastCycle)
 	wider := screen(h, windowing.LastCycle+windowing.Reach)
@@ -65,6 +67,8 @@ func gather(h windowing.History) *inputs {
 	_, in.t10 = in.curveNear(windowing.FirstCurveCycle, in.temperatureCurve)
 	_, in.t100 = in.curveNear(windowing.LastCycle, in.temperatureCurve)
 	in.deltaT = difference(in.t100, in.t10)
+	in.current = in.typical(func(c *windowing.Screened) *float64 { return c.DischargeCurrentA })
+	in.ageing = in.fitAgeing()
 	return in
 }
 

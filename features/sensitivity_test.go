@@ -22,14 +22,14 @@ type degradation struct {
 }
 
 func degradations() (list []degradation) {
-	for _, mV := range []float64{1, 2, 5, 10, 20} {
+	for _, mV := range []float64{1, 5, 20, 50, 100} {
 		list = append(list, degradation{fmt.Sprintf("Voltage rounded to %g mV", mV), mV == 1, func(s stream, r *rand.Rand) stream {
 			// An offset moves the cell against the steps, so that each draw differs.
 			offset := float32(r.Float64() * min(mV, 1) / 1000)
 			return s.each(func(_ int, x *schemas.Sample) { x.VoltageV -= offset }).rounded(mV / 1000)
 		}})
 	}
-	for _, mV := range []float64{0.5, 1, 2, 5, 10} {
+	for _, mV := range []float64{1, 5, 10, 20, 50} {
 		list = append(list, degradation{fmt.Sprintf("Voltage noise of %g mV", mV), false, func(s stream, r *rand.Rand) stream {
 			return s.noisy(mV/1000, 0, r)
 		}})
@@ -39,14 +39,19 @@ func degradations() (list []degradation) {
 			return s.noisy(0, mA/1000, r)
 		}})
 	}
-	for _, seconds := range []float64{1, 2, 5, 10, 15, 30, 60} {
+	for _, seconds := range []float64{1, 5, 10, 30, 60} {
 		list = append(list, degradation{fmt.Sprintf("A sample every %g s", seconds), false, func(s stream, r *rand.Rand) stream {
 			return s.every(seconds, r)
 		}})
 	}
-	for _, seconds := range []float64{5, 10, 30, 60} {
+	for _, seconds := range []float64{10, 30, 60} {
 		list = append(list, degradation{fmt.Sprintf("Every %g s, and at each change of step", seconds), seconds == 10, func(s stream, _ *rand.Rand) stream {
 			return s.thinned(seconds)
+		}})
+	}
+	for _, seconds := range []float64{10, 30} {
+		list = append(list, degradation{fmt.Sprintf("Every %g s, to 5 mV, with 5 mV and 50 mA of noise", seconds), false, func(s stream, r *rand.Rand) stream {
+			return s.bms(seconds, r)
 		}})
 	}
 	return append(list, degradation{"Every second, to 1 mV, with 0.5 mV and 10 mA of noise", true, func(s stream, r *rand.Rand) stream {
@@ -67,7 +72,8 @@ func (s stream) thinned(seconds float64) (out stream) {
 
 // effect is what a degradation did to the ranges of the rebuilt cells.
 type effect struct {
-	moves                   []float64 // of the median or an end, whichever moved most, in percent
+	moves                   []float64 // of the median, in percent
+	widening                float64   // the sum of the ranges' widths, each as a multiple of the clean one, in log life
 	runs, flagged, withheld int
 }
 
@@ -80,8 +86,8 @@ func (e *effect) add(clean, poor schemas.Result) {
 		e.withheld++
 		return
 	}
-	moved := func(a, b *float64) float64 { return 100 * math.Abs(*a / *b - 1) }
-	e.moves = append(e.moves, max(moved(poor.Lower, clean.Lower), moved(poor.Median, clean.Median), moved(poor.Upper, clean.Upper)))
+	e.moves = append(e.moves, 100*math.Abs(*poor.Median / *clean.Median - 1))
+	e.widening += math.Log(*poor.Upper / *poor.Lower) / math.Log(*clean.Upper / *clean.Lower)
 	slices.Sort(e.moves)
 }
 
@@ -93,7 +99,7 @@ func measure(cells []stream, d degradation, draws int) (e effect) {
 	for i, cell := range cells {
 		clean := score(cell.extract())
 		for draw := range draws {
-			e.add(clean, score(d.apply(cell, rand.New(rand.NewPCG(uint64(i), uint64(draw)))).extract()))
+			e.add(clean, score(d.apply(cell, rand.New(rand.NewPCG(uint64(i), uint64(draw)))).ended().extract()))
 		}
 	}
 	return e
@@ -105,13 +111,13 @@ func TestTheLeastThatAGatewayMustSendIsEnough(t *testing.T) {
 		if !d.enough {
 			continue
 		}
-		if e := measure(cells, d, 1); e.flagged+e.withheld > 0 || slices.Max(e.moves) > 20 {
+		if e := measure(cells, d, 1); e.flagged+e.withheld > 0 || slices.Max(e.moves) > 5 {
 			t.Errorf("%s: %+v", d.name, e)
 		}
 	}
 }
 
-// TestPrintSensitivity prints the table of docs/data-quality.md. Run it with make sensitivity.
+// TestPrintSensitivity prints the table of docs/model-card.md. Run it with make sensitivity.
 func TestPrintSensitivity(t *testing.T) {
 	if *draws == 0 {
 		t.Skip("a measurement, run by make sensitivity")
@@ -120,11 +126,11 @@ func TestPrintSensitivity(t *testing.T) {
 	for _, id := range rebuiltCells {
 		cells = append(cells, rebuilt(t, id))
 	}
-	fmt.Println("| Readings | Median move | Largest move | Flagged | No range |\n|---|---|---|---|---|")
+	fmt.Println("| Readings | Median move | Largest move | Width | Flagged | No range |\n|---|---|---|---|---|---|")
 	for _, d := range degradations() {
-		e, moves := measure(cells, d, *draws), "– | –"
+		e, moves := measure(cells, d, *draws), "– | – | –"
 		if n := len(e.moves); n > 0 {
-			moves = fmt.Sprintf("%.1f%% | %.0f%%", e.moves[n/2], e.moves[n-1])
+			moves = fmt.Sprintf("%.1f%% | %.0f%% | ×%.2f", e.moves[n/2], e.moves[n-1], e.widening/float64(n))
 		}
 		fmt.Printf("| %s | %s | %d%% | %d%% |\n", d.name, moves, 100*e.flagged/e.runs, 100*e.withheld/e.runs)
 	}

@@ -1,8 +1,6 @@
 package predictor
 
 import (
-	"bytes"
-	"crypto/sha256"
 	"encoding/binary"
 	"encoding/json"
 	"errors"
@@ -10,16 +8,15 @@ import (
 	"io"
 	"math"
 
+	"github.com/cellspan/cellspan/internal/base/modelfile"
 	"github.com/cellspan/cellspan/predictor/internal/estimator"
 	"github.com/cellspan/cellspan/predictor/internal/forest"
 )
 
-// A model file is the magic, the version, sections that each follow their length, and a SHA-256 of
-// all that. docs/model.md describes it.
+// docs/model.md describes the file.
 const (
-	magic        = "cellspan-model\n"
-	version      = 1
-	maxFileBytes = 1 << 30
+	magic   = "cellspan-model\n"
+	version = 2
 )
 
 // header is the first section, in JSON.
@@ -27,6 +24,19 @@ type header struct {
 	Card    Card     `json:"card"`
 	CellIDs []string `json:"cell_ids"`
 	estimator.Parameters
+
+	// Version 2 adds these.
+	Roles   []estimator.Role `json:"roles,omitempty"`
+	Living  []bool           `json:"living,omitempty"`
+	Batches []int            `json:"batches,omitempty"`
+}
+
+// version is the oldest that can hold the header, so a model that was loaded is saved as it was.
+func (h header) version() byte {
+	if h.Batch == nil && h.Card.Conditions == (Conditions{}) {
+		return 1
+	}
+	return version
 }
 
 // Save writes the model's file. The same model always gives the same bytes.
@@ -40,90 +50,75 @@ func (m *Model) Save(w io.Writer) error {
 }
 
 func (m *Model) encode() ([]byte, error) {
-	head, err := json.Marshal(header{Card: m.card, CellIDs: m.cellIDs, Parameters: m.full.Parameters})
+	h := header{m.card, m.cellIDs, m.full.Parameters, m.data.Roles, m.data.Living, m.data.Batches}
+	head, err := json.Marshal(h)
 	if err != nil {
 		return nil, fmt.Errorf("encode the model: %w", err)
 	}
 	sections := [][]byte{head, floatBytes(m.full.Lives)}
-	for _, column := range m.full.Columns {
+	for _, column := range m.data.Columns {
 		sections = append(sections, floatBytes(column))
 	}
 	for _, tree := range m.full.Trees {
 		sections = append(sections, tree.Splits)
 	}
-	size := len(magic) + 1 + sha256.Size
-	for _, section := range sections {
-		size += binary.MaxVarintLen32 + len(section)
-	}
-	if size > maxFileBytes {
+	file := modelfile.Encode(magic, h.version(), sections)
+	if len(file) > modelfile.MaxBytes {
 		return nil, errors.New("the model would be over 1 GiB: use fewer trees or larger leaves")
 	}
-	file := append(append(make([]byte, 0, size), magic...), version)
-	for _, section := range sections {
-		file = append(binary.AppendUvarint(file, uint64(len(section))), section...)
-	}
-	sum := sha256.Sum256(file)
-	return append(file, sum[:]...), nil
-}
-
-func idOf(card Card, file []byte) string {
-	return fmt.Sprintf("%s-%.6x", card.Method, file[max(0, len(file)-sha256.Size):])
+	return file, nil
 }
 
 // Load reads a model file, and refuses one that is damaged.
 func Load(r io.Reader) (*Model, error) {
-	file := make([]byte, len(magic)+1)
-	_, err := io.ReadFull(r, file)
-	switch {
-	case err != nil && !errors.Is(err, io.EOF) && !errors.Is(err, io.ErrUnexpectedEOF):
-		return nil, fmt.Errorf("read the model: %w", err)
-	case err != nil || !bytes.HasPrefix(file, []byte(magic)):
-		return nil, errors.New("not a cellspan model, or a damaged one: give a file made by cellspan train")
-	case file[len(magic)] != version:
-		return nil, fmt.Errorf("the model file has version %d and this cellspan reads version %d: upgrade cellspan, unless the file is damaged", file[len(magic)], version)
-	}
-	whole := bytes.NewBuffer(file)
-	if _, err := whole.ReadFrom(io.LimitReader(r, maxFileBytes)); err != nil {
-		return nil, fmt.Errorf("read the model: %w", err)
-	}
-	m, err := decode(whole.Bytes())
+	file, fileVersion, body, err := modelfile.Read(r, magic, version)
 	if err != nil {
-		return nil, fmt.Errorf("the model file is damaged (%w): copy or train it again", err)
+		return nil, err
 	}
+	m, err := decode(fileVersion, body)
+	if err != nil {
+		return nil, modelfile.Damaged(err)
+	}
+	id := modelfile.ID(m.card.Method, file)
+	m.id = func() string { return id }
 	return m, nil
 }
 
-func decode(file []byte) (*Model, error) {
-	end := len(file) - sha256.Size
-	if end <= len(magic) || sha256.Sum256(file[:end]) != [sha256.Size]byte(file[end:]) {
-		return nil, errors.New("its checksum does not match")
-	}
-	body := sectionReader{rest: file[len(magic)+1 : end]}
+var errSections = errors.New("its sections do not match its header")
+
+func decode(fileVersion byte, body *modelfile.Sections) (*Model, error) {
 	var h header
-	if err := json.Unmarshal(body.next(), &h); err != nil {
+	if err := json.Unmarshal(body.Next(), &h); err != nil {
 		return nil, fmt.Errorf("header: %w", err)
 	}
 	if err := h.validate(); err != nil {
 		return nil, err
 	}
-	data := estimator.Data{Lives: body.floats(len(h.CellIDs))}
-	for range h.Card.Features {
-		data.Columns = append(data.Columns, body.floats(len(h.CellIDs)))
+	if h.version() != fileVersion {
+		return nil, errors.New("its header is of another version")
 	}
+	columns := make([][]float64, 1+len(h.Card.Features)+len(h.Card.Spare)) // the lives come first
+	for i := range columns {
+		if columns[i] = floatsOf(body.Next()); len(columns[i]) != len(h.CellIDs) {
+			return nil, errSections
+		}
+	}
+	data := estimator.Data{Lives: columns[0], Columns: columns[1:], Roles: h.Roles, Living: h.Living, Batches: h.Batches}
 	var trees []forest.Tree
-	for len(body.rest) > 0 && len(trees) < h.Card.Settings.Trees {
-		trees = append(trees, forest.Tree{Splits: body.next()})
+	for body.More() && len(trees) < h.Card.Settings.Trees {
+		trees = append(trees, forest.Tree{Splits: body.Next()})
 	}
-	if body.failed || len(body.rest) > 0 || len(trees) != h.Card.Settings.Trees {
-		return nil, errors.New("its sections do not match its header")
+	if !body.Whole() || len(trees) != h.Card.Settings.Trees {
+		return nil, errSections
 	}
 	e, err := estimator.Restore(h.Card.Method, data, h.Parameters, trees)
 	if err != nil {
 		return nil, err
 	}
-	m, id := New(h.Card, h.CellIDs, e), idOf(h.Card, file)
-	m.id = func() string { return id }
-	return m, nil
+	if len(e.Columns) != len(h.Card.Features) {
+		return nil, errors.New("its roles do not match its features")
+	}
+	return New(h.Card, h.CellIDs, e), nil
 }
 
 func (h header) validate() error {
@@ -131,7 +126,10 @@ func (h header) validate() error {
 	if s.Trees > estimator.MaxTrees || s.MTry < 1 || s.MTry > len(h.Card.Features) || s.MinLeaf < 1 || s.MinLeaf > estimator.MaxMinLeaf {
 		return errors.New("settings out of range")
 	}
-	return h.Card.Profile.Validate()
+	if a := h.Card.Adaptation; a != (Adaptation{}) && (h.Batch == nil || !a.bias().Valid()) {
+		return errors.New("a bad adaptation")
+	}
+	return errors.Join(h.Card.Profile.Validate(), h.Card.Conditions.Validate())
 }
 
 func floatBytes(values []float64) []byte {
@@ -145,30 +143,12 @@ func floatBytes(values []float64) []byte {
 	return out
 }
 
-// sectionReader returns nothing more once a section is not as it should be.
-type sectionReader struct {
-	rest   []byte
-	failed bool
-}
-
-func (r *sectionReader) next() []byte {
-	size, n := binary.Uvarint(r.rest)
-	if n <= 0 || size > uint64(len(r.rest)-n) {
-		r.rest, r.failed = nil, true
+// floatsOf returns nil for a section that is not a whole number of them.
+func floatsOf(section []byte) []float64 {
+	if len(section)%8 != 0 {
 		return nil
 	}
-	section := r.rest[n:][:size]
-	r.rest = r.rest[n+len(section):]
-	return section
-}
-
-func (r *sectionReader) floats(count int) []float64 {
-	section := r.next()
-	if len(section) != 8*count {
-		r.rest, r.failed = nil, true
-		return nil
-	}
-	values := make([]float64, count)
+	values := make([]float64, len(section)/8)
 	for i := range values {
 		values[i] = math.Float64frombits(binary.LittleEndian.Uint64(section[8*i:]))
 	}

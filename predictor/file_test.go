@@ -13,6 +13,7 @@ import (
 	"strings"
 	"testing"
 
+	"github.com/cellspan/cellspan/internal/testkit"
 	"github.com/cellspan/cellspan/predictor"
 	"github.com/cellspan/cellspan/schemas"
 )
@@ -26,9 +27,9 @@ func save(t testing.TB, m *predictor.Model) []byte {
 	return file.Bytes()
 }
 
-func fixture(t testing.TB, method string) []byte {
+func fixture(t testing.TB, name string) []byte {
 	t.Helper()
-	file, err := os.ReadFile(filepath.Join("testdata", method+"-v1.model"))
+	file, err := os.ReadFile(filepath.Join("testdata", name+".model"))
 	if err != nil {
 		t.Fatal(err)
 	}
@@ -68,7 +69,7 @@ func TestVersion1FilesStillGiveTheirPredictions(t *testing.T) {
 		{"paper", typical(), [4]float64{2326.69, 1567, 2394, 3276}},
 		{"paper", typical()[1:], [4]float64{2544.15, 1567, 2443, 3940}},
 	} {
-		m, err := predictor.Load(bytes.NewReader(fixture(t, c.method)))
+		m, err := predictor.Load(bytes.NewReader(fixture(t, c.method+"-v1")))
 		if err != nil {
 			t.Fatal(err)
 		}
@@ -80,8 +81,37 @@ func TestVersion1FilesStillGiveTheirPredictions(t *testing.T) {
 	}
 }
 
+// The fixture has all that version 2 adds: steady and spare features, living cells, batches, conditions and an
+// adaptation. Its 30 cells are synthetic. It must never be made again either.
+func TestVersion2FilesStillGiveTheirPredictions(t *testing.T) {
+	m := testkit.Must(predictor.Load(bytes.NewReader(fixture(t, "calibrated-v2"))))
+	cell := schemas.Features{{Name: "var_dQ_100_10", Value: 1e-4}, {Name: "IR_2", Value: 45000}, {Name: "knee_loss_100_10", Value: 1e-4}}
+	for _, c := range []struct {
+		fs   schemas.Features
+		want [4]float64 // mean, lower, median, upper
+	}{
+		{cell, [4]float64{2514.31, 2079.63, 2484.41, 2967.97}},
+		{cell[:2], [4]float64{2415.32, 1988.81, 2390.82, 2874.09}},
+		{append(cell[:3:3], schemas.Feature{Name: schemas.ExtraDischargeRate, Value: 1}), [4]float64{2514.31, 1902.69, 2484.41, 3243.97}},
+	} {
+		r, err := m.Predict(c.fs, 0.8)
+		got := []float64{r.Mean, r.Lower, r.Median, r.Upper}
+		if err != nil || !slices.EqualFunc(got, c.want[:], func(a, b float64) bool { return math.Abs(a-b) < 0.01 }) {
+			t.Errorf("%v: got %.2f (%v), want %v", c.fs, got, err, c.want)
+		}
+	}
+}
+
+func TestAFileOfAnyVersionIsSavedAsItWas(t *testing.T) {
+	for _, name := range []string{"calibrated-v1", "paper-v1", "embedded-v1", "calibrated-v2"} {
+		if file := fixture(t, name); !bytes.Equal(save(t, testkit.Must(predictor.Load(bytes.NewReader(file)))), file) {
+			t.Errorf("%s changed", name)
+		}
+	}
+}
+
 func TestAnyDamageIsRefused(t *testing.T) {
-	file := fixture(t, "calibrated")
+	file := fixture(t, "calibrated-v1")
 	for at := range file {
 		flipped := slices.Clone(file)
 		flipped[at] ^= 1 << (at % 8)
@@ -98,14 +128,14 @@ func TestAnyDamageIsRefused(t *testing.T) {
 
 func TestTheEmbeddedModelIsCalibratedOnTheRealCellsWithoutTemperature(t *testing.T) {
 	card := predictor.Default().Card()
-	if card.Method != "calibrated" || card.Data.Cells != 124 || len(card.Features) != 17 || card.Profile != schemas.DefaultProfile() {
+	if card.Method != "calibrated" || card.Data.Cells != 124 || len(card.Features) != 9 || card.BatchError.Batches != 3 || card.Profile != schemas.DefaultProfile() {
 		t.Errorf("got %+v", card)
 	}
 }
 
 func FuzzLoad(f *testing.F) {
-	for _, method := range methods {
-		file := fixture(f, method)
+	for _, name := range []string{"calibrated-v1", "paper-v1", "calibrated-v2"} {
+		file := fixture(f, name)
 		body := file[:len(file)-sha256.Size]
 		f.Add(body)
 		f.Add(bytes.Replace(body, []byte(`"min_leaf":`), []byte(`"min_leaX":`), 1))
@@ -116,7 +146,7 @@ func FuzzLoad(f *testing.F) {
 
 func TestNoFigureInAHeaderMakesAnUnsoundModel(t *testing.T) {
 	const start = len("cellspan-model\n") + 1
-	file := fixture(t, "calibrated")
+	file := fixture(t, "calibrated-v2")
 	size, n := binary.Uvarint(file[start:])
 	header, rest := file[start+n:][:size], file[start+n+int(size):len(file)-sha256.Size]
 	for _, at := range regexp.MustCompile(`[:,\[]-?\d[\d.e+-]*`).FindAllIndex(header, -1) {

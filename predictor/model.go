@@ -8,6 +8,7 @@ import (
 	"slices"
 	"sync"
 
+	"github.com/cellspan/cellspan/internal/base/modelfile"
 	"github.com/cellspan/cellspan/predictor/internal/estimator"
 	"github.com/cellspan/cellspan/schemas"
 )
@@ -15,7 +16,10 @@ import (
 // Model predicts cycle life for cells of one profile. It is safe for concurrent use.
 type Model struct {
 	card    Card
-	cellIDs []string // of the training cells, in the estimator's order
+	cellIDs []string       // of the training cells, in the estimator's order
+	columns []string       // the card's features, and then its spare ones
+	data    estimator.Data // with all those columns
+	watches []estimator.Watch
 	full    *estimator.Estimator
 	reduced reducedCache
 	id      func() string
@@ -23,10 +27,16 @@ type Model struct {
 
 // New is how package train assembles a model. Other code gets one from there, from Load or from Default.
 func New(card Card, cellIDs []string, e *estimator.Estimator) *Model {
-	m := &Model{card: card, cellIDs: cellIDs, full: e}
+	m := &Model{card: card, cellIDs: cellIDs, columns: slices.Concat(card.Features, card.Spare), data: e.Data, full: e}
+	m.data.Columns, m.data.Roles = slices.Concat(e.Columns, e.Spare.Columns), slices.Concat(e.Roles, e.Spare.Roles)
+	if m.data.HasSteady() {
+		for _, column := range m.data.Columns {
+			m.watches = append(m.watches, estimator.NewWatch(column))
+		}
+	}
 	m.id = sync.OnceValue(func() string {
 		file, _ := m.encode() // only a card that holds a NaN fails, and then Save says so
-		return idOf(card, file)
+		return modelfile.ID(card.Method, file)
 	})
 	return m
 }
@@ -57,7 +67,7 @@ func (m *Model) TrainingCells() []string { return slices.Clone(m.cellIDs) }
 // Card returns a copy of what the model records of its making.
 func (m *Model) Card() Card {
 	card := m.card
-	card.Features, card.Dropped = slices.Clone(card.Features), slices.Clone(card.Dropped)
+	card.Features, card.Spare, card.Dropped = slices.Clone(card.Features), slices.Clone(card.Spare), slices.Clone(card.Dropped)
 	if card.HeldOut != nil {
 		card.HeldOut = new(*card.HeldOut)
 	}
@@ -72,7 +82,8 @@ type Range struct {
 }
 
 // Predict returns the range that should hold the life with probability coverage. It finds the model's
-// features by name and uses those that are known; it fails if none is.
+// features by name and uses those that are known; it fails if none is. Give it a result's Features
+// and its Extra together.
 func (m *Model) Predict(fs schemas.Features, coverage float64) (Range, error) {
 	ranges, err := m.PredictAll([]schemas.Features{fs}, coverage)
 	if err != nil {
@@ -91,13 +102,14 @@ func (m *Model) PredictAll(cells []schemas.Features, coverage float64) ([]Range,
 		if a.err != nil {
 			return nil, a.err
 		}
-		ranges[i] = rangeOf(a.estimate, coverage)
+		ranges[i] = a.rangeAt(coverage)
 	}
 	return ranges, nil
 }
 
-func rangeOf(e estimator.Estimate, coverage float64) Range {
+func (a answer) rangeAt(coverage float64) Range {
+	e := a.estimate
 	low, high := estimator.Ends(coverage)
 	q := e.Quantiles(low, 0.5, high)
-	return Range{Mean: e.Mean(), Lower: q[0], Median: q[1], Upper: q[2], Extrapolated: e.Extrapolated()}
+	return Range{Mean: e.Mean(), Lower: q[0], Median: q[1], Upper: q[2], Extrapolated: e.Extrapolated() || len(a.outliers) > 0}
 }

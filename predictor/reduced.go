@@ -28,9 +28,16 @@ func (m *Model) reduce(known []int) (view, error) {
 	rows := estimator.Spread(len(m.cellIDs), reducedCells)
 	given := m.card.Settings
 	s := estimator.Settings{Trees: min(given.Trees, reducedTrees), MTry: given.MTry, MinLeaf: given.MinLeaf, Seed: given.Seed}
-	problem := estimator.NewProblem(m.full.WithFeatures(known).WithRows(rows), m.card.Method)
-	e, _, err := problem.Fit(context.Background(), s.Narrowed(len(known), len(m.card.Features)), schemas.DefaultCoverage)
-	return view{e, estimator.Pick(m.card.Features, known), estimator.Pick(m.cellIDs, rows)}, err
+	d := m.data.WithFeatures(known).WithRows(rows)
+	s = s.Narrowed(d, len(m.card.Features))
+	problem := estimator.NewProblem(d, m.card.Method)
+	if problem.Batch = m.full.Batch; problem.Batch != nil {
+		if err := problem.MeasureBatchError(context.Background(), s); err != nil {
+			return view{}, err
+		}
+	}
+	e, _, err := problem.Fit(context.Background(), s, schemas.DefaultCoverage)
+	return view{e, estimator.Pick(m.columns, known), estimator.Pick(m.cellIDs, rows)}, err
 }
 
 // reducedCache keeps the estimators of the sets of features seen lately. A fleet has few such sets.

@@ -7,6 +7,7 @@ import (
 	"slices"
 	"strings"
 
+	"github.com/cellspan/cellspan/features"
 	"github.com/cellspan/cellspan/predictor/internal/estimator"
 	"github.com/cellspan/cellspan/schemas"
 )
@@ -21,7 +22,7 @@ var levels = []float64{
 const shown = 5
 
 // Score adds the range to a result of features.Extract for a cell of profile p. Where the model was
-// trained on another profile the status is no_model, and an incomplete result stays so; neither has
+// trained on another profile, or the cell is in the field, the status is no_model, and an incomplete result stays so; neither has
 // a range. Score changes nothing that it is given.
 func (m *Model) Score(r schemas.Result, p schemas.Profile, coverage float64) schemas.Result {
 	return m.ScoreAll([]schemas.Result{r}, p, coverage)[0]
@@ -34,7 +35,7 @@ func (m *Model) ScoreAll(given []schemas.Result, p schemas.Profile, coverage flo
 	var cells []schemas.Features
 	for i := range results {
 		if r := &results[i]; m.admit(r, p, coverage) {
-			open, cells = append(open, r), append(cells, r.Features)
+			open, cells = append(open, r), append(cells, m.trusted(r))
 		}
 	}
 	for i, a := range m.answers(cells) {
@@ -43,12 +44,20 @@ func (m *Model) ScoreAll(given []schemas.Result, p schemas.Profile, coverage flo
 			r.Status, r.Reason = schemas.StatusNoModel, sentences(a.err.Error(), r.Reason)
 			continue
 		}
-		addRange(r, a.estimate, coverage)
-		a.view.addExplanation(r, a.estimate)
-		if len(a.view.features) < len(m.card.Features) {
+		if slices.Contains(r.Flags, schemas.FlagPoorReadings) {
+			if !a.view.HasSteady() {
+				withhold(r)
+				continue
+			}
+			r.Reason = "" // it says why the 33 features are unknown, and this range does not rest on them
+		}
+		a.addRange(r, coverage)
+		a.addExplanation(r)
+		a.addWarning(r, cells[i])
+		if a.view.Estimator != m.full {
 			addFlag(r, schemas.FlagFeaturesMissing)
 		}
-		if len(a.view.cellIDs) < estimator.CellsNeeded(coverage) {
+		if a.view.Ended() < estimator.CellsNeeded(coverage) {
 			addFlag(r, schemas.FlagFewTrainingCells)
 		}
 	}
@@ -61,10 +70,12 @@ func (m *Model) admit(r *schemas.Result, p schemas.Profile, coverage float64) bo
 	r.Flags = append([]schemas.Flag{}, r.Flags...)
 	r.Mean, r.Median, r.Lower, r.Upper, r.Coverage = nil, nil, nil, nil, nil
 	r.Quantiles, r.Unfamiliar = []schemas.Quantile{}, []string{}
-	r.Drivers, r.Similar = []schemas.Driver{}, []schemas.SimilarCell{}
-	if !sameProfile(p, m.card.Profile) {
-		r.Status = schemas.StatusNoModel
-		r.Reason = sentences(fmt.Sprintf("no model for cells of %v: this one knows cells of %v; train one on cells like these", p, m.card.Profile), r.Reason)
+	r.Drivers, r.DriverGroups, r.Similar = []schemas.Driver{}, nil, []schemas.SimilarCell{}
+	if slices.Contains(r.Flags, schemas.FlagPoorReadings) && !m.data.HasSteady() {
+		withhold(r)
+	}
+	if reason := m.whyNoModel(p); reason != "" {
+		r.Status, r.Reason = schemas.StatusNoModel, sentences(reason, r.Reason)
 		return false
 	}
 	if err := estimator.CheckCoverage(coverage); err != nil {
@@ -73,43 +84,87 @@ func (m *Model) admit(r *schemas.Result, p schemas.Profile, coverage float64) bo
 	return r.Status != schemas.StatusIncomplete
 }
 
+// trusted returns the figures of a result that the model may read. A slow logger misses the start of each
+// charge, which shifts the charge time by more than it differs between cells.
+func (m *Model) trusted(r *schemas.Result) schemas.Features {
+	fs := slices.Concat(r.Features, r.Extra)
+	if m.data.HasSteady() && slices.Contains(r.Flags, schemas.FlagCoarseSampling) {
+		return slices.DeleteFunc(fs, func(f schemas.Feature) bool { return f.Name == "mean_charge_time_2_6" })
+	}
+	return fs
+}
+
+func (m *Model) whyNoModel(p schemas.Profile) string {
+	const forecast = "see the cell's forecast (cellspan forecast, or the subject cellspan.forecasts), which needs no model of its own"
+	switch {
+	case p.Use == schemas.UseField:
+		return "a prediction at cycle 100 needs full cycles, and these cells are in the field: " + forecast
+	case !sameProfile(p, m.card.Profile):
+		return fmt.Sprintf("no model for cells of %v: this one knows cells of %v; train one on cells like these, or %s", p, m.card.Profile, forecast)
+	}
+	return ""
+}
+
+// withhold makes a result with poor readings incomplete, for a model that would take them at face value.
+func withhold(r *schemas.Result) {
+	r.Status = schemas.StatusIncomplete
+	r.Reason = cmp.Or(r.Reason, "the readings are too poor for a model without the steady features")
+	r.Flags = slices.DeleteFunc(r.Flags, func(f schemas.Flag) bool { return f == schemas.FlagPoorReadings })
+}
+
 func addFlag(r *schemas.Result, flag schemas.Flag) {
 	r.Flags = append(r.Flags, flag)
 	slices.Sort(r.Flags)
 	r.Flags = slices.Compact(r.Flags)
 }
 
-func addRange(r *schemas.Result, e estimator.Estimate, coverage float64) {
-	life := rangeOf(e, coverage)
+func (a answer) addRange(r *schemas.Result, coverage float64) {
+	life := a.rangeAt(coverage)
 	r.Status = schemas.StatusOK
 	r.Mean, r.Median, r.Lower, r.Upper, r.Coverage = &life.Mean, &life.Median, &life.Lower, &life.Upper, &coverage
 	r.Quantiles = make([]schemas.Quantile, len(levels))
-	for i, cycles := range e.Quantiles(levels...) {
+	for i, cycles := range a.estimate.Quantiles(levels...) {
 		r.Quantiles[i] = schemas.Quantile{P: levels[i], Cycles: cycles}
 	}
 }
 
-func (v view) addExplanation(r *schemas.Result, e estimator.Estimate) {
+func (a answer) addExplanation(r *schemas.Result) {
+	v, e := a.view, a.estimate
 	moved := e.Drivers()
-	for _, f := range largest(moved) {
-		r.Drivers = append(r.Drivers, schemas.Driver{Feature: v.features[f], Cycles: moved[f]})
+	drivers := make([]schemas.Driver, len(moved))
+	for f, cycles := range moved {
+		drivers[f] = schemas.Driver{Feature: v.features[f], Cycles: cycles}
 	}
+	groups := features.GroupDrivers(drivers)
+	r.Drivers, r.DriverGroups = estimator.Pick(drivers, largest(moved)), groups[:min(len(groups), shown)]
 	weights := make([]float64, len(e.Weights))
 	for i, n := range e.Weights {
-		weights[i] = n.Weight
+		if !v.IsLiving(n.Row) { // a living cell has no life to show
+			weights[i] = n.Weight
+		}
 	}
 	for _, n := range estimator.Pick(e.Weights, largest(weights)) {
 		r.Similar = append(r.Similar, schemas.SimilarCell{CellID: v.cellIDs[n.Row], CycleLife: v.Lives[n.Row], Weight: n.Weight})
 	}
-	if !e.Extrapolated() {
+}
+
+// addWarning makes the result extrapolated if the cell is unlike the training cells, and says how.
+func (a answer) addWarning(r *schemas.Result, fs schemas.Features) {
+	outliers := a.outliers
+	if len(outliers) == 0 && !a.estimate.Extrapolated() {
 		return
 	}
+	for _, f := range a.estimate.Unfamiliar() {
+		trained := estimator.NewWatch(a.view.Columns[f])
+		outliers = append(outliers, outlier{a.view.features[f], fs.Get(a.view.features[f]), trained.Low, trained.High})
+	}
 	var details []string
-	for _, f := range e.Unfamiliar() {
-		name := v.features[f]
-		r.Unfamiliar = append(r.Unfamiliar, name)
-		if known := estimator.Known(v.Columns[f]); len(details) < shown && len(known) > 0 {
-			details = append(details, fmt.Sprintf("%s is %.4g (trained on %.4g to %.4g)", name, r.Features.Get(name), slices.Min(known), slices.Max(known)))
+	for _, o := range outliers {
+		if r.Unfamiliar = append(r.Unfamiliar, o.name); len(details) < shown {
+			details = append(details, o.String())
+		}
+		if o.name == schemas.ExtraDischargeRate || o.name == schemas.ExtraTemperature {
+			addFlag(r, schemas.FlagOtherConditions)
 		}
 	}
 	r.Status = schemas.StatusExtrapolated

@@ -17,6 +17,13 @@ type Feature struct {
 // Features is an ordered list. In JSON it is an object by name, with null where a value is unknown.
 type Features []Feature
 
+// The names of those of a result's Extra figures that a model reads apart from its features.
+const (
+	ExtraLossNoise     = "loss_noise"         // the standard error of the steady features, in Ah
+	ExtraDischargeRate = "discharge_rate"     // in nominal capacities an hour
+	ExtraTemperature   = "lowest_temperature" // of a typical cycle, in °C
+)
+
 // Get returns the named value, or NaN if it is unknown or not in the list.
 func (fs Features) Get(name string) float64 {
 	for _, f := range fs {

@@ -119,7 +119,15 @@ func (s *signals) steadyPoints(p schemas.Profile, amps, origin float64) (points 
 	perVolt := schemas.CapacityBands / (p.VoltageHighV - p.VoltageLowV)
 	drawn, current := cursor{series: s.drawn}, cursor{series: s.current}
 	points = s.points[:0]
-	for _, r := range s.falling {
+	readings, despiked := s.falling, cursor{series: s.falling}
+	// Where many readings were dropped as spikes they were noise, and a mean is steadier with them all.
+	if all := s.voltage.between(readings[0].t, readings[len(readings)-1].t); 20*(len(all)-len(readings)) > len(all) {
+		readings = all
+	}
+	for _, r := range readings {
+		if len(readings) > len(s.falling) && math.Abs(r.x-despiked.at(r.t)) > flaggedVoltageSpike && len(points) > 0 {
+			continue
+		}
 		depth := float64((p.VoltageHighV - r.x) * perVolt)
 		if depth > schemas.CapacityBands-0.5 && -current.at(r.t) < (1-steadyShare)*amps && len(points) > 0 {
 			break
@@ -136,6 +144,14 @@ func (s *signals) steadyPoints(p schemas.Profile, amps, origin float64) (points 
 func (s *signals) drawBands(p schemas.Profile, d *schemas.Digest, first int) {
 	amps := *d.DischargeCurrentA
 	points, last := s.steadyPoints(p, amps, s.drawn[max(first-1, 0)].x)
+	if len(s.temperature) > 0 {
+		if lowest := s.temperature.lowest(); lowest != 0 { // an unplugged sensor reads 0
+			d.LowestTemperatureC = new(shortestDecimal(lowest))
+		}
+	}
+	if coarserThanBands(points) {
+		return
+	}
 	var b bands
 	b.add(points[0].depth, points[0].depth, points[0].drawn)
 	b.addPoints(points)
@@ -148,11 +164,21 @@ func (s *signals) drawBands(p schemas.Profile, d *schemas.Digest, first int) {
 	if d.CapacityBandsAh = b.means(); d.CapacityBandsAh != nil {
 		d.VoltageHighV, d.VoltageLowV = p.VoltageHighV, p.VoltageLowV
 	}
-	if len(s.temperature) > 0 {
-		if lowest := s.temperature.lowest(); lowest != 0 { // an unplugged sensor reads 0
-			d.LowestTemperatureC = new(shortestDecimal(lowest))
+}
+
+// coarserThanBands reports whether the voltage is rounded to steps that are clearly wider than a band. That
+// error is the same in every cycle, so no fit over cycles would show it.
+func coarserThanBands(points []curvePoint) bool {
+	treads := 0
+	for i := 1; i < len(points); i++ {
+		switch step := math.Abs(points[i].depth - points[i-1].depth); {
+		case step == 0:
+			treads++
+		case step < 1.5:
+			return false
 		}
 	}
+	return treads > 0
 }
 
 // trimmed leaves a digest that a gateway sent with only what a result can rest on.

@@ -2,6 +2,7 @@ package main
 
 import (
 	"context"
+	"fmt"
 	"strconv"
 
 	"github.com/cellspan/cellspan/internal/study/evaluate"
@@ -15,6 +16,7 @@ func init() {
 type evaluateCmd struct {
 	studyFlags
 	evaluateForecastFlags
+	CensorAt    *int `placeholder:"N" help:"Show each model its training cells as they stood at cycle N, when those with longer lives were still alive."`
 	Predictions bool `help:"Print each test cell's prediction: beside the scores in JSON, and in place of them otherwise."`
 	formatFlags
 }
@@ -32,6 +34,13 @@ func (c *evaluateCmd) Run(ctx context.Context, con console) error {
 	s, err := c.study(ctx, con)
 	if err != nil {
 		return err
+	}
+	if c.CensorAt != nil {
+		if *c.CensorAt < 1 {
+			return fmt.Errorf("--censor-at is %d: give a cycle, such as 700", *c.CensorAt)
+		}
+		s.plan.CensorAt = float64(*c.CensorAt)
+		s.plan.Description += fmt.Sprintf(", with training cells censored at cycle %d", *c.CensorAt)
 	}
 	run, err := s.run(ctx, false)
 	if err != nil {

@@ -34,6 +34,7 @@ type featuresRow struct {
 	Flags    []schemas.Flag   `json:"flags"`
 	Reason   string           `json:"reason"`
 	Features schemas.Features `json:"features"`
+	Extra    schemas.Features `json:"extra_features,omitempty"`
 }
 
 func (c *featuresCmd) Run(ctx context.Context, con console) error {
@@ -45,7 +46,7 @@ func (c *featuresCmd) Run(ctx context.Context, con console) error {
 	case output.JSON:
 		short := make([]featuresRow, len(rows))
 		for i, r := range rows {
-			short[i] = featuresRow{r.Fleet, r.CellID, r.Protocol, r.Revision, r.Status, r.Flags, r.Reason, r.Features}
+			short[i] = featuresRow{r.Fleet, r.CellID, r.Protocol, r.Revision, r.Status, r.Flags, r.Reason, r.Features, r.Extra}
 		}
 		return output.WriteJSON(con.out, short)
 	case output.CSV:
@@ -69,7 +70,8 @@ const sideBySide = 6
 // cellResult is a result with what its table said of the cell. In JSON it is the result alone.
 type cellResult struct {
 	schemas.Result
-	cell dataset.Cell
+	cell  dataset.Cell
+	lived float64
 }
 
 // extract returns the features of the cells at the paths, as the first revision of each.
@@ -82,16 +84,18 @@ func (f inputFlags) extract(ctx context.Context, con console, paths []string, fl
 		return nil, err
 	}
 	return dataset.Map(cells, func(c dataset.Cell) (cellResult, error) {
-		r, err := c.Features()
-		r.Fleet, r.Revision = fleet, 1
-		return cellResult{r, c}, err
+		e, err := c.Extract()
+		e.Fleet, e.Revision, c.Life = fleet, 1, e.Life
+		return cellResult{e.Result, c, e.Lived}, err
 	})
 }
 
 // explainStatuses gives on standard error the reasons that a table has no room for.
 func explainStatuses(con console, rows []cellResult) {
 	for _, r := range rows {
-		if r.Reason != "" {
+		if r.Status == schemas.StatusOK && r.Reason != "" {
+			con.warnf("%s has the steady features, but not all of the 33: %s", r.CellID, r.Reason)
+		} else if r.Reason != "" {
 			con.warnf("%s is %s: %s", r.CellID, r.Status, r.Reason)
 		}
 	}
@@ -129,11 +133,18 @@ func csvColumns(rows []cellResult, more ...output.Column[cellResult]) []output.C
 	if slices.ContainsFunc(rows, func(r cellResult) bool { return !math.IsNaN(r.cell.Life) }) {
 		columns = append(columns, output.Number("cycle_life", "%.0f", func(r cellResult) float64 { return r.cell.Life }))
 	}
+	if slices.ContainsFunc(rows, func(r cellResult) bool { return r.lived > 0 }) {
+		columns = append(columns, output.Number(dataset.LivedColumn, "%.0f", func(r cellResult) float64 { return cmp.Or(r.lived, math.NaN()) }))
+	}
 	if len(rows) > 0 && rows[0].cell.Profile() != schemas.DefaultProfile() {
 		columns = append(columns, output.Text(dataset.ProfileColumn, func(r cellResult) string { return r.cell.Profile().String() }))
 	}
 	columns = append(append(columns, more...), flagsColumn(), output.Text("reason", func(r cellResult) string { return r.Reason }))
-	return append(columns, featureColumns(rows)...)
+	columns = append(columns, featureColumns(rows)...)
+	for _, name := range extraNames(rows) {
+		columns = append(columns, output.Number(name, "%.6g", func(r cellResult) float64 { return r.Extra.Get(name) }))
+	}
+	return columns
 }
 
 func featureColumns(rows []cellResult) []output.Column[cellResult] {
@@ -146,10 +157,18 @@ func featureColumns(rows []cellResult) []output.Column[cellResult] {
 
 // featureNames are the 33, or whatever a feature table had.
 func featureNames(rows []cellResult) []string {
+	return namesIn(rows, func(r cellResult) schemas.Features { return r.Features })
+}
+
+func extraNames(rows []cellResult) []string {
+	return namesIn(rows, func(r cellResult) schemas.Features { return r.Extra })
+}
+
+func namesIn(rows []cellResult, list func(cellResult) schemas.Features) []string {
 	var names []string
 	seen := map[string]bool{}
 	for _, r := range rows {
-		for _, f := range r.Features {
+		for _, f := range list(r) {
 			if !seen[f.Name] {
 				names, seen[f.Name] = append(names, f.Name), true
 			}

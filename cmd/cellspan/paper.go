@@ -3,10 +3,13 @@ package main
 import (
 	"context"
 	"fmt"
+	"slices"
 
+	"github.com/cellspan/cellspan/features"
 	"github.com/cellspan/cellspan/internal/base/accuracy"
 	"github.com/cellspan/cellspan/internal/study/evaluate"
 	"github.com/cellspan/cellspan/internal/terminal/output"
+	"github.com/cellspan/cellspan/predictor/train"
 	"github.com/cellspan/cellspan/schemas"
 )
 
@@ -49,10 +52,15 @@ func (c *paperCmd) Run(ctx context.Context, con console) error {
 		}
 		rows = append(rows, paperRow{e, run.Summary()})
 	}
-	return writePaperTables(con, rows, len(plan.Set.Names))
+	usable, err := train.Features(ctx, plan.Set, train.Options{Method: train.Paper})
+	if err != nil {
+		return err
+	}
+	given := slices.DeleteFunc(slices.Clone(plan.Set.Names), features.IsExtra)
+	return writePaperTables(con, rows, len(usable), len(given))
 }
 
-func writePaperTables(con console, rows []paperRow, features int) error {
+func writePaperTables(con console, rows []paperRow, usable, given int) error {
 	type column = output.Column[paperRow]
 	pair := func(name, verb string, score func(accuracy.Scores) float64) []column {
 		return []column{
@@ -82,12 +90,12 @@ func writePaperTables(con console, rows []paperRow, features int) error {
 	); err != nil {
 		return err
 	}
-	unselected := rows[len(rows)-1].ours
+	last := rows[len(rows)-1].ours
 	_, err := fmt.Fprintf(con.out, `
 Paper: mean over its own 5 splits of 124 cells, with 12 features selected from 33.
 Ours:  %s, of %d cells.
        %d of the %d features could be used here; any others are constant, or missing for over 10%% of the cells.
        Our baselines fit log life. Features are selected and settings tuned anew on each split's training cells.
-`, unselected.Design, unselected.Cells, len(unselected.Features), features)
+`, last.Design, last.Cells, usable, given)
 	return err
 }

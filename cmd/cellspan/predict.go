@@ -78,10 +78,10 @@ func (f inputFlags) predict(ctx context.Context, con console, paths []string, fl
 
 // matchFeatureNames gives a table's columns the model's spelling of their names, and says which it has no column for.
 func matchFeatureNames(con console, rows []cellResult, wanted []string) {
-	have, spelling := featureNames(rows), map[string]string{}
+	have, extra, spelling := featureNames(rows), extraNames(rows), map[string]string{}
 	var absent []string
 	for _, name := range wanted {
-		if slices.Contains(have, name) {
+		if slices.Contains(have, name) || slices.Contains(extra, name) {
 			continue
 		}
 		if i := slices.IndexFunc(have, func(h string) bool { return table.Key(h) == table.Key(name) && !slices.Contains(wanted, h) }); i >= 0 {

@@ -7,10 +7,10 @@ import (
 
 	"github.com/cellspan/cellspan/features"
 	"github.com/cellspan/cellspan/internal/files/dataset"
-	"github.com/cellspan/cellspan/internal/server/config"
 	"github.com/cellspan/cellspan/internal/terminal/replace"
+	"github.com/cellspan/cellspan/predictor"
 	"github.com/cellspan/cellspan/predictor/train"
-	"github.com/cellspan/cellspan/sink"
+	"github.com/cellspan/cellspan/schemas"
 )
 
 func init() {
@@ -23,6 +23,11 @@ type trainCmd struct {
 	Where  []string `sep:"none" placeholder:"COLUMN=VALUE" help:"Train only on cells with this value, or with COLUMN!=VALUE on the others. Repeat it to narrow further."`
 	Fleet  string   `default:"default" help:"The fleet to read from ClickHouse, and whose profile to take from --config."`
 	Config string   `placeholder:"FILE" help:"The service's YAML file, for the fleet's profile."`
+
+	Adapt         string   `placeholder:"MODEL" help:"Train nothing new: learn from the cells how far this model, or \"embedded\", errs on their batch, and write it shifted and narrowed."`
+	DischargeRate *float64 `placeholder:"C" help:"The rate at which the cells were discharged, in nominal capacities an hour (default: what their data says)."`
+	Temperature   *float64 `placeholder:"CELSIUS" help:"The temperature of the cells' surroundings (default: what their data says)."`
+
 	trainForecastFlags
 	trainingFlags
 	coverageFlags
@@ -35,28 +40,33 @@ func (c *trainCmd) Run(ctx context.Context, con console) error {
 	if c.trainForecastFlags.given() {
 		return c.trainForecaster(ctx, con)
 	}
-	reading, err := c.reading(ctx, con)
+	o, err := c.trainingOptions(con)
 	if err != nil {
-		return err
-	}
-	o, err := c.trainingFlags.options(reading.Profile, con)
-	if err != nil {
-		return err
-	}
-	if o.Coverage, err = c.coverage(); err != nil {
 		return err
 	}
 	if err := replace.Check(c.Out, c.Data); err != nil { // now, and not after an hour's work
 		return fmt.Errorf("--out: %w", err)
 	}
-	set, err := c.cells(ctx, con, reading)
+	base, err := c.base()
+	if err != nil {
+		return err
+	}
+	set, profile, err := c.cells(ctx, con)
 	if err != nil {
 		return err
 	}
 	if set, err = set.Where(c.Where...); err != nil {
 		return fmt.Errorf("--where %w", err)
 	}
-	model, err := train.Fit(ctx, set, o)
+	var model *predictor.Model
+	switch o.Profile = profile; {
+	case base == nil:
+		model, err = train.Fit(ctx, set, o)
+	case base.Profile() != profile:
+		err = fmt.Errorf("the cells are of %v, and the model to adapt knows cells of %v", profile, base.Profile())
+	default:
+		model, err = train.Adapt(base, set, o.Warn)
+	}
 	if err != nil {
 		return fmt.Errorf("%s: %w", set.Source, err)
 	}
@@ -66,40 +76,58 @@ func (c *trainCmd) Run(ctx context.Context, con console) error {
 	return printModel(con.out, c.Format, model)
 }
 
+// trainingOptions leaves the profile to be set, since the cells may say it.
+func (c *trainCmd) trainingOptions(con console) (train.Options, error) {
+	o, err := c.trainingFlags.options(schemas.Profile{}, con)
+	if err != nil {
+		return o, err
+	}
+	given := func(v *float64) predictor.Span {
+		if v == nil {
+			return predictor.Span{}
+		}
+		return predictor.Span{Known: true, Low: *v, High: *v}
+	}
+	o.Conditions = predictor.Conditions{DischargeRateC: given(c.DischargeRate), TemperatureC: given(c.Temperature)}
+	shaped := o.Method != train.Calibrated || o.Trees+o.MTry+o.MinLeaf > 0 || o.Select || o.Tune != "" || o.AllFeatures || o.BatchError != nil || o.Conditions != (predictor.Conditions{})
+	if c.Adapt != "" && shaped {
+		return o, errors.New("--adapt keeps the model as it was trained: leave out the flags that shape a new one, such as --method, --trees and --temperature")
+	}
+	o.Coverage, err = c.coverage()
+	return o, errors.Join(err, o.Conditions.Validate())
+}
+
+// base returns the model to adapt, or nil.
+func (c *trainCmd) base() (*predictor.Model, error) {
+	switch c.Adapt {
+	case "":
+		return nil, nil
+	case "embedded":
+		return predictor.Default(), nil
+	}
+	return loadModel(c.Adapt)
+}
+
+// reading returns how to read files, under the profile that the flags and the settings give.
 func (c *trainCmd) reading(ctx context.Context, con console) (dataset.Options, error) {
 	o, err := c.inputFlags.options(con)
 	if err != nil {
 		return o, err
 	}
-	fleets, err := config.Load(c.Config, config.Fleet{Profile: o.Profile})
-	if err != nil {
-		return o, err
-	}
-	o.Context, o.Profile = ctx, fleets.Fleet(c.Fleet).Profile
-	return o, nil
+	o.Context = ctx
+	o.Profile, err = c.configuredProfile(con, o.Profile)
+	return o, err
 }
 
 // cells prefers DATA, because the environment may name a ClickHouse for every command.
-func (c *trainCmd) cells(ctx context.Context, con console, o dataset.Options) (features.Set, error) {
-	if c.Data != "" {
-		return dataset.LoadTable(c.Data, o)
+func (c *trainCmd) cells(ctx context.Context, con console) (features.Set, schemas.Profile, error) {
+	if c.Data == "" {
+		return c.fleetCells(ctx, con)
 	}
-	if c.Clickhouse == "" {
-		return features.Set{}, errors.New("nothing to train on: give DATA, or --clickhouse DSN with --fleet")
-	}
-	store, err := sink.Open(c.sinkOptions(nil))
+	o, err := c.reading(ctx, con)
 	if err != nil {
-		return features.Set{}, err
+		return features.Set{}, o.Profile, err
 	}
-	defer store.Close()
-	set, alive, err := store.TrainingSet(ctx, c.Fleet)
-	switch {
-	case err != nil:
-		return set, err
-	case len(set.Rows) == 0:
-		return set, fmt.Errorf("no cell of fleet %q has both features and a known life (%d are still alive): check --fleet, wait for outcomes, or import them", c.Fleet, alive)
-	case alive > 0:
-		con.warnf("warning: %d of %d cells are still alive, and are left out. Short-lived cells finish first, so this model is biased toward short lives (survivor bias): train again when more have ended", alive, alive+len(set.Rows))
-	}
-	return set, nil
+	set, err := dataset.LoadTable(c.Data, o)
+	return set, o.Profile, err
 }

@@ -13,17 +13,20 @@ type trainingFlags struct {
 	Method  string `default:"calibrated" enum:"${methods=calibrated,paper}" help:"One of ${enum}. calibrated is a trend, a forest and a conformal range; paper is the plain forest."`
 	Trees   *int   `placeholder:"N" help:"Trees in the forest (default 500; paper 1000)."`
 	MTry    *int   `name:"mtry" placeholder:"N" help:"Features tried at each split (default a third; paper two thirds)."`
-	MinLeaf *int   `placeholder:"N" help:"Fewest distinct in-bag cells in a leaf (default 1, more from 400 cells on; paper 3)."`
+	MinLeaf *int   `placeholder:"N" help:"Fewest distinct in-bag cells in a leaf (default 1, more with steady features or from 400 cells on; paper 3)."`
 	Seed    uint64 `default:"1" help:"Seed of all random choices."`
 	Select  bool   `help:"Choose features by recursive elimination with cross-validation."`
 	Tune    string `default:"" enum:",ais,alw" placeholder:"ais|alw" help:"Search by leave-one-out for whichever of --trees, --mtry and --min-leaf are not given."`
 	Trials  int    `default:"100" help:"Trials of --tune."`
+
+	BatchError  *float64 `placeholder:"SD" help:"The error that a new batch shares, as a standard deviation of log life (default: measured on the column batch, or 0.12)."`
+	AllFeatures bool     `help:"Have the calibrated method treat all features alike, where it would prefer the steady ones."`
 }
 
 // options leaves Coverage for the command to set.
 func (f trainingFlags) options(p schemas.Profile, con console) (train.Options, error) {
 	o := train.Options{
-		Method: f.Method, Seed: f.Seed, Profile: p, Select: f.Select, Tune: f.Tune,
+		Method: f.Method, Seed: f.Seed, Profile: p, Select: f.Select, Tune: f.Tune, AllFeatures: f.AllFeatures, BatchError: f.BatchError,
 		Warn:     func(warning string) { con.warnf("warning: %s", warning) },
 		Progress: con.err,
 	}

@@ -2,6 +2,7 @@ package train
 
 import (
 	"cmp"
+	"errors"
 	"fmt"
 	"io"
 
@@ -25,6 +26,14 @@ type Options struct {
 	Trees, MTry, MinLeaf int
 	Seed                 uint64
 	Profile              schemas.Profile
+	// Conditions are those that the cells were cycled under. The calibrated method takes any that is
+	// not given from the cells, if they tell it.
+	Conditions predictor.Conditions
+	// BatchError, unless nil, sets the standard deviation of the error in log life that a new batch shares, which
+	// the calibrated method would take from the cells' label "batch". 0 suits more cells of the training batches.
+	BatchError *float64
+	// AllFeatures has the calibrated method treat all columns alike, where it would prefer the steady ones.
+	AllFeatures bool
 	// Coverage is that of the held-out scores and of tuning. The model answers for any.
 	Coverage float64
 	// Select keeps only the features that recursive elimination finds useful.
@@ -78,11 +87,16 @@ func (o Options) validate() error {
 		return fmt.Errorf("--mtry is %d: it must be at least 1", o.MTry)
 	case o.MinLeaf < 0 || o.MinLeaf > estimator.MaxMinLeaf:
 		return fmt.Errorf("--min-leaf is %d: give 1 to %d", o.MinLeaf, estimator.MaxMinLeaf)
+	case o.BatchError != nil && !(*o.BatchError >= 0 && *o.BatchError <= 1):
+		return fmt.Errorf("--batch-error is %v: give a standard deviation of log life from 0 to 1, such as 0.12 for about 12%%", *o.BatchError)
 	case o.Trials < 0 || o.Trials > maxTrials:
 		return fmt.Errorf("--trials is %d: give 1 to %d", o.Trials, maxTrials)
 	}
 	if err := estimator.CheckCoverage(o.Coverage); err != nil {
 		return err
 	}
-	return o.Profile.Validate()
+	if o.Profile.Use == schemas.UseField {
+		return errors.New("cells in the field get no prediction at cycle 100, so there is no such model to train: give --forecast to train a forecaster")
+	}
+	return errors.Join(o.Profile.Validate(), o.Conditions.Validate())
 }

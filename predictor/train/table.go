@@ -17,34 +17,48 @@ import (
 // table is the part of a feature set that can be trained on.
 type table struct {
 	estimator.Data
-	cellIDs  []string
-	features []string
-	dropped  []predictor.Dropped
+	cellIDs    []string
+	features   []string
+	dropped    []predictor.Dropped
+	spare      estimator.Data
+	spareNames []string
+	conditions predictor.Conditions
 }
 
 // newTable puts the cells in order of life, so the order of a file's rows does not matter, and leaves
 // out, with a warning, the cells and features that cannot be used.
-func newTable(set features.Set, warn func(string)) (table, error) {
+func newTable(set features.Set, o Options) (table, error) {
+	warn := o.Warn
 	if len(set.Names) > estimator.MaxFeatures {
 		return table{}, fmt.Errorf("the table has %d features, and the most is %d: remove some columns", len(set.Names), estimator.MaxFeatures)
 	}
-	rows, err := cellsWithLives(set, warn)
+	if o.Method == Calibrated {
+		set = set.WithExtra()
+	} else if all := len(set.Rows); all > 0 {
+		if set = set.WellRead(); len(set.Rows) < all {
+			warn(fmt.Sprintf("%d cells are read too poorly for this method, and are left out", all-len(set.Rows)))
+		}
+	}
+	rows, err := cellsWithLives(set, o.Method == Calibrated, warn)
 	if err != nil {
 		return table{}, err
 	}
-	slices.SortFunc(rows, func(a, b features.Row) int {
-		return cmp.Or(cmp.Compare(a.Life, b.Life), cmp.Compare(a.CellID, b.CellID))
-	})
-	if life := rows[0].Life; life == rows[len(rows)-1].Life {
-		return table{}, fmt.Errorf("cycle_life is constant, %v in every cell, so there is nothing to learn: check that column", life)
+	t := table{Data: livesOf(rows), dropped: []predictor.Dropped{}, conditions: o.Conditions}
+	if ended := t.Ended(); ended < estimator.MinCells {
+		return t, fmt.Errorf("too few cells: %d have a cycle_life, and training needs at least %d (19 for a 95%% range); with fewer, --adapt fits an existing model to them", ended, estimator.MinCells)
 	}
-	t := table{dropped: []predictor.Dropped{}}
+	if life := t.Lives[0]; life == t.Lives[len(rows)-1] {
+		return t, fmt.Errorf("cycle_life is constant, %v in every cell, so there is nothing to learn: check that column", life)
+	}
 	for _, row := range rows {
-		t.cellIDs, t.Lives = append(t.cellIDs, row.CellID), append(t.Lives, row.Life)
+		t.cellIDs = append(t.cellIDs, row.CellID)
 	}
 	for f, name := range set.Names {
 		if slices.Index(set.Names, name) < f {
 			return t, fmt.Errorf("feature %q is in the table twice: rename or remove one column", name)
+		}
+		if !isFeature(name, o.Method) {
+			continue
 		}
 		column := make([]float64, len(rows))
 		for i, row := range rows {
@@ -63,23 +77,42 @@ func newTable(set features.Set, warn func(string)) (table, error) {
 	if len(t.features) == 0 {
 		return t, errors.New("no feature is left to train on: the table needs a numeric column that varies, and that at least 90% of the cells have")
 	}
+	if o.Method == Calibrated {
+		t.Batches, t.conditions = batchesOf(rows), conditionsOf(set.Names, rows, o.Conditions)
+		if !o.AllFeatures {
+			t.assignRoles()
+		}
+	}
 	return t, nil
 }
 
-func cellsWithLives(set features.Set, warn func(string)) ([]features.Row, error) {
-	var rows []features.Row
-	var lifeless []string
+// lifeSoFar is a cell's life or, if it is living, the cycles that it has lived.
+func lifeSoFar(row features.Row) float64 {
+	if math.IsNaN(row.Life) {
+		return row.Lived
+	}
+	return row.Life
+}
+
+// cellsWithLives returns, in order of life, the cells that have ended and, if asked, those known to be living.
+func cellsWithLives(set features.Set, living bool, warn func(string)) ([]features.Row, error) {
+	rows := make([]features.Row, 0, len(set.Rows))
+	var lifeless, alive []string
 	seen := make(map[string]bool, len(set.Rows))
 	for _, row := range set.Rows {
-		switch {
+		switch life := lifeSoFar(row); {
 		case seen[row.CellID]:
 			return nil, fmt.Errorf("cell %q is repeated: it would vouch for its own prediction, so keep one row for each cell", row.CellID)
 		case len(row.Values) != len(set.Names):
 			return nil, fmt.Errorf("cell %q has %d values for %d features", row.CellID, len(row.Values), len(set.Names))
-		case math.IsNaN(row.Life):
+		case math.IsNaN(row.Life) && !(row.Lived >= estimator.MinLife):
 			lifeless = append(lifeless, row.CellID)
-		case row.Life < estimator.MinLife || row.Life > estimator.MaxLife:
-			return nil, fmt.Errorf("cell %q has a cycle_life of %v: give a number of cycles from 1 to a billion, or leave it empty if it is unknown", row.CellID, row.Life)
+		case math.IsNaN(row.Life) && life > estimator.MaxLife:
+			return nil, fmt.Errorf("cell %q has a cycles_lived of %v: give a number of cycles up to a billion", row.CellID, life)
+		case life < estimator.MinLife || life > estimator.MaxLife:
+			return nil, fmt.Errorf("cell %q has a cycle_life of %v: give a number of cycles from 1 to a billion, or leave it empty if it is unknown", row.CellID, life)
+		case math.IsNaN(row.Life) && !living:
+			alive = append(alive, row.CellID)
 		default:
 			rows = append(rows, row)
 		}
@@ -88,10 +121,43 @@ func cellsWithLives(set features.Set, warn func(string)) ([]features.Row, error)
 	if len(lifeless) > 0 {
 		warn(fmt.Sprintf("cycle_life is missing for %d of %d cells, which are left out: %s", len(lifeless), len(set.Rows), some(lifeless)))
 	}
-	if len(rows) < estimator.MinCells {
-		return nil, fmt.Errorf("too few cells: %d have a cycle_life, and training needs at least %d (19 for a 95%% range)", len(rows), estimator.MinCells)
+	if len(alive) > 0 {
+		warn(fmt.Sprintf("%d of %d cells are still alive, and this method leaves them out. Short-lived cells finish first, so the model is biased toward short lives (survivor bias): use the calibrated method", len(alive), len(set.Rows)))
 	}
+	slices.SortFunc(rows, func(a, b features.Row) int {
+		if order := cmp.Compare(lifeSoFar(a), lifeSoFar(b)); order != 0 {
+			return order
+		}
+		return cmp.Compare(a.CellID, b.CellID)
+	})
 	return rows, nil
+}
+
+func livesOf(rows []features.Row) estimator.Data {
+	d := estimator.Data{Lives: make([]float64, len(rows)), Living: make([]bool, len(rows))}
+	for i, row := range rows {
+		d.Lives[i], d.Living[i] = lifeSoFar(row), math.IsNaN(row.Life)
+	}
+	if !slices.Contains(d.Living, true) {
+		d.Living = nil
+	}
+	return d
+}
+
+// batchesOf numbers the values of the label "batch", of which being empty is one. It returns nil for a single batch.
+func batchesOf(rows []features.Row) []int {
+	numbers, batches := map[string]int{}, make([]int, len(rows))
+	for i, row := range rows {
+		label := row.Labels["batch"]
+		if _, seen := numbers[label]; !seen {
+			numbers[label] = len(numbers)
+		}
+		batches[i] = numbers[label]
+	}
+	if len(numbers) < 2 {
+		return nil
+	}
+	return batches
 }
 
 // unusable says why a feature cannot be trained on, if so. One that many cells lack is dropped because

@@ -1,4 +1,4 @@
-// Package train fits a model to a table of cells whose lives are known.
+// Package train fits a model to a table of cells whose lives are known, in whole or in part.
 package train
 
 import (
@@ -24,8 +24,11 @@ func Fit(ctx context.Context, set features.Set, o Options) (*predictor.Model, er
 	if err != nil {
 		return nil, err
 	}
-	if needed := estimator.CellsNeeded(o.Coverage); len(t.Lives) < needed {
-		o.Warn(fmt.Sprintf("too few cells for a coverage of %g%%: there are %d, and it takes at least %d, so such a range rests on an assumption; add cells or lower --coverage", 100*o.Coverage, len(t.Lives), needed))
+	if needed := estimator.CellsNeeded(o.Coverage); t.Ended() < needed {
+		o.Warn(fmt.Sprintf("too few cells for a coverage of %g%%: there are %d, and it takes at least %d, so such a range rests on an assumption; add cells or lower --coverage", 100*o.Coverage, t.Ended(), needed))
+	}
+	if living := len(t.Lives) - t.Ended(); living > 0 {
+		o.Warn(fmt.Sprintf("%d of %d cells are still alive, and count as living at least as long as they have (censored): train again when more have ended", living, len(t.Lives)))
 	}
 	s, err := chooseSettings(ctx, t, o)
 	if err != nil {
@@ -39,10 +42,20 @@ func Fit(ctx context.Context, set features.Set, o Options) (*predictor.Model, er
 		}
 		return predictor.New(card, t.cellIDs, e), nil
 	}
+	if o.Method == Calibrated {
+		if o.BatchError != nil {
+			problem.Batch = &estimator.BatchError{Deviation: *o.BatchError, Given: true}
+		}
+		if err := problem.MeasureBatchError(ctx, s); err != nil {
+			return nil, err
+		}
+		card.BatchError = predictor.BatchError(*problem.Batch)
+	}
 	e, heldOut, err := problem.Fit(ctx, s, o.Coverage)
 	if err != nil {
 		return nil, err
 	}
+	e.Spare = t.spare
 	if !o.SkipHeldOut && heldOut.Cells > 0 {
 		card.HeldOut = recorded(heldOut, o.Coverage)
 	}
@@ -60,7 +73,7 @@ func Features(ctx context.Context, set features.Set, o Options) ([]string, error
 }
 
 func chooseFeatures(ctx context.Context, set features.Set, o Options) (table, error) {
-	t, err := newTable(set, o.Warn)
+	t, err := newTable(set, o)
 	if err != nil {
 		return t, err
 	}
@@ -80,6 +93,12 @@ func chooseFeatures(ctx context.Context, set features.Set, o Options) (table, er
 		}
 	}
 	t.Data, t.features = t.WithFeatures(kept), estimator.Pick(t.features, kept)
+	if !t.HasSteady() { // there is nothing for them to stand in for
+		for _, name := range t.spareNames {
+			t.dropped = append(t.dropped, predictor.Dropped{Feature: name, Reason: "not selected"})
+		}
+		t.spare, t.spareNames = estimator.Data{}, nil
+	}
 	return t, err
 }
 
@@ -93,18 +112,27 @@ func chooseSettings(ctx context.Context, t table, o Options) (estimator.Settings
 		search.OnTrial = func(s estimator.Settings, score float64) { o.OnTrial(described(s, o), score) }
 		return search.Run(ctx, t.Data)
 	}
-	s := estimator.DefaultSettings(o.Method, len(t.Lives), len(t.features))
+	s := estimator.DefaultSettings(o.Method, t.Data)
 	return estimator.Settings{
 		Trees: cmp.Or(given.Trees, s.Trees), MTry: cmp.Or(given.MTry, s.MTry), MinLeaf: cmp.Or(given.MinLeaf, s.MinLeaf), Seed: o.Seed,
 	}, nil
 }
 
 func newCard(source string, t table, s estimator.Settings, o Options) predictor.Card {
-	return predictor.Card{
-		Method: o.Method, Profile: o.Profile, Features: t.features, Dropped: t.dropped,
-		Data:     predictor.DataSummary{Source: source, Cells: len(t.Lives), ShortestLife: t.Lives[0], LongestLife: t.Lives[len(t.Lives)-1]},
-		Settings: described(s, o),
+	data := predictor.DataSummary{Source: source, Cells: len(t.Lives), Living: len(t.Lives) - t.Ended()}
+	for row, life := range t.Lives {
+		if !t.IsLiving(row) {
+			data.ShortestLife, data.LongestLife = cmp.Or(data.ShortestLife, life), life
+		}
 	}
+	card := predictor.Card{
+		Method: o.Method, Profile: o.Profile, Features: t.features, Dropped: t.dropped, Data: data,
+		Settings: described(s, o), Conditions: t.conditions,
+	}
+	if len(t.spareNames) > 0 {
+		card.Spare = t.spareNames
+	}
+	return card
 }
 
 func described(s estimator.Settings, o Options) predictor.Settings {

@@ -54,7 +54,7 @@ func TestRangesHoldTheirCoverageOnSmallTablesOfAnyScale(t *testing.T) {
 	for _, size := range []struct{ cells, columns int }{{20, 12}, {60, 6}} {
 		pooled := make([]tally, len(coverages))
 		for seed := range uint64(20) {
-			m := mustFit(t, synthetic.Table(seed, size.cells, size.columns), Options{Trees: 100})
+			m := mustFit(t, synthetic.Table(seed, size.cells, size.columns), Options{Trees: 100, BatchError: new(0.0)})
 			for i, coverage := range coverages {
 				pooled[i].add(t, m, synthetic.Table(1000+seed, 40, size.columns), coverage)
 			}

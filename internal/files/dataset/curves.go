@@ -19,7 +19,8 @@ import (
 // curves are one cell's, evenly spaced from the high voltage down to the low one.
 type curves struct {
 	high, low float64
-	byCycle   map[int][]float64
+	byCycle   map[int][]float64 // of the cycles near 10 and 100
+	bands     map[int][]float64 // of the others up to 100, for capacity curves
 }
 
 func (c curves) sameRange(other curves) bool {
@@ -47,21 +48,29 @@ func resample(voltages, values []float64, points int) []float64 {
 	return even
 }
 
+// keptWhole reports whether the 33 features can rest on a cycle's curves.
+func keptWhole(cycle int) bool {
+	near := func(c int) bool { return c-windowing.Reach <= cycle && cycle <= c+windowing.Reach }
+	return near(windowing.FirstCurveCycle) || near(windowing.LastCycle)
+}
+
 // curveColumns finds the cycles whose curves a result can rest on. Their headers are 10, 10.0 or cycle_10.
-func curveColumns(header []string) map[int]int {
+func curveColumns(header []string, withBands bool) map[int]int {
 	columns := map[int]int{}
 	for i, name := range header {
 		number, err := strconv.ParseFloat(strings.TrimLeft(strings.TrimPrefix(strings.ToLower(name), "cycle"), " _"), 64)
-		if err == nil && number == math.Round(number) &&
-			min(math.Abs(number-windowing.FirstCurveCycle), math.Abs(number-windowing.LastCycle)) <= windowing.Reach {
-			columns[int(number)] = i
+		if err != nil || number != math.Round(number) || number < 1 || number > schemas.MaxCycle {
+			continue
+		}
+		if cycle := int(number); keptWhole(cycle) || withBands && cycle <= windowing.LastCycle {
+			columns[cycle] = i
 		}
 	}
 	return columns
 }
 
 // readCurves reads a table of voltage_v and a column for each cycle. The path "" has no curves.
-func (s *session) readCurves(path string) (curves, error) {
+func (s *session) readCurves(path string, withBands bool) (curves, error) {
 	if path == "" {
 		return curves{}, nil
 	}
@@ -70,7 +79,7 @@ func (s *session) readCurves(path string) (curves, error) {
 		return curves{}, err
 	}
 	defer r.Close()
-	voltages, byCycle, err := readColumns(r, find(r.Header, "voltage_v"), curveColumns(r.Header))
+	voltages, byCycle, err := readColumns(r, find(r.Header, "voltage_v"), curveColumns(r.Header, withBands))
 	if err != nil {
 		return curves{}, err
 	}
@@ -81,7 +90,7 @@ func (s *session) readCurves(path string) (curves, error) {
 	if rising {
 		slices.Reverse(voltages)
 	}
-	c := curves{high: voltages[0], low: voltages[len(voltages)-1], byCycle: byCycle}
+	c := curves{high: voltages[0], low: voltages[len(voltages)-1], byCycle: byCycle, bands: map[int][]float64{}}
 	step, even := (c.high-c.low)/float64(len(voltages)-1), true
 	for i, v := range voltages {
 		if i > 0 && v >= voltages[i-1] {
@@ -95,11 +104,17 @@ func (s *session) readCurves(path string) (curves, error) {
 			slices.Reverse(curve)
 		}
 		if floats.HasNaN(curve) {
-			if delete(byCycle, cycle); floats.Count(math.IsNaN, curve) < len(curve) {
+			if delete(byCycle, cycle); keptWhole(cycle) && floats.Count(math.IsNaN, curve) < len(curve) {
 				s.warnf("%s: the curve of cycle %d has empty values, and is left out", path, cycle)
 			}
-		} else if !even {
+			continue
+		}
+		if !even {
 			byCycle[cycle] = resample(voltages, curve, windowing.CurvePoints)
+		}
+		if !keptWhole(cycle) {
+			c.bands[cycle] = windowing.CapacityBands(byCycle[cycle])
+			delete(byCycle, cycle)
 		}
 	}
 	return c, nil
@@ -107,7 +122,10 @@ func (s *session) readCurves(path string) (curves, error) {
 
 func readColumns(r *table.Reader, voltageAt int, columns map[int]int) (voltages []float64, byCycle map[int][]float64, err error) {
 	cycles := slices.Sorted(maps.Keys(columns))
-	values := make([][]float64, len(cycles))
+	values, places := make([][]float64, len(cycles)), make([]int, len(cycles))
+	for i, cycle := range cycles {
+		values[i], places[i] = make([]float64, 0, windowing.CurvePoints), columns[cycle]
+	}
 	for r.Next() {
 		voltage, err := r.Number(voltageAt)
 		if !(voltage > 0) && r.IsNote() {
@@ -123,9 +141,11 @@ func readColumns(r *table.Reader, voltageAt int, columns map[int]int) (voltages 
 			return nil, nil, fmt.Errorf("%s: a curve has more than %d points, which is the limit", r.Path, schemas.MaxCurvePoints)
 		}
 		for i, cycle := range cycles {
-			value, err := r.Number(columns[cycle])
-			if err != nil {
+			value, err := r.Number(places[i])
+			if err != nil && keptWhole(cycle) {
 				return nil, nil, err
+			} else if err != nil { // one of many, which the fit can do without
+				value = math.NaN()
 			}
 			values[i] = append(values[i], value)
 		}

@@ -35,6 +35,7 @@ var figures = []struct {
 	{[]string{"internal_resistance_ohm", "resistance_ohm"}, func(d *schemas.Digest) **float64 { return &d.ResistanceOhm }},
 	{[]string{"discharge_current_a"}, func(d *schemas.Digest) **float64 { return &d.DischargeCurrentA }},
 	{[]string{"min_voltage_v"}, func(d *schemas.Digest) **float64 { return &d.MinVoltageV }},
+	{[]string{"lowest_temperature_c", "temperature_min_c"}, func(d *schemas.Digest) **float64 { return &d.LowestTemperatureC }},
 }
 
 // readCycles returns each cell's digests, and the cells in the order of their first rows.
@@ -48,17 +49,18 @@ func (s *session) readCycles(path string) (map[string][]schemas.Digest, []string
 	for i, f := range figures {
 		columns[i] = table.Find(r.Header, f.names...)
 	}
-	digests := map[string][]schemas.Digest{}
+	digests, wasFraction := map[string][]schemas.Digest{}, map[string]bool{}
 	var ids []string
 	err = eachCell(r, find(r.Header, cellIDColumn), func(id string) error {
 		cycle, err := r.Number(cycleAt)
 		if err != nil {
 			return err
 		}
-		if !(cycle >= 0 && cycle <= schemas.MaxCycle && cycle == math.Round(cycle)) {
-			return r.Errorf(cycleAt, "%q is not a whole number from 0 to %d", r.Field(cycleAt), schemas.MaxCycle)
+		if !(cycle >= 0 && cycle <= schemas.MaxCycle) {
+			return r.Errorf(cycleAt, "%q is not a number from 0 to %d", r.Field(cycleAt), schemas.MaxCycle)
 		}
-		d := schemas.Digest{Version: schemas.DigestVersion, Cycle: int(cycle)}
+		// A fraction, as of equivalent full cycles, lies in the cycle that is under way.
+		d := schemas.Digest{Version: schemas.DigestVersion, Cycle: int(math.Ceil(cycle - 1e-3))}
 		for i, f := range figures {
 			if value, err := r.Number(columns[i]); err != nil {
 				return err
@@ -69,7 +71,11 @@ func (s *session) readCycles(path string) (map[string][]schemas.Digest, []string
 		if digests[id] == nil {
 			ids = append(ids, id)
 		}
-		digests[id] = append(digests[id], d)
+		fraction := cycle != math.Round(cycle)
+		if n := len(digests[id]); n > 0 && digests[id][n-1].Cycle == d.Cycle && (fraction || wasFraction[id]) {
+			digests[id] = digests[id][:n-1] // the later row stands for the cycle
+		}
+		digests[id], wasFraction[id] = append(digests[id], d), fraction
 		return nil
 	})
 	return digests, ids, err
@@ -131,11 +137,11 @@ func (s *session) attachDigests(cells []Cell, cyclesPath string, l listing) ([]C
 
 // stream sends a message for each cycle, as a gateway that reduces on board would.
 func (d *digestSource) stream(s *session, yield func(schemas.Message) error, read func(bytes int64)) error {
-	capacity, err := s.readCurves(d.capacity)
+	capacity, err := s.readCurves(d.capacity, true)
 	if err != nil {
 		return err
 	}
-	temperature, err := s.readCurves(d.temperature)
+	temperature, err := s.readCurves(d.temperature, false)
 	if err != nil {
 		return err
 	}
@@ -151,6 +157,8 @@ func (d *digestSource) stream(s *session, yield func(schemas.Message) error, rea
 		if c.CapacityCurveAh = capacity.byCycle[c.Cycle]; c.CapacityCurveAh != nil {
 			c.VoltageHighV, c.VoltageLowV = capacity.high, capacity.low
 			c.TemperatureCurveC = temperature.on(len(c.CapacityCurveAh), c.Cycle)
+		} else if c.CapacityBandsAh = capacity.bands[c.Cycle]; c.CapacityBandsAh != nil {
+			c.VoltageHighV, c.VoltageLowV = capacity.high, capacity.low
 		}
 		if err := yield(schemas.Message{Digests: cycles[i : i+1]}); err != nil {
 			return err

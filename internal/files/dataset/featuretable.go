@@ -8,17 +8,19 @@ import (
 	"os"
 	"path/filepath"
 	"slices"
+	"strconv"
 	"strings"
 
 	"github.com/cellspan/cellspan/features"
 	"github.com/cellspan/cellspan/internal/files/table"
 	"github.com/cellspan/cellspan/schemas"
+	"github.com/cellspan/cellspan/windowing"
 )
 
 // neverFeatures describe a cell or a result, and stay labels even when they are numbers.
 var neverFeatures = []string{
 	"batch", "protocol", "charge_group", "original_split", "split", "fleet", "revision", "model_id", "status", "flags", "reason",
-	"mean", "median", "lower", "upper", "coverage", "quantiles", "unfamiliar", "drivers", "similar",
+	"mean", "median", "lower", "upper", "coverage", "quantiles", "unfamiliar", "drivers", "driver_groups", "similar",
 	"", "unnamed_0", // the row numbers that R and pandas write
 }
 
@@ -30,7 +32,7 @@ type featureColumn struct {
 	name     string
 	isLabel  bool
 	at       int  // its place in the header
-	standard bool // one of the 33, which is never a label
+	standard bool // one of the 33 or of the extra figures, which is never a label
 	rank     int  // its place among those, or after them all
 	values   []float64
 	texts    []string // nil once there are too many different numbers
@@ -73,7 +75,7 @@ func (c *featureColumn) settle() error {
 }
 
 func featureColumns(header []string) []featureColumn {
-	standard, ranks := features.Table(), map[string]int{}
+	standard, ranks := slices.Concat(features.Table(), features.ExtraTable()), map[string]int{}
 	for i, d := range standard {
 		ranks[table.Key(d.Name)] = i
 	}
@@ -120,6 +122,51 @@ func knownFeatures(header []string) []featureColumn {
 	return slices.DeleteFunc(featureColumns(header), func(c featureColumn) bool { return !c.standard })
 }
 
+// LivedColumn is where a table may say how many cycles a cell with no cycle_life has lived. It is never a feature.
+const LivedColumn = "cycles_lived"
+
+// ifLiving returns lived for a cell of unknown life, if that is known, and otherwise 0.
+func ifLiving(life, lived float64) float64 {
+	if math.IsNaN(life) && lived > 0 {
+		return lived
+	}
+	return 0
+}
+
+// Extracted is a cell's result with no range yet, and what is known of its life, as in a features.Row.
+type Extracted struct {
+	schemas.Result
+	Life, Lived float64
+}
+
+// Extract is Features with the cell's life. Where its table gives neither that nor the cycles lived, and
+// its own cycles run past the window, they say which it has.
+func (c Cell) Extract() (Extracted, error) {
+	lived, err := strconv.ParseFloat(cmp.Or(c.Labels[LivedColumn], "NaN"), 64)
+	if err != nil || lived < 0 {
+		return Extracted{}, fmt.Errorf("cell %q has a %s of %q: give a number of cycles, or leave it empty", c.ID, LivedColumn, c.Labels[LivedColumn])
+	}
+	e := Extracted{Life: c.Life, Lived: ifLiving(c.Life, lived)}
+	if c.row != nil {
+		e.Result = *c.row
+		return e, nil
+	}
+	h, err := c.History()
+	if err != nil {
+		return Extracted{}, err
+	}
+	e.Result = features.Extract(h)
+	e.CellID = c.ID
+	if n := len(h.Cycles); math.IsNaN(e.Life) && e.Lived == 0 && n > 0 && h.Cycles[n-1].Cycle > windowing.LastCycle+windowing.Reach {
+		if life, ended := h.Life(); ended {
+			e.Life = float64(life)
+		} else {
+			e.Lived = float64(h.Cycles[n-1].Cycle)
+		}
+	}
+	return e, nil
+}
+
 // ProfileColumn is where a feature table may say which profile its features were extracted under.
 const ProfileColumn = "cell_profile"
 
@@ -129,15 +176,20 @@ func (s *session) readFeatureTable(path string) (features.Set, error) {
 		return features.Set{}, err
 	}
 	defer r.Close()
-	idAt, lifeAt := find(r.Header, cellIDColumn), find(r.Header, lifeColumn)
-	columns := slices.DeleteFunc(featureColumns(r.Header), func(c featureColumn) bool { return c.at == idAt || c.at == lifeAt })
+	idAt, lifeAt, livedAt := find(r.Header, cellIDColumn), find(r.Header, lifeColumn), find(r.Header, LivedColumn)
+	columns := slices.DeleteFunc(featureColumns(r.Header), func(c featureColumn) bool { return c.at == idAt || c.at == lifeAt || c.at == livedAt })
 	set := features.Set{Source: filepath.Base(path)}
 	err = eachCell(r, idAt, func(id string) error {
-		life, err := readLife(r, lifeAt)
+		life, lifeErr := readLife(r, lifeAt)
+		lived, livedErr := r.Number(livedAt)
+		if lived < 0 {
+			livedErr = r.Errorf(livedAt, "a cell cannot have lived %g cycles: leave it empty if it is not known", lived)
+		}
+		err := cmp.Or(lifeErr, livedErr)
 		for i := 0; i < len(columns) && err == nil; i++ {
 			err = columns[i].read(r)
 		}
-		set.Rows = append(set.Rows, features.Row{CellID: id, Life: life, Labels: map[string]string{}})
+		set.Rows = append(set.Rows, features.Row{CellID: id, Life: life, Lived: ifLiving(life, lived), Labels: map[string]string{}})
 		return err
 	})
 	if err != nil {
@@ -189,7 +241,14 @@ func (s *session) openFeatureTable(path string) ([]Cell, error) {
 		}
 		slices.Sort(r.Flags)
 		for j, name := range set.Names {
-			r.Features = append(r.Features, schemas.Feature{Name: name, Value: row.Values[j]})
+			list := &r.Features
+			if features.IsExtra(name) {
+				list = &r.Extra
+			}
+			*list = append(*list, schemas.Feature{Name: name, Value: row.Values[j]})
+		}
+		if row.Lived > 0 {
+			row.Labels[LivedColumn] = fmt.Sprint(row.Lived)
 		}
 		cells[i] = Cell{ID: row.CellID, Life: row.Life, Protocol: r.Protocol, Labels: row.Labels, session: s, row: r}
 	}
@@ -237,7 +296,7 @@ func (s *session) extractTable(folder string) (features.Set, error) {
 	if cells[0].Labels == nil {
 		return features.Set{}, fmt.Errorf("%s has no cells.csv: add one with the columns cell_id and cycle_life", folder)
 	}
-	results, err := Map(cells, Cell.Features)
+	results, err := Map(cells, Cell.Extract)
 	if err != nil {
 		return features.Set{}, err
 	}
@@ -247,7 +306,10 @@ func (s *session) extractTable(folder string) (features.Set, error) {
 	}
 	for i, c := range cells {
 		r := results[i]
-		row := features.Row{CellID: c.ID, Life: c.Life, Labels: c.Labels}
+		row := features.Row{CellID: c.ID, Life: r.Life, Lived: r.Lived, Labels: c.Labels, Extra: r.Extra}
+		if slices.Contains(r.Flags, schemas.FlagPoorReadings) {
+			row.Labels["flags"] = string(schemas.FlagPoorReadings)
+		}
 		if r.Protocol != "" {
 			row.Labels[protocolColumn] = r.Protocol
 		}

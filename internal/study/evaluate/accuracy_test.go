@@ -1,13 +1,18 @@
 package evaluate
 
 import (
+	"cmp"
 	"io"
 	"math"
+	"slices"
+	"strings"
 	"testing"
 
+	"github.com/cellspan/cellspan/features"
 	"github.com/cellspan/cellspan/internal/files/dataset"
 	"github.com/cellspan/cellspan/internal/testkit"
 	"github.com/cellspan/cellspan/internal/testkit/realdata"
+	"github.com/cellspan/cellspan/predictor"
 	"github.com/cellspan/cellspan/predictor/train"
 	"github.com/cellspan/cellspan/schemas"
 )
@@ -33,24 +38,68 @@ func TestAccuracyOnRealCells(t *testing.T) {
 			t.Errorf("on a new batch: %+v, want PICP 63", s.Figures)
 		}
 	})
-	calibrated := try(listed, train.Options{Method: train.Calibrated})
-	t.Run("the calibrated method meets its bounds on random splits", func(t *testing.T) {
-		if s := calibrated.Summary(); s.RMSE > 125 || s.MAPE > 9.7 || s.PICP < 94 || s.MPIW > 450 || s.AIS > 600 || s.Extrapolated > 10 {
+	t.Run("the calibrated method is sharp on random splits", func(t *testing.T) {
+		if s := try(listed, train.Options{}).Summary(); s.RMSE > 125 || s.MAPE > 10 || s.PICP < 94 || s.MPIW > 520 || s.AIS > 640 || s.Extrapolated > 10 {
 			t.Errorf("got %+v", s.Figures)
 		}
 	})
-	t.Run("the calibrated method holds what it says at other coverages", func(t *testing.T) {
+	t.Run("on a new batch it holds what it says, at every coverage", func(t *testing.T) {
+		run := try(byBatch, train.Options{})
+		if s := run.Summary(); s.RMSE > 170 || s.PICP < 92 || s.AIS > 840 {
+			t.Errorf("got %+v", s.Figures)
+		}
 		for _, coverage := range []float64{0.5, 0.8, 0.9} {
-			// One and a half standard errors of a share of 124 cells.
-			slack := 150 * math.Sqrt(coverage*(1-coverage)/124)
-			if s := testkit.Must(calibrated.At(coverage)).Summary(); math.Abs(s.PICP-100*coverage) > slack {
+			if s := testkit.Must(run.At(coverage)).Summary(); s.PICP < 100*coverage-2 || s.PICP > 100*coverage+8 {
 				t.Errorf("at %v it holds %.1f%%", coverage, s.PICP)
 			}
 		}
 	})
-	t.Run("the calibrated method meets its bounds on a new batch", func(t *testing.T) {
-		if s := try(byBatch, train.Options{Method: train.Calibrated}).Summary(); s.RMSE > 170 || s.PICP < 88 || s.AIS > 820 {
+	t.Run("and in every batch without resistance and charge time, with the steady features or without", func(t *testing.T) {
+		bare := byBatch
+		bare.Set = keep(bare.Set, func(name string) bool {
+			return !strings.Contains(name, "IR_") && !strings.Contains(name, "charge_time")
+		})
+		unsteady := bare
+		unsteady.Set = keep(bare.Set, func(name string) bool { return !features.IsExtra(name) })
+		for _, plan := range []Plan{bare, unsteady} {
+			s := try(plan, train.Options{}).Summary()
+			if s.PICP < 92 || slices.ContainsFunc(s.Splits, func(batch Split) bool { return batch.PICP < 85 }) {
+				t.Errorf("with %v: %+v", s.Features, s.Splits)
+			}
+		}
+	})
+	t.Run("living cells are evidence", func(t *testing.T) {
+		young := listed
+		young.CensorAt, young.Folds = 700, listed.Folds[:10]
+		if s := try(young, train.Options{Trees: 100}).Summary(); s.RMSE > 160 || s.PICP < 92 {
 			t.Errorf("got %+v", s.Figures)
+		}
+		if s := try(young, train.Options{Method: train.Paper, Trees: 50}).Summary(); s.RMSE < 300 {
+			t.Errorf("the plain forest, which leaves them out, got %+v", s.Figures)
+		}
+	})
+	t.Run("a batch's own error is learnt from its first cells to end", func(t *testing.T) {
+		const first = 20
+		short := byBatch.Folds[1] // the batch that the others predict a fifth too long
+		base := testkit.Must(train.Fit(t.Context(), byBatch.Training(short), train.Options{Seed: 1}))
+		fleet := features.Set{Names: byBatch.Set.Names}
+		for _, row := range short.Test() {
+			fleet.Rows = append(fleet.Rows, byBatch.Set.Rows[row])
+		}
+		slices.SortFunc(fleet.Rows, func(a, b features.Row) int { return cmp.Compare(a.Life, b.Life) })
+		now := Plan{Set: fleet, CensorAt: fleet.Rows[first-1].Life}
+		adapted := testkit.Must(train.Adapt(base, now.Training(nil), nil))
+		var later Part
+		for row := first; row < len(fleet.Rows); row++ {
+			later.Rows = append(later.Rows, row)
+		}
+		figures := func(m *predictor.Model) Figures {
+			return score(now.test(Fold{later}, forest{m}, 0.95).predictions[0], 0.95)
+		}
+		before, after := figures(base), figures(adapted)
+		t.Logf("before %+v, after %+v", before, after)
+		if after.MAPE >= before.MAPE || after.MPIW >= before.MPIW || after.PICP < 90 {
+			t.Errorf("before %+v, after %+v", before, after)
 		}
 	})
 }

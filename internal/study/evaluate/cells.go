@@ -22,8 +22,10 @@ type Cells struct {
 	leftOut map[string]bool
 }
 
-// NewCells leaves out the cells named in exclude and, with a warning, those with no life.
+// NewCells leaves out the cells named in exclude and, with a warning, those with no life. Living cells are
+// kept to train on.
 func NewCells(set features.Set, exclude []string, warn func(string)) (Cells, error) {
+	set = set.WithExtra()
 	c := Cells{set: set, leftOut: map[string]bool{}}
 	c.set.Rows = slices.SortedFunc(slices.Values(set.Rows), func(a, b features.Row) int { return cmp.Compare(a.CellID, b.CellID) })
 	for _, id := range exclude {
@@ -33,11 +35,14 @@ func NewCells(set features.Set, exclude []string, warn func(string)) (Cells, err
 		c.leftOut[id] = true
 	}
 	var lifeless []string
+	living := 0
 	for i, row := range c.set.Rows {
 		switch {
 		case c.leftOut[row.CellID]:
 		case i > 0 && row.CellID == c.set.Rows[i-1].CellID:
 			return c, fmt.Errorf("cell %q is repeated: it could be trained and tested on at once, so keep one row for each cell", row.CellID)
+		case math.IsNaN(row.Life) && row.Lived > 0:
+			living++
 		case math.IsNaN(row.Life):
 			lifeless = append(lifeless, row.CellID)
 		case row.Life <= 0 || math.IsInf(row.Life, 0):
@@ -48,11 +53,14 @@ func NewCells(set features.Set, exclude []string, warn func(string)) (Cells, err
 		c.leftOut[id] = true
 	}
 	c.set.Rows = slices.DeleteFunc(c.set.Rows, func(row features.Row) bool { return c.leftOut[row.CellID] })
-	if len(c.set.Rows) == 0 {
+	if len(c.set.Rows) == living {
 		return c, errors.New("no cell has a cycle_life to be scored against")
 	}
 	if len(lifeless) > 0 {
 		warn(fmt.Sprintf("cycle_life is missing for %d of %d cells, such as %q: they are left out", len(lifeless), len(set.Rows), lifeless[0]))
+	}
+	if living > 0 {
+		warn(fmt.Sprintf("%d of %d cells are still alive: they are trained on but cannot be scored, so the scores are those of the shorter-lived", living, len(set.Rows)))
 	}
 	return c, nil
 }

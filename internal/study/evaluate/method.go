@@ -2,6 +2,7 @@ package evaluate
 
 import (
 	"context"
+	"math"
 	"slices"
 
 	"github.com/cellspan/cellspan/features"
@@ -26,7 +27,8 @@ func (f forest) Features() []string { return f.Card().Features }
 type Method func(ctx context.Context, set features.Set, warn func(string)) (Model, error)
 
 // NewMethod returns the forest or the baseline that o names. A baseline tunes itself, and of o it
-// heeds only Select: it is then given the features that the paper's forest selects.
+// heeds only Select: it is then given the features that the paper's forest selects. Like that forest, it
+// sees neither the extra figures nor the living cells.
 func NewMethod(o train.Options) Method {
 	o.SkipHeldOut, o.Progress = true, nil
 	method := baseline.Method(o.Method)
@@ -39,6 +41,8 @@ func NewMethod(o train.Options) Method {
 		}
 	}
 	return func(ctx context.Context, set features.Set, warn func(string)) (Model, error) {
+		set = keep(set.WellRead(), func(name string) bool { return !features.IsExtra(name) })
+		set.Rows = slices.DeleteFunc(set.Rows, func(row features.Row) bool { return math.IsNaN(row.Life) })
 		if o.Select {
 			names, err := train.Features(ctx, set, train.Options{Method: train.Paper, Select: true, Seed: o.Seed, Warn: warn})
 			if err != nil {

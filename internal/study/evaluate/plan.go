@@ -27,6 +27,8 @@ type Plan struct {
 	// Pooled says that scores are taken over all test cells together, not averaged over the folds.
 	Pooled bool
 	Folds  []Fold
+	// CensorAt, unless 0, shows each model its training cells as they stood at that cycle.
+	CensorAt float64
 }
 
 // A Fold is one model's test cells, in parts that are also scored by themselves.
@@ -36,6 +38,36 @@ type Fold []Part
 type Part struct {
 	Name string
 	Rows []int
+	// living are held out with the rows, and have no life to be scored against.
+	living []int
+}
+
+// scorable moves the living cells out of the parts' rows, and drops the parts and folds that this empties.
+func (p Plan) scorable() (Plan, error) {
+	var folds []Fold
+	for _, fold := range p.Folds {
+		var kept Fold
+		var living []int
+		for _, part := range fold {
+			part.Rows = slices.DeleteFunc(slices.Clone(part.Rows), func(row int) bool {
+				alive := math.IsNaN(p.Set.Rows[row].Life)
+				if alive {
+					living = append(living, row)
+				}
+				return alive
+			})
+			if len(part.Rows) > 0 {
+				kept = append(kept, part)
+			}
+		}
+		if len(kept) > 0 {
+			kept[0].living, folds = living, append(folds, kept)
+		}
+	}
+	if p.Folds = folds; len(folds) == 0 {
+		return p, errors.New("every test cell is still alive, so there is no life to score against")
+	}
+	return p, nil
 }
 
 // Stratified deals the cells into folds so that each has its share of every charge group, or else of
@@ -65,7 +97,7 @@ func (c Cells) Stratified(folds, repeats int, seed uint64) (Plan, error) {
 			p.Folds = append(p.Folds, Fold{part})
 		}
 	}
-	return p, nil
+	return p.scorable()
 }
 
 const maxRepeats = 1000
@@ -111,7 +143,7 @@ func (c Cells) Listed(splits [][]string) (Plan, error) {
 		}
 		p.Folds = append(p.Folds, Fold{part})
 	}
-	return p, nil
+	return p.scorable()
 }
 
 // ByGroup leaves out each value of a column in turn.
@@ -127,7 +159,7 @@ func (c Cells) ByGroup(column string) (Plan, error) {
 	for _, g := range groups {
 		p.Folds = append(p.Folds, Fold{g})
 	}
-	return p, nil
+	return p.scorable()
 }
 
 // Original trains on the cells whose original_split is train, and tests on each of its other values.
@@ -140,7 +172,7 @@ func (c Cells) Original() (Plan, error) {
 	if len(tests) == len(groups) || len(tests) == 0 {
 		return Plan{}, fmt.Errorf("%s must be train for some cells, and name a test set, such as primary, for the others", originalColumn)
 	}
-	return Plan{Set: set, Pooled: true, Folds: []Fold{tests}, Description: "the original split, pooled over its test cells"}, nil
+	return Plan{Set: set, Pooled: true, Folds: []Fold{tests}, Description: "the original split, pooled over its test cells"}.scorable()
 }
 
 // groups returns the cells of each value of a column, and the set without that column as a feature.
@@ -188,11 +220,16 @@ func (f Fold) Test() []int {
 // Training returns the cells that a fold's model may see.
 func (p Plan) Training(f Fold) features.Set {
 	tested := make([]bool, len(p.Set.Rows))
-	for _, row := range f.Test() {
-		tested[row] = true
+	for _, part := range f {
+		for _, row := range slices.Concat(part.Rows, part.living) {
+			tested[row] = true
+		}
 	}
 	set := features.Set{Source: p.Set.Source, Names: p.Set.Names}
 	for i, row := range p.Set.Rows {
+		if p.CensorAt > 0 && (row.Life > p.CensorAt || row.Lived > p.CensorAt) {
+			row.Life, row.Lived = math.NaN(), p.CensorAt
+		}
 		if !tested[i] {
 			set.Rows = append(set.Rows, row)
 		}

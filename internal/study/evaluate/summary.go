@@ -41,7 +41,7 @@ func (r *Run) Summary() Summary {
 	s := Summary{Coverage: r.Coverage, Design: r.Plan.Description, Cells: len(r.Plan.Set.Rows)}
 	used := map[string]bool{}
 	for k, f := range r.folds {
-		trained := s.Cells - len(r.Plan.Folds[k].Test())
+		trained := s.Cells - len(r.Plan.Folds[k].Test()) - len(r.Plan.Folds[k][0].living)
 		for _, part := range f.predictions {
 			s.Splits = append(s.Splits, Split{
 				Name: part[0].Split, TrainingCells: trained, TestCells: len(part), Features: len(f.features),

@@ -4,6 +4,7 @@ package explain
 
 import (
 	"context"
+	"math"
 	"math/rand/v2"
 	"runtime"
 	"slices"
@@ -23,13 +24,13 @@ type subject struct {
 }
 
 // subjects draws up to limit of the rows, so that large tables take no longer, and keeps those that
-// the model answers for.
+// have ended and that the model answers for.
 func subjects(model evaluate.Model, set features.Set, limit int, random *rand.Rand) []subject {
 	order := random.Perm(len(set.Rows))
 	var drawn []subject
 	for _, i := range order[:min(limit, len(order))] {
 		s := subject{model: model, features: evaluate.FeaturesOf(set, set.Rows[i]), life: set.Rows[i].Life}
-		if _, err := model.Predict(s.features, schemas.DefaultCoverage); err == nil {
+		if _, err := model.Predict(s.features, schemas.DefaultCoverage); err == nil && !math.IsNaN(s.life) {
 			drawn = append(drawn, s)
 		}
 	}

@@ -72,7 +72,7 @@ func pValue(p float64) string {
 }
 
 func withUnit(feature string) string {
-	for _, d := range features.Table() {
+	for _, d := range slices.Concat(features.Table(), features.ExtraTable()) {
 		if d.Name == feature && d.Unit != "" {
 			return fmt.Sprintf("%s (%s)", feature, d.Unit)
 		}
@@ -91,6 +91,12 @@ func (s *Study) Settings() string {
 		if count.value > 0 {
 			flags = append(flags, fmt.Sprintf("--%s %d", count.flag, count.value))
 		}
+	}
+	if o.BatchError != nil {
+		flags = append(flags, fmt.Sprint("--batch-error ", *o.BatchError))
+	}
+	if o.AllFeatures {
+		flags = append(flags, "--all-features")
 	}
 	if o.Select {
 		flags = append(flags, "--select")

@@ -22,6 +22,11 @@ type guess struct {
 	scatter float64 // mean absolute deviation of the forest's distribution of residuals
 	// overreach is the part of an extrapolated cell's centre that comes from outside the training range.
 	overreach float64
+	// These deviations of log life add to what the calibration gives. unseen is for what training could not
+	// show: a life past any that has ended, and the noise of the cell's own logger.
+	batch, unseen float64
+	// stretch, above 1, widens the whole range.
+	stretch float64
 	strangeness
 }
 
@@ -33,28 +38,41 @@ const (
 )
 
 // newGuess corrects the trend by the residuals of the cells that the forest finds similar.
-func newGuess(trend float64, w forest.Weights, residual func(row int) float64, s strangeness) guess {
+func newGuess(trend float64, w forest.Weights, residual func(row int) (mean, doubt float64), s strangeness) guess {
 	var shift, scatter float64
 	for _, n := range w {
-		shift += float64(n.Weight * residual(n.Row))
+		mean, _ := residual(n.Row)
+		shift += float64(n.Weight * mean)
 	}
 	for _, n := range w {
-		scatter += float64(n.Weight * math.Abs(residual(n.Row)-shift))
+		mean, doubt := residual(n.Row)
+		scatter += float64(n.Weight * combined(math.Abs(mean-shift), doubt))
 	}
 	return guess{centre: clamp(trend+shift, 0, math.Log(MaxLife)), scatter: scatter, strangeness: s}
 }
 
-func calibrate(guesses []guess, logLives []float64) Calibration {
+// combined is the size of the sum of two independent errors, and exactly a if b is 0.
+func combined(a, b float64) float64 {
+	if b == 0 {
+		return a
+	}
+	return math.Hypot(a, b)
+}
+
+// calibrate also returns the log lives that it used, which for living cells are made up.
+func calibrate(guesses []guess, logLives []float64, living []bool) (Calibration, []float64) {
 	var c Calibration
 	for _, g := range guesses {
 		c.Scatter += g.scatter / float64(len(guesses))
 	}
-	c.Scatter = rounded(c.Scatter)
+	if c.Scatter = rounded(c.Scatter); living != nil {
+		logLives = completed(guesses, logLives, living, c)
+	}
 	for i, g := range guesses {
 		c.Errors = append(c.Errors, c.errorOf(g, logLives[i]))
 	}
 	slices.Sort(c.Errors)
-	return c
+	return c, logLives
 }
 
 func (c Calibration) errorOf(g guess, logLife float64) float64 {
@@ -103,7 +121,9 @@ func (c Calibration) quantiles(g guess, levels ...float64) []float64 {
 		if (level < 0.5) == (g.overreach > 0) {
 			side += back
 		}
-		offset := min(side*c.errorAt(math.Abs(2*level-1)), maxLogOffset)
+		share := math.Abs(2*level - 1)
+		normal := math.Hypot(g.batch, g.unseen) * math.Sqrt2 * math.Erfinv(min(share, 1-1e-15))
+		offset := min(combined(side*c.errorAt(share), normal)*max(1, g.stretch), maxLogOffset)
 		lives[i] = math.Exp(g.centre + math.Copysign(offset, level-0.5))
 	}
 	return lives

@@ -19,7 +19,26 @@ const (
 // Data is the training cells, in order of rising life.
 type Data struct {
 	Columns [][]float64 // one for each feature, NaN where unknown
-	Lives   []float64
+	Lives   []float64   // of a living cell, the cycles that it has lived
+
+	// The rest is for the calibrated method, and each is nil where it would say nothing.
+	Roles   []Role // by feature
+	Living  []bool // by cell
+	Batches []int  // by cell, numbered from 0
+}
+
+// IsLiving reports whether a cell had not ended.
+func (d Data) IsLiving(row int) bool { return d.Living != nil && d.Living[row] }
+
+// Ended counts the cells whose lives are known.
+func (d Data) Ended() int {
+	ended := len(d.Lives)
+	for _, living := range d.Living {
+		if living {
+			ended--
+		}
+	}
+	return ended
 }
 
 // Row returns one cell's features.
@@ -33,20 +52,24 @@ func (d Data) Row(i int) []float64 {
 
 // WithFeatures keeps the listed features.
 func (d Data) WithFeatures(features []int) Data {
-	return Data{Columns: Pick(d.Columns, features), Lives: d.Lives}
+	d.Columns, d.Roles = Pick(d.Columns, features), Pick(d.Roles, features)
+	return d
 }
 
 // WithRows keeps the listed cells, which must be in rising order.
 func (d Data) WithRows(rows []int) Data {
-	kept := Data{Columns: slices.Clone(d.Columns), Lives: Pick(d.Lives, rows)}
+	kept := Data{Columns: slices.Clone(d.Columns), Lives: Pick(d.Lives, rows), Roles: d.Roles, Living: Pick(d.Living, rows), Batches: Pick(d.Batches, rows)}
 	for f, column := range d.Columns {
 		kept.Columns[f] = Pick(column, rows)
 	}
 	return kept
 }
 
-// Pick returns the elements at the given indexes.
+// Pick returns the elements at the given indexes, or nil of nil.
 func Pick[T any](all []T, indexes []int) []T {
+	if all == nil {
+		return nil
+	}
 	picked := make([]T, len(indexes))
 	for i, index := range indexes {
 		picked[i] = all[index]

@@ -15,6 +15,7 @@ type Estimate struct {
 	e      *Estimator
 	forest *forest.Forest
 	x      []float64 // as the trees see it
+	values []float64
 	scores []float64
 	guess  guess
 }
@@ -36,7 +37,7 @@ func (e *Estimator) EstimateAll(cells [][]float64) []Estimate {
 		if points[i] = scores; e.Trend == nil {
 			points[i] = x
 		}
-		all[i] = Estimate{e: e, forest: planted, x: points[i], scores: scores}
+		all[i] = Estimate{e: e, forest: planted, x: points[i], values: x, scores: scores}
 	}
 	for i, w := range planted.WeightsOf(points) {
 		all[i].Weights, all[i].guess = w, e.guess(all[i].scores, w)
@@ -51,11 +52,39 @@ func (e *Estimator) guess(scores []float64, w forest.Weights) guess {
 		return guess{strangeness: strange}
 	}
 	trend := e.Trend.at(known.within(scores, reach))
-	g := newGuess(trend, w, func(row int) float64 { return e.targets[row] }, strange)
+	g := newGuess(trend, w, func(row int) (mean, doubt float64) { return e.targets[row], e.doubts[row] }, strange)
+	if g.unseen = unseenSlope * max(0, g.centre-e.horizon); e.Batch != nil {
+		g.batch = e.Batch.Deviation
+	}
 	if strange.extrapolated {
 		g.overreach = trend - e.Trend.at(known.within(scores, 0))
 	}
 	return g
+}
+
+// WithNoise widens the range by how far an error of that size in each steady feature would move the trend.
+func (est Estimate) WithNoise(noise float64) Estimate {
+	for f, role := range est.e.Roles {
+		if role == Steady && noise > 0 {
+			scale, v := est.e.Scales[f], est.values[f]
+			moved := est.e.Trend.Slopes[f] * (scale.score(v+noise) - scale.score(v-noise)) / 2
+			est.guess.unseen = math.Hypot(est.guess.unseen, orZero(moved))
+		}
+	}
+	return est
+}
+
+// WithBias gives the estimate for a cell of a batch whose error is partly known.
+func (est Estimate) WithBias(b Bias) Estimate {
+	est.guess.centre, est.guess.batch = clamp(est.guess.centre+b.Shift, 0, math.Log(MaxLife)), b.Deviation
+	return est
+}
+
+// Stretched gives the estimate for a cell that is unlike the training cells in a way that its features do
+// not show. No held-out cell can say by how much to widen its range, so this is a rule.
+func (est Estimate) Stretched() Estimate {
+	est.guess.stretch = 1.5
+	return est
 }
 
 // CheckCoverage refuses what is not a share.

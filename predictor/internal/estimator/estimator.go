@@ -23,31 +23,46 @@ type Settings struct {
 	Seed                 uint64
 }
 
-// DefaultSettings returns a method's settings for a table of the given size.
-func DefaultSettings(method string, cells, features int) Settings {
+// DefaultSettings returns a method's settings for a table.
+func DefaultSettings(method string, d Data) Settings {
+	cells, features := len(d.Lives), len(d.Columns)
 	if method == Paper {
 		return Settings{Trees: 1000, MTry: max(1, 2*features/3), MinLeaf: 3}
 	}
-	return Settings{Trees: 500, MTry: max(1, features/3), MinLeaf: max(1, int(math.Sqrt(float64(cells))/10))}
+	return Settings{Trees: 500, MTry: max(1, features/3), MinLeaf: max(1, int(math.Sqrt(float64(cells))/10), d.steadyLeaf())}
 }
 
-// Narrowed keeps the share of features tried at a split when only some of all are left.
-func (s Settings) Narrowed(some, all int) Settings {
-	s.MTry = (s.MTry*some + all - 1) / all
+// steadyLeaf is the smallest leaf that keeps the steady features steady. The fewer the features, the more
+// often the trees cut each, and the more a little noise in one would move the forest's answer.
+func (d Data) steadyLeaf() int {
+	const leavesTimesFeatures = 18
+	if !d.HasSteady() {
+		return 1
+	}
+	return max(1, min((leavesTimesFeatures+len(d.Columns)/2)/len(d.Columns), len(d.Lives)/10))
+}
+
+// Narrowed returns the settings for other features than the given number. It keeps the share tried at a split.
+func (s Settings) Narrowed(d Data, features int) Settings {
+	s.MTry, s.MinLeaf = (s.MTry*len(d.Columns)+features-1)/features, max(s.MinLeaf, d.steadyLeaf())
 	return s
 }
 
-// Parameters are what is fitted besides the trees. Trend and Calibration are nil for the paper's method.
+// Parameters are what is fitted besides the trees. Only Scales is set for the paper's method.
 type Parameters struct {
 	Scales      []Scale      `json:"scales"`
 	Trend       *Trend       `json:"trend"`
 	Calibration *Calibration `json:"calibration"`
+	// Batch is nil in a model file of version 1.
+	Batch *BatchError `json:"batch,omitempty"`
 }
 
 // Estimator is safe for concurrent use.
 type Estimator struct {
 	Problem
 	Trees []forest.Tree
+	// Spare holds the columns and roles of features that it does not use, for its model to keep.
+	Spare Data
 	// forest is planted on first use, which a model that is only trained and saved never comes to.
 	forest func() (*forest.Forest, error)
 }
@@ -64,6 +79,10 @@ func newEstimator(p *Problem, trees []forest.Tree) *Estimator {
 // Fit grows the forest, scores it out of bag at the given coverage, and calibrates it if the method does.
 func (p *Problem) Fit(ctx context.Context, s Settings, coverage float64) (*Estimator, HeldOut, error) {
 	const folds = 20
+	return p.fit(ctx, s, coverage, folds)
+}
+
+func (p *Problem) fit(ctx context.Context, s Settings, coverage float64, folds int) (*Estimator, HeldOut, error) {
 	if err := p.checkSize(s); err != nil {
 		return nil, HeldOut{}, err
 	}

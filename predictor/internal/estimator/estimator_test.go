@@ -25,7 +25,7 @@ func TestScoresAreTheSameInAnyUnitAndLogarithmicWhereThatHelps(t *testing.T) {
 		z := r.NormFloat64()
 		skewed, inOtherUnit, centred = append(skewed, math.Exp(z)), append(inOtherUnit, -1e-9*math.Exp(z)), append(centred, z)
 	}
-	a, b, c := newScale(skewed), newScale(inOtherUnit), newScale(centred)
+	a, b, c := newScale(skewed, Plain), newScale(inOtherUnit, Plain), newScale(centred, Plain)
 	for i := range skewed {
 		if got, want := a.score(skewed[i]), c.score(centred[i]); math.Abs(got-want) > 0.01 || math.Abs(got+b.score(inOtherUnit[i])) > 1e-5 {
 			t.Fatalf("scores %v, %v and %v should agree", got, -b.score(inOtherUnit[i]), want)
@@ -56,7 +56,7 @@ func TestTheTrendFindsThePlaneDespiteIdleFeaturesAndAWrongLife(t *testing.T) {
 		points, y = append(points, d.Row(row)), append(y, math.Log(life))
 	}
 	y[3] += math.Log(10)
-	got := fitTrend(points, y, Indexes(len(y)))
+	got := (&Problem{Data: d, points: points, logLives: y}).fitTrend(Indexes(len(y)))
 	if math.Abs(got.Intercept-7) > 0.02 || math.Abs(got.Slopes[0]-0.3) > 0.02 || !within(-0.015, 0.015, got.Slopes[1:]...) {
 		t.Errorf("got %+v", got)
 	}

@@ -12,6 +12,7 @@ type familiar struct {
 	points   [][]float64 // their scores
 	trained  []interval  // each feature's range over all training cells
 	accepted []interval  // and the wider one, outside which a cell is extrapolated
+	local    []bool      // by feature, whether only the forest reads it
 	usual    float64     // a training cell's median distance from its neighbours
 	limit    float64     // the remoteness past which a cell is extrapolated
 }
@@ -60,6 +61,10 @@ func newFamiliar(d Data, scales []Scale, scores [][]float64) *familiar {
 		trained, accepted := intervalsOf(column, scales[j])
 		f.trained, f.accepted = append(f.trained, trained), append(f.accepted, accepted)
 	}
+	f.local = slices.Repeat([]bool{true}, len(d.Columns))
+	for _, j := range d.trendFeatures() {
+		f.local[j] = false
+	}
 	var distances []float64
 	for _, i := range Spread(len(f.rows), maxProbes) {
 		distance, _ := f.distance(f.points[i], f.rows[i])
@@ -107,13 +112,21 @@ func (f *familiar) distance(scores []float64, self int) (mean float64, nearest i
 }
 
 // measure takes scores that are all known. self is the cell's row if it is a training cell, or else -1.
+// A forest answers alike for all values past its training range, so a local feature that lies there makes the
+// cell extrapolated, but no more remote for lying further.
 func (f *familiar) measure(scores []float64, self int) strangeness {
-	d, nearest := f.distance(scores, self)
+	felt := slices.Clone(scores)
+	for j, local := range f.local {
+		if local {
+			felt[j] = clamp(felt[j], f.trained[j].low, f.trained[j].high)
+		}
+	}
+	d, nearest := f.distance(felt, self)
 	remoteness := d / f.usual
 	s := strangeness{extrapolated: remoteness > f.limit, remoteness: remoteness, beyond: remoteness / f.limit / 2, nearest: nearest}
 	for j, score := range scores {
 		s.extrapolated = s.extrapolated || f.accepted[j].outside(score) > 0
-		s.beyond = max(s.beyond, f.trained[j].outside(score)/reach)
+		s.beyond = max(s.beyond, f.trained[j].outside(felt[j])/reach)
 	}
 	return s
 }

@@ -38,7 +38,7 @@ func (p *Problem) NewTrial(ctx context.Context, folds int) (*Trial, error) {
 			inFold[t.probes[i]] = true
 		}
 		rest := slices.DeleteFunc(Indexes(len(inFold)), func(row int) bool { return inFold[row] })
-		trend := fitTrend(p.points, p.logLives, rest)
+		trend := p.fitTrend(rest)
 		for i := fold; i < len(t.probes); i += folds {
 			t.trends[i], t.strange[i] = trend, p.familiar().measure(withZeros(p.points[t.probes[i]]), t.probes[i])
 		}
@@ -86,7 +86,7 @@ func (t *Trial) weights(trees []forest.Tree, limit int) (weights []forest.Weight
 	return weights, fewest
 }
 
-// judge scores the probes. For the calibrated method it also returns the calibration that they give.
+// judge scores the probes that have ended. For the calibrated method it also returns the calibration that they give.
 func (t *Trial) judge(weights []forest.Weights, coverage float64) (HeldOut, *Calibration) {
 	var lives []float64
 	var ranges []accuracy.Range
@@ -106,10 +106,18 @@ func (t *Trial) judge(weights []forest.Weights, coverage float64) (HeldOut, *Cal
 		return HeldOut{len(lives), accuracy.Score(lives, ranges, coverage)}, nil
 	}
 	guesses := t.guesses(weights)
-	c := calibrate(guesses, Pick(t.logLives, t.probes))
+	c, logLives := calibrate(guesses, Pick(t.logLives, t.probes), Pick(t.Living, t.probes))
 	for i, g := range guesses {
-		others := c.without(g, t.logLives[t.probes[i]])
-		add(t.probes[i], others.mean(g), others.quantiles(g, low, high))
+		if !t.IsLiving(t.probes[i]) {
+			others := c.without(g, logLives[i])
+			if t.Batch != nil {
+				g.batch = t.Batch.Deviation
+			}
+			add(t.probes[i], others.mean(g), others.quantiles(g, low, high))
+		}
+	}
+	if len(lives) == 0 {
+		return HeldOut{}, &c
 	}
 	return HeldOut{len(lives), accuracy.Score(lives, ranges, coverage)}, &c
 }
@@ -118,7 +126,7 @@ func (t *Trial) judge(weights []forest.Weights, coverage float64) (HeldOut, *Cal
 func (t *Trial) guesses(weights []forest.Weights) []guess {
 	guesses := make([]guess, len(t.probes))
 	for i, row := range t.probes {
-		residual := func(row int) float64 { return t.residual(t.trends[i], row) }
+		residual := func(row int) (mean, doubt float64) { return t.residual(t.trends[i], row) }
 		guesses[i] = newGuess(t.trends[i].at(t.points[row]), weights[i], residual, t.strange[i])
 	}
 	return guesses

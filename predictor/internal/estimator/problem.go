@@ -23,17 +23,19 @@ type Problem struct {
 	// The calibrated method's.
 	points   [][]float64 // each cell's scores
 	logLives []float64
+	doubts   []float64 // of the targets
+	horizon  float64
 }
 
 // NewProblem fits all that comes before the forest.
 func NewProblem(d Data, method string) *Problem {
 	p := &Problem{Data: d}
-	for _, column := range d.Columns {
-		p.Scales = append(p.Scales, newScale(column))
+	for f, column := range d.Columns {
+		p.Scales = append(p.Scales, newScale(column, d.role(f)))
 	}
 	scores := p.score(method)
 	if method == Calibrated {
-		p.Trend = new(fitTrend(p.points, p.logLives, Indexes(len(d.Lives))))
+		p.Trend = new(p.fitTrend(Indexes(len(d.Lives))))
 	}
 	p.setTargets(scores)
 	return p
@@ -56,14 +58,23 @@ func (p *Problem) score(method string) [][]float64 {
 func (p *Problem) setTargets(columns [][]float64) {
 	p.table, p.targets = forest.NewTable(columns), p.Lives
 	if p.Trend != nil {
-		p.targets = make([]float64, len(p.Lives))
+		p.targets, p.doubts, p.horizon = make([]float64, len(p.Lives)), make([]float64, len(p.Lives)), p.Data.horizon()
 		for row := range p.targets {
-			p.targets[row] = p.residual(*p.Trend, row)
+			p.targets[row], p.doubts[row] = p.residual(*p.Trend, row)
 		}
 	}
 }
 
-func (p *Problem) residual(t Trend, row int) float64 { return p.logLives[row] - t.at(p.points[row]) }
+// residual returns what the trend leaves of a cell's log life. For a living cell that is the mean of what it
+// may yet be, and doubt is the mean distance from it.
+func (p *Problem) residual(t Trend, row int) (mean, doubt float64) {
+	seen := p.logLives[row] - t.at(p.points[row])
+	if !p.IsLiving(row) {
+		return seen, 0
+	}
+	mean, worth := above(seen / t.Noise)
+	return max(seen, rounded(t.Noise*mean)), rounded(t.Noise * math.Sqrt((1-worth)*2/math.Pi))
+}
 
 func (p *Problem) options(s Settings) forest.Options {
 	return forest.Options{MTry: s.MTry, MinLeaf: s.MinLeaf, Seed: s.Seed, RandomCuts: p.Trend != nil}

@@ -8,7 +8,7 @@ import (
 )
 
 // Scale turns a feature, whatever its unit, into a score: about 0 for a typical training cell, and about
-// ±1 for one a standard deviation away. It looks only at the feature's values, never at its name or at lives.
+// ±1 for one a standard deviation away. It never looks at lives.
 type Scale struct {
 	// Knee, unless 0, first replaces a value v by asinh(v/Knee). Far above the knee that is the
 	// logarithm, and it still has a value for a new cell at or across zero.
@@ -23,15 +23,21 @@ const (
 	maxScore = 100
 )
 
-// newScale takes logarithms where all values have one sign and that makes them less skewed.
-func newScale(column []float64) Scale {
+// newScale takes logarithms where all values have one sign and that makes them less skewed. A steady feature is
+// logged only above its median: its noise is the same for all cells, and the logarithm would magnify it near zero.
+func newScale(column []float64, role Role) Scale {
 	values := Known(column)
 	if len(values) == 0 {
 		return Scale{Spread: 1}
 	}
 	slices.Sort(values)
 	var s Scale
-	if low, high := values[0], values[len(values)-1]; low > 0 || high < 0 {
+	if median := math.Abs(values[len(values)/2]); role == Steady && median > 0 {
+		s.Knee = median
+		for i, v := range values {
+			values[i] = math.Asinh(v / median)
+		}
+	} else if low, high := values[0], values[len(values)-1]; low > 0 || high < 0 {
 		knee := min(math.Abs(low), math.Abs(high)) / 10
 		logs := make([]float64, len(values))
 		for i, v := range values {

@@ -14,6 +14,8 @@ import (
 type Trend struct {
 	Intercept float64   `json:"intercept"`
 	Slopes    []float64 `json:"slopes"`
+	// Noise is the deviation of log life about the plane. It is kept only where some cells are alive.
+	Noise float64 `json:"noise,omitempty"`
 }
 
 // A plane is settled long before these, and they bound its cost.
@@ -21,6 +23,9 @@ const (
 	trendCells    = 4000
 	trendFeatures = 64
 )
+
+// leastNoise keeps a few ended cells that happen to lie on a plane from making the living seem impossible.
+const leastNoise = 0.02
 
 func (t Trend) at(scores []float64) float64 {
 	sum := t.Intercept
@@ -38,11 +43,11 @@ func orZero(score float64) float64 {
 	return score
 }
 
-// fitTrend fits the listed cells. points holds each cell's scores.
-func fitTrend(points [][]float64, logLives []float64, rows []int) Trend {
+// fitTrend fits the listed cells.
+func (p *Problem) fitTrend(rows []int) Trend {
 	rows = Pick(rows, Spread(len(rows), trendCells))
-	points, y := Pick(points, rows), Pick(logLives, rows)
-	used := mostCorrelated(points, y)
+	points, y, living := Pick(p.points, rows), Pick(p.logLives, rows), Pick(p.Living, rows)
+	used := mostCorrelated(points, y, p.trendFeatures(), Data{Lives: y, Living: living}.Ended())
 	design := mat.NewDense(len(rows), 1+len(used), nil)
 	for i, point := range points {
 		design.Set(i, 0, 1)
@@ -50,24 +55,26 @@ func fitTrend(points [][]float64, logLives []float64, rows []int) Trend {
 			design.Set(i, 1+j, orZero(point[f]))
 		}
 	}
-	coefficients := robustRidge(design, y)
+	coefficients, noise := robustRidge(design, y, living)
 	t := Trend{Intercept: rounded(coefficients[0]), Slopes: make([]float64, len(points[0]))}
+	if living != nil {
+		t.Noise = rounded(noise)
+	}
 	for j, f := range used {
 		t.Slopes[f] = rounded(coefficients[1+j])
 	}
 	return t
 }
 
-// mostCorrelated keeps at most a feature for every two cells. With more, the plane can pass through
+// mostCorrelated keeps at most a feature for every two ended cells. With more, the plane can pass through
 // every cell and the noise cannot be told.
-func mostCorrelated(points [][]float64, y []float64) []int {
-	most := min(trendFeatures, len(y)/2)
-	features := Indexes(len(points[0]))
+func mostCorrelated(points [][]float64, y []float64, features []int, ended int) []int {
+	most := min(trendFeatures, ended/2)
 	if len(features) <= most {
 		return features
 	}
-	strength, column := make([]float64, len(features)), make([]float64, len(y))
-	for f := range strength {
+	strength, column := make([]float64, len(points[0])), make([]float64, len(y))
+	for _, f := range features {
 		for i, point := range points {
 			column[i] = orZero(point[f])
 		}
@@ -81,9 +88,11 @@ func mostCorrelated(points [][]float64, y []float64) []int {
 // round estimates the noise and the slopes' common size from the last fit (MacKay, Bayesian
 // interpolation, 1992). Slopes have a Student-t prior, so a few strong features escape the shrinking
 // that many idle ones call for, and Huber's weights keep an odd life from pulling the plane.
-func robustRidge(design *mat.Dense, y []float64) []float64 {
+//
+// A living cell's y is a bound. Each round gives it the value and the weight that make a Newton step on
+// the censored likelihood.
+func robustRidge(design *mat.Dense, bounds []float64, living []bool) (coefficients []float64, deviation float64) {
 	const (
-		rounds  = 10
 		freedom = 3 // of the prior
 		huber   = 2 // standard deviations
 		tiny    = 1e-12
@@ -91,7 +100,10 @@ func robustRidge(design *mat.Dense, y []float64) []float64 {
 	n, p := design.Dims()
 	weights, penalties, precisions := ones(n), ones(p), ones(p)
 	penalties[0] = 0
-	var coefficients []float64
+	y, worth, rounds := slices.Clone(bounds), ones(n), 10
+	if living != nil {
+		rounds = 30
+	}
 	weighted := mat.NewDense(p, n, nil)
 	for range rounds {
 		var variances []float64
@@ -99,25 +111,37 @@ func robustRidge(design *mat.Dense, y []float64) []float64 {
 		var residuals mat.VecDense
 		residuals.MulVec(design, mat.NewVecDense(p, coefficients))
 		residuals.SubVec(mat.NewVecDense(n, y), &residuals)
-		var squares, fitted, size float64
+		var squares, cells, fitted, size float64
 		for i, w := range weights {
-			squares += w * residuals.AtVec(i) * residuals.AtVec(i)
+			squares += w * worth[i] * residuals.AtVec(i) * residuals.AtVec(i)
+			cells += worth[i]
 		}
 		for j := 1; j < p; j++ {
 			fitted += 1 - penalties[j]*variances[j] // the share of this slope that the data settles
 			size += precisions[j] * coefficients[j] * coefficients[j]
 		}
-		noise := max(squares/max(float64(n)-1-fitted, 1), tiny)
+		noise := max(squares/max(cells-1-fitted, 1), tiny)
 		size = max(size/max(fitted, tiny), tiny)
 		for j := 1; j < p; j++ {
 			precisions[j] = (freedom + 1) / (freedom + (coefficients[j]*coefficients[j]+noise*variances[j])/size)
 			penalties[j] = clamp(noise*precisions[j]/size, 0.1, 1e4)
 		}
+		if deviation = math.Sqrt(noise); living != nil {
+			deviation = max(deviation, leastNoise)
+		}
 		for i := range weights {
-			weights[i] = min(1, huber*math.Sqrt(noise)/math.Abs(residuals.AtVec(i)))
+			miss := residuals.AtVec(i)
+			if living != nil && living[i] {
+				fit := y[i] - miss
+				var mean float64
+				mean, worth[i] = above((bounds[i] - fit) / deviation)
+				miss = max(deviation*mean, bounds[i]-fit)
+				y[i] = fit + miss/worth[i]
+			}
+			weights[i] = worth[i] * min(1, huber*deviation/math.Abs(miss))
 		}
 	}
-	return coefficients
+	return coefficients, deviation
 }
 
 // ridge minimises Σ weight·residual² + Σ penalty·coefficient². It also returns the variance of each

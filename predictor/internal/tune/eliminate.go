@@ -39,6 +39,9 @@ func (e Elimination) Run(ctx context.Context, d estimator.Data) ([]int, error) {
 			for row := fold; row < len(d.Lives); row += eliminationFolds {
 				// In logarithms, so that the few longest lives do not make the choice.
 				miss := math.Log(fitted.Estimate(narrow.Row(row)).Centre() / d.Lives[row])
+				if d.IsLiving(row) { // any longer life may yet be right
+					miss = min(miss, 0)
+				}
 				losses[step] += miss * miss
 			}
 		})
@@ -68,7 +71,7 @@ func (e Elimination) eliminate(ctx context.Context, d estimator.Data, sizes []in
 	var kept []int
 	for step, size := range sizes {
 		kept = slices.Sorted(slices.Values(ranked[:size]))
-		s := estimator.DefaultSettings(e.Method, len(d.Lives), size)
+		s := estimator.DefaultSettings(e.Method, d.WithFeatures(kept))
 		s.Trees, s.Seed = eliminationTrees, e.Seed
 		fitted, err := estimator.NewProblem(d.WithFeatures(kept), e.Method).Sketch(ctx, s)
 		if err != nil {

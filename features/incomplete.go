@@ -10,9 +10,9 @@ import (
 	"github.com/cellspan/cellspan/windowing"
 )
 
-// objection returns why the history supports no prediction, or "" if it does. Causes come before
+// whyIncomplete returns why the history supports no prediction, or "" if it does. Causes come before
 // their effects, so that the reason names what to mend.
-func (in *inputs) objection(h windowing.History) string {
+func (in *inputs) whyIncomplete(h windowing.History) string {
 	var reasons []string
 	for _, check := range []func() string{in.badArrival, in.badOrder, in.badScale, in.commonFault} {
 		if reason := check(); reason != "" {
@@ -22,7 +22,9 @@ func (in *inputs) objection(h windowing.History) string {
 	if len(reasons) == 0 && (h.Closed || in.lastSeen() == windowing.LastCycle) {
 		for _, check := range []func() string{in.missingCurve, in.missingCapacity, in.repeatedCurve, in.changedRate, in.suddenLoss, in.noisyCapacity} {
 			if reason := check(); reason != "" {
-				reasons = append(reasons, reason)
+				if reasons = append(reasons, reason); h.Closed && in.onlyPoorlyRead() {
+					in.flag(schemas.FlagPoorReadings)
+				}
 				break // each of these needs what the one before checks
 			}
 		}
@@ -32,6 +34,28 @@ func (in *inputs) objection(h windowing.History) string {
 		reasons = append(reasons, in.stillOpen(h))
 	}
 	return strings.Join(reasons, "; ")
+}
+
+// poorReadings are the findings that spoil single cycles, and that a fit over many can see through.
+var poorReadings = []schemas.Flag{schemas.FlagCoarseSampling, schemas.FlagCoarseVoltage, schemas.FlagNoisyVoltage, schemas.FlagNoisyCapacity}
+
+// mostNoise is the standard error of the steady features, as a share of nominal capacity, past which they
+// no longer tell a long life from a short one.
+const mostNoise = 0.005
+
+// onlyPoorlyRead reports whether the readings are poor, and yet the steady features stand: many cycles gave
+// them, at one current up to the end, and the last did not fall away.
+func (in *inputs) onlyPoorlyRead() bool {
+	a, nominal := in.ageing, in.profile.NominalCapacityAh
+	if len(a.cycles) < manyCycles || a.noise > mostNoise*nominal || a.fall > mostNoise*nominal {
+		return false
+	}
+	for _, n := range []int{windowing.FirstCurveCycle, windowing.LastCycle} {
+		if c := in.cycle(n); c != nil && c.Stands && in.otherRate(c) {
+			return false
+		}
+	}
+	return slices.ContainsFunc(poorReadings, func(f schemas.Flag) bool { return slices.Contains(in.flags, f) })
 }
 
 func (in *inputs) stillOpen(h windowing.History) string {
@@ -138,7 +162,7 @@ var faults = []struct {
 	{schemas.FlagCurveGlitch, "a curve that does not fit its capacity or the cycles around", "capacity curves are in Ah, and run from the high voltage down"},
 }
 
-// commonFault objects when most cycles are unusable, and names the first fault that many share.
+// commonFault names the first fault that many cycles share, if most are unusable.
 func (in *inputs) commonFault() string {
 	unusable := 0
 	for _, c := range in.cycles {
@@ -215,7 +239,7 @@ func (in *inputs) curveFault(n int) string {
 	return "has a curve that its sender flagged as unreliable"
 }
 
-// repeatedCurve objects to a ΔQ of nothing at all, which a model would take for a cell that never ages.
+// repeatedCurve finds a ΔQ of nothing at all, which a model would take for a cell that never ages.
 func (in *inputs) repeatedCurve() string {
 	if variance(in.deltaQ) > 0 {
 		return ""
@@ -243,7 +267,7 @@ func (in *inputs) missingCapacity() string {
 	return ""
 }
 
-// suddenLoss objects to a last cycle that drew clearly less than the one before. Lost data and a
+// suddenLoss finds a last cycle that drew clearly less than the one before. Lost data and a
 // failing cell look alike there, and call for opposite answers.
 func (in *inputs) suddenLoss() string {
 	n := len(in.capacity.values)
@@ -255,7 +279,7 @@ func (in *inputs) suddenLoss() string {
 }
 
 // noisyCapacity flags capacities that scatter, as a noisy current or a logger blind to the steps
-// makes them, and objects where the scatter drowns the ageing. The paper's cells stay under 0.08% of
+// makes them, and gives a reason where the scatter drowns the ageing. The paper's cells stay under 0.08% of
 // nominal. Cells that recover in rests scatter more, but then by little beside their ΔQ.
 func (in *inputs) noisyCapacity() string {
 	scatter := in.capacity.scatter()
@@ -269,10 +293,18 @@ func (in *inputs) noisyCapacity() string {
 	return ""
 }
 
-// changedRate objects to curves drawn at different currents, whose difference is not ageing.
+// sameRate is the share by which two discharges' currents may differ, and their curves still be compared.
+const sameRate = 0.05
+
+// otherRate reports whether a cycle is known to have been discharged at another current than most.
+func (in *inputs) otherRate(c *windowing.Screened) bool {
+	return c.DischargeCurrentA != nil && math.Abs(math.Abs(*c.DischargeCurrentA)-in.current) > sameRate*in.current
+}
+
+// changedRate finds curves drawn at different currents, whose difference is not ageing.
 func (in *inputs) changedRate() string {
 	a, b := in.early.DischargeCurrentA, in.late.DischargeCurrentA
-	if a == nil || b == nil || math.Abs(*a-*b) <= 0.05*math.Abs(*a) {
+	if a == nil || b == nil || math.Abs(*a-*b) <= sameRate*math.Abs(*a) {
 		return ""
 	}
 	in.flag(schemas.FlagRateChanged)
