@@ -20,19 +20,14 @@ func (p *partition) answer(ctx context.Context, r *review, window *windowing.Win
 		r.basis = 0 // no answer rests on it yet
 		return nil
 	}
-	var prediction *schemas.Result
-	if c.stage == stageClosed || c.prediction.revision > 0 {
-		if prediction = p.cache.prediction(c); prediction == nil || mayChangePrediction(r, status) {
-			result, err := p.predict(ctx, r, window.History(), settings)
-			if err != nil {
-				return err
-			}
-			prediction = &result
-			p.cache.keepPrediction(c, prediction)
+	if (c.stage == stageClosed || c.prediction.revision > 0) && mayChangePrediction(r, status) {
+		if err := p.predict(ctx, r, window.History(), settings); err != nil {
+			return err
 		}
 	}
-	if c.stage != stageClosed {
-		prediction = nil
+	var prediction *schemas.Result
+	if c.stage == stageClosed {
+		prediction = &schemas.Result{Status: c.predicted.status, Quantiles: c.predicted.quantiles}
 	}
 	capacities := status.Capacities
 	if prior := p.Prior(c.fleet, c.id); prior != (windowing.Prior{}) {
@@ -53,7 +48,7 @@ func (p *partition) answer(ctx context.Context, r *review, window *windowing.Win
 // Most reviews are of later cycles, and are spared the whole history.
 func mayChangePrediction(r *review, status windowing.Status) bool {
 	c := r.cell
-	return c.urgent || c.prediction.owed || r.basis != c.basis || r.tally != c.tally || status.Cycle <= lastJoined ||
+	return c.predicted == nil || c.urgent || c.prediction.owed || r.basis != c.basis || r.tally != c.tally || status.Cycle <= lastJoined ||
 		len(status.Changed) > 0 && status.Changed[0].Cycle <= lastJoined
 }
 
@@ -94,8 +89,9 @@ func (h *head) messageID(answer published) string {
 	return fmt.Sprint(h.createdAt, ".", answer.revision, ".", answer.hash)
 }
 
-func (p *partition) predict(ctx context.Context, r *review, history windowing.History, settings fleetSettings) (result schemas.Result, err error) {
+func (p *partition) predict(ctx context.Context, r *review, history windowing.History, settings fleetSettings) error {
 	c, started := r.cell, time.Now()
+	var result schemas.Result
 	if c.stage == stageClosed {
 		result = settings.model.Score(features.Extract(history), history.Profile, settings.coverage)
 	} else {
@@ -104,15 +100,16 @@ func (p *partition) predict(ctx context.Context, r *review, history windowing.Hi
 		result.Flags, result.Reason = []schemas.Flag{schemas.FlagReset}, "the cell was reset, and its new window has not closed"
 	}
 	result.Fleet, result.CellID = c.fleet, c.id
+	c.predicted = &predictedRange{result.Status, result.Quantiles}
 	if owed, err := revise(p, c, &c.prediction, result); !owed {
-		return result, err
+		return err
 	}
 	result.Revision, r.predicted = c.prediction.revision, result.Status
 	if err := post(&p.outbox, schemas.TopicPredictions.Subject(c.fleet, c.id), c.messageID(c.prediction), result); err != nil {
-		return result, err
+		return err
 	}
 	p.traceResult(ctx, c, started, p.outbox.messages[len(p.outbox.messages)-1])
-	return result, nil
+	return nil
 }
 
 // recordLife posts an outcome when the data shows a new end of life, and withdraws one that it no longer shows.

@@ -5,16 +5,11 @@ import (
 	"sync/atomic"
 	"time"
 
-	"github.com/cellspan/cellspan/schemas"
 	"github.com/cellspan/cellspan/windowing"
 )
 
-const (
-	// idleAfter is the silence after which a cached window gives way to any other.
-	idleAfter = 10 * time.Minute
-	// predictionBytes is about the memory that a result holds.
-	predictionBytes = 3 << 10
-)
+// idleAfter is the silence after which a cached window gives way to any other.
+const idleAfter = 10 * time.Minute
 
 // windowCache keeps some of a partition's windows in memory.
 type windowCache struct {
@@ -27,8 +22,6 @@ type cachedWindow struct {
 	cell   *cell
 	window *windowing.Window
 	bytes  int
-	// prediction is the window's at its last review, or nil. Each forecast starts from it.
-	prediction *schemas.Result
 }
 
 // get returns a cell's window, or nil.
@@ -38,21 +31,6 @@ func (w *windowCache) get(c *cell) *windowing.Window {
 	}
 	w.entries.MoveToBack(c.cached)
 	return c.cached.Value.(*cachedWindow).window
-}
-
-func (w *windowCache) prediction(c *cell) *schemas.Result {
-	if c.cached == nil {
-		return nil
-	}
-	return c.cached.Value.(*cachedWindow).prediction
-}
-
-// keepPrediction does nothing unless the cell's window is cached.
-func (w *windowCache) keepPrediction(c *cell, prediction *schemas.Result) {
-	if c.cached != nil {
-		c.cached.Value.(*cachedWindow).prediction = prediction
-		w.resize(c)
-	}
 }
 
 // offer caches a window if that pays. Cells take turns, so one that pushed another active cell out would be
@@ -70,9 +48,6 @@ func (w *windowCache) offer(c *cell, window *windowing.Window) {
 func (w *windowCache) resize(c *cell) {
 	entry := c.cached.Value.(*cachedWindow)
 	grown := entry.window.Size() - entry.bytes
-	if entry.prediction != nil {
-		grown += predictionBytes
-	}
 	entry.bytes += grown
 	w.bytes.Add(int64(grown))
 	for w.bytes.Load() > w.limit() && w.entries.Len() > 1 {

@@ -4,6 +4,8 @@ import (
 	"container/list"
 	"strings"
 	"sync/atomic"
+
+	"github.com/cellspan/cellspan/schemas"
 )
 
 // cell is what a partition keeps in memory for every cell, whether or not its window is cached.
@@ -13,10 +15,18 @@ type cell struct {
 	subject   string
 	seq       uint64 // of its last record in the state stream
 
+	// predicted is what a forecast reads of the cell's prediction, or nil until a review has made that.
+	predicted *predictedRange
+
 	change *change       // the changeSet's, in the present round
 	cached *list.Element // the windowCache's
 	queue  *reviewQueue  // the schedule's, if it is on one
 	place  int           // in that queue
+}
+
+type predictedRange struct {
+	status    schemas.Status
+	quantiles []schemas.Quantile
 }
 
 // cellTable is a partition's cells, and how many of each fleet have an open window.
