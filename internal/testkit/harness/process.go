@@ -155,6 +155,18 @@ func (p *Process) Log() string {
 	return string(log)
 }
 
+// CPU returns the processor time that the program has used, in user and system code together. It needs Linux.
+func (p *Process) CPU() time.Duration {
+	p.t.Helper()
+	stat, err := os.ReadFile(fmt.Sprintf("/proc/%d/stat", p.cmd.Process.Pid))
+	if err != nil {
+		p.t.Skipf("needs /proc: %v", err)
+	}
+	const utime, stime, tick = 11, 12, 10 * time.Millisecond
+	fields := strings.Fields(string(stat[strings.LastIndexByte(string(stat), ')')+1:]))
+	return time.Duration(testkit.Must(strconv.Atoi(fields[utime]))+testkit.Must(strconv.Atoi(fields[stime]))) * tick
+}
+
 // Memory returns a figure of /proc/PID/status in bytes, such as VmRSS, or VmHWM for the peak. It needs Linux.
 func (p *Process) Memory(figure string) float64 {
 	p.t.Helper()

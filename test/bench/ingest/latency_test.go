@@ -22,7 +22,7 @@ import (
 // worker takes a backlog, and times each cell from its last message until its row can be read. The gateways,
 // the broker, the worker and ClickHouse share the machine.
 func BenchmarkLatency(b *testing.B) {
-	const gateways, duration = 1000, 40 * time.Second
+	const gateways, duration = 1000, 25 * time.Second
 	t := makeTraffic(b, schemas.AppendArrow, 1000, 1000)
 	rate := rateOf(b, t, gateways, 30, 1) / 2
 

@@ -97,13 +97,14 @@ type drained struct {
 	rate       float64 // messages a second, from when they were ready until the last was stored and acknowledged
 	peakMemory float64 // of the first worker
 	takeover   float64 // mean seconds to take a partition over
+	cpu        float64 // microseconds for each message, of the broker and the workers
 }
 
 // drain starts workers on a backlog, and stops them when it is all in the state.
-func (k broker) drain(messages, workers int) drained {
-	running := make([]*harness.Worker, workers)
+func (k broker) drain(messages, workers int, flags ...string) drained {
+	running, cpu := make([]*harness.Worker, workers), -k.CPU()
 	for i := range running {
-		running[i] = k.serve()
+		running[i] = k.serve(flags...)
 	}
 	taken := func() (sum float64) {
 		for _, w := range running {
@@ -115,19 +116,18 @@ func (k broker) drain(messages, workers int) drained {
 		w.AwaitReady()
 	}
 	started, before := time.Now(), taken()
-	for done, at := before, started; done < float64(messages); time.Sleep(40 * time.Millisecond) {
-		if now := taken(); now > done {
-			done, at = now, time.Now()
-		} else if time.Since(at) > testkit.Patience {
-			k.b.Fatalf("stuck after %.0f of %d messages", done, messages)
-		}
-	}
+	awaitCount(k.b, messages, taken)
 	first := running[0]
 	d := drained{
 		rate:       (float64(messages) - before) / time.Since(started).Seconds(),
 		peakMemory: first.Memory("VmHWM"),
 		takeover:   first.Metric("cellspan_partition_takeover_seconds_sum") / first.Metric("cellspan_partition_takeover_seconds_count"),
 	}
+	cpu += k.CPU()
+	for _, w := range running {
+		cpu += w.CPU()
+	}
+	d.cpu = microseconds(cpu, messages)
 	for _, w := range running {
 		if refused := w.Metric("cellspan_messages_refused_total"); refused > 0 {
 			k.b.Fatalf("%.0f messages were refused", refused)
@@ -135,6 +135,23 @@ func (k broker) drain(messages, workers int) drained {
 		w.Stop()
 	}
 	return d
+}
+
+func microseconds(total time.Duration, messages int) float64 {
+	return float64(total.Microseconds()) / float64(messages)
+}
+
+// awaitCount waits for as long as a count keeps rising towards what is wanted.
+func awaitCount(b *testing.B, want int, count func() float64) {
+	for done, at := 0.0, time.Now(); ; time.Sleep(40 * time.Millisecond) {
+		if now := count(); now >= float64(want) {
+			return
+		} else if now > done {
+			done, at = now, time.Now()
+		} else if time.Since(at) > testkit.Patience {
+			b.Fatalf("stuck at %.0f of %d", done, want)
+		}
+	}
 }
 
 // close frees the broker's memory and disk for the next measurement.

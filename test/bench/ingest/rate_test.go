@@ -3,6 +3,7 @@
 package ingest_test
 
 import (
+	"syscall"
 	"testing"
 	"time"
 
@@ -18,11 +19,11 @@ func BenchmarkIngestArrow(b *testing.B) {
 }
 
 func BenchmarkIngestJSON(b *testing.B) {
-	againstPeers(b, makeTraffic(b, schemas.AppendJSON, 1, 600), 600)
+	againstPeers(b, makeTraffic(b, schemas.AppendJSON, 1, 400), 400)
 }
 
 // againstPeers has the two peers and then a worker take the same backlog of 1,000 cells, under each sync setting.
-func againstPeers(b *testing.B, t traffic, each int) {
+func againstPeers(b *testing.B, t traffic, each int, flags ...string) {
 	for _, sync := range []struct{ name, setting string }{{"sync-2m", lazySync}, {"sync-always", alwaysSync}} {
 		b.Run(sync.name, func(b *testing.B) {
 			k := startBroker(b)
@@ -33,30 +34,33 @@ func againstPeers(b *testing.B, t traffic, each int) {
 			_, err := k.js.CreateStream(b.Context(), jetstream.StreamConfig{Name: "COPY", Subjects: []string{"copy.>"}})
 			testkit.Check(b, err)
 
-			limit, peer := k.consume(messages, false), k.consume(messages, true)
+			limit, _ := k.consume(messages, false)
+			peer, peerCPU := k.consume(messages, true)
 			testkit.Check(b, k.js.DeleteStream(b.Context(), "COPY"))
-			rate := k.drain(messages, 1).rate
+			d := k.drain(messages, 1, flags...)
 			b.ReportMetric(0, "ns/op")
-			b.ReportMetric(rate, "msg/s")
+			b.ReportMetric(d.rate, "msg/s")
 			b.ReportMetric(peer, "peer-msg/s")
 			b.ReportMetric(limit, "ack-only-msg/s")
-			b.ReportMetric(rate/peer, "x-peer")
-			b.ReportMetric(rate/limit, "x-ack-only")
+			b.ReportMetric(d.rate/peer, "x-peer")
+			b.ReportMetric(d.rate/limit, "x-ack-only")
+			b.ReportMetric(d.cpu, "cpu-µs/msg")
+			b.ReportMetric(peerCPU, "peer-cpu-µs/msg")
 		})
 	}
 }
 
 // consume returns the rate of a durable consumer that acknowledges each message, and with copying set
 // first has its payload confirmed in a second stream. Neither step waits for the one before. It stops
-// after ten seconds, if the messages last that long.
-func (k broker) consume(messages int, copying bool) float64 {
+// after four seconds, if the messages last that long. It also returns the processor time for each message.
+func (k broker) consume(messages int, copying bool) (rate, cpu float64) {
 	const depth = 1024
 	js := harness.Connect(k.b, k.URL, jetstream.WithPublishAsyncMaxPending(2*depth))
 	consumer, err := js.CreateConsumer(k.b.Context(), schemas.StreamTelemetry, jetstream.ConsumerConfig{
 		Durable: "peer", AckPolicy: jetstream.AckExplicitPolicy, MaxAckPending: 16 * depth, AckWait: time.Hour,
 	})
 	testkit.Check(k.b, err)
-	started := time.Now()
+	started, used := time.Now(), k.CPU()+ownCPU(k.b)
 	feed, err := consumer.Messages(jetstream.PullMaxMessages(depth))
 	testkit.Check(k.b, err)
 
@@ -82,7 +86,7 @@ func (k broker) consume(messages int, copying bool) float64 {
 		}
 		acked <- count
 	}()
-	for n := 0; n < messages && (n%64 != 0 || time.Since(started) < 10*time.Second); n++ {
+	for n := 0; n < messages && (n%64 != 0 || time.Since(started) < 4*time.Second); n++ {
 		var a awaited
 		a.source, err = feed.Next()
 		testkit.Check(k.b, err)
@@ -93,8 +97,15 @@ func (k broker) consume(messages int, copying bool) float64 {
 		pipeline <- a
 	}
 	close(pipeline)
-	rate := float64(<-acked) / time.Since(started).Seconds()
+	count := <-acked
+	rate, cpu = float64(count)/time.Since(started).Seconds(), microseconds(k.CPU()+ownCPU(k.b)-used, count)
 	feed.Stop()
 	testkit.Check(k.b, js.DeleteConsumer(k.b.Context(), schemas.StreamTelemetry, "peer"))
-	return rate
+	return rate, cpu
+}
+
+func ownCPU(b *testing.B) time.Duration {
+	var usage syscall.Rusage
+	testkit.Check(b, syscall.Getrusage(syscall.RUSAGE_SELF, &usage))
+	return time.Duration(usage.Utime.Nano() + usage.Stime.Nano())
 }

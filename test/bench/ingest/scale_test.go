@@ -4,10 +4,10 @@ package ingest_test
 
 import (
 	"errors"
-	"io/fs"
-	"path/filepath"
+	"fmt"
 	"testing"
 
+	"github.com/cellspan/cellspan/internal/base/shards"
 	"github.com/cellspan/cellspan/internal/testkit"
 	"github.com/cellspan/cellspan/internal/testkit/harness"
 	"github.com/cellspan/cellspan/schemas"
@@ -33,32 +33,41 @@ func BenchmarkManyWindows(b *testing.B) {
 	b.ReportMetric(max(opening.peakMemory, open.peakMemory)/megabyte, "worker-MB")
 	b.ReportMetric(open.takeover, "takeover-s")
 	b.ReportMetric((k.Memory("VmRSS")-empty)/cells, "broker-B/cell")
-	b.ReportMetric(k.stateOnDisk()/cells, "disk-B/cell")
+	b.ReportMetric(k.StreamBytes(shards.StreamState)/cells, "disk-B/cell")
 }
 
-// BenchmarkWindowSize weighs the state of cells halfway through their windows, and at the end.
+// BenchmarkWindowSize weighs the state of cells that send a cycle a message, as they age.
 func BenchmarkWindowSize(b *testing.B) {
-	const cells = 1000
-	t := makeTraffic(b, schemas.AppendArrow, 1000, 1000)
-	all := len(t[0])
-	for _, payloads := range t {
-		all = min(all, len(payloads))
-	}
 	k := startBroker(b)
 	defer k.close()
+	w := k.serve()
 	b.ReportMetric(0, "ns/op")
-	k.drain(k.preload(t, cells, 0, all/2), 1)
-	k.quiet()
-	b.ReportMetric(k.stateOnDisk()/cells, "halfway-disk-B/cell")
-	k.drain(k.preload(t, cells, all/2, all), 1)
-	k.quiet()
-	b.ReportMetric(k.stateOnDisk()/cells, "end-disk-B/cell")
-	b.ReportMetric(float64(all)*10, "samples/cycle")
+	reviews, age := k.countReviews(), 0
+	for _, next := range []int{50, 99, 120, 1000} {
+		for i := range distinctCells {
+			k.age(i, age, next)
+			reviews.expect(i, next)
+		}
+		reviews.await()
+		k.awaitTrimmed()
+		state, err := k.js.Stream(b.Context(), shards.StreamState)
+		testkit.Check(b, err)
+		b.ReportMetric(float64(state.CachedInfo().State.Bytes)/distinctCells/1000, fmt.Sprint("kB-at-", next))
+		age = next
+	}
+	w.Stop()
 }
 
 // quiet lets a worker trim the telemetry, and restarts the broker so that it holds no cached blocks.
 func (k broker) quiet() {
 	w := k.serve()
+	k.awaitTrimmed()
+	w.Stop()
+	k.Restart(lazySync)
+	harness.AwaitJetStream(k.b, k.js)
+}
+
+func (k broker) awaitTrimmed() {
 	testkit.Eventually(k.b, func() error {
 		telemetry, err := k.js.Stream(k.b.Context(), schemas.StreamTelemetry)
 		if err == nil && telemetry.CachedInfo().State.Msgs > 0 {
@@ -66,33 +75,18 @@ func (k broker) quiet() {
 		}
 		return err
 	})
-	w.Stop()
-	k.Restart(lazySync)
-	harness.AwaitJetStream(k.b, k.js)
-}
-
-func (k broker) stateOnDisk() (bytes float64) {
-	dirs, err := filepath.Glob(filepath.Join(k.Dir, "jetstream", "*", "streams", "CELLSPAN_STATE"))
-	testkit.Check(k.b, err)
-	testkit.Check(k.b, filepath.Walk(dirs[0], func(_ string, info fs.FileInfo, err error) error {
-		if err == nil && !info.IsDir() {
-			bytes += float64(info.Size())
-		}
-		return err
-	}))
-	return bytes
 }
 
 // BenchmarkIngestScaling reports the time that ten times the work takes, as a multiple.
 func BenchmarkIngestScaling(b *testing.B) {
 	t := makeTraffic(b, schemas.AppendArrow, 1000, 30)
 	b.ReportMetric(0, "ns/op")
-	b.ReportMetric(10*rateOf(b, t, 1000, 15, 1)/rateOf(b, t, 10_000, 15, 1), "x-for-10x-cells")
-	b.ReportMetric(10*rateOf(b, t, 5000, 3, 1)/rateOf(b, t, 5000, 30, 1), "x-for-10x-samples")
+	b.ReportMetric(10*rateOf(b, t, 1000, 8, 1)/rateOf(b, t, 10_000, 8, 1), "x-for-10x-cells")
+	b.ReportMetric(10*rateOf(b, t, 2500, 3, 1)/rateOf(b, t, 2500, 30, 1), "x-for-10x-samples")
 }
 
 func BenchmarkTwoWorkers(b *testing.B) {
 	t := makeTraffic(b, schemas.AppendArrow, 1000, 30)
 	b.ReportMetric(0, "ns/op")
-	b.ReportMetric(rateOf(b, t, 2000, 30, 2)/rateOf(b, t, 2000, 30, 1), "x-one-worker")
+	b.ReportMetric(rateOf(b, t, 1000, 30, 2)/rateOf(b, t, 1000, 30, 1), "x-one-worker")
 }
