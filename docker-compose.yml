@@ -10,7 +10,7 @@ x-service: &service
 
 x-cellspan: &cellspan
   <<: *service
-  build: {context: ., dockerfile: deploy/Dockerfile}
+  build: {context: ., dockerfile: deploy/Dockerfile, args: {COMMIT: "${COMMIT:-}"}}
   read_only: true
   cap_drop: [ALL]
 

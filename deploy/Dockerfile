@@ -1,11 +1,11 @@
-# Build from the repository's root: docker build -f deploy/Dockerfile .
+# Build from the repository's root: docker build --build-arg COMMIT=$(git rev-parse HEAD) -f deploy/Dockerfile .
 FROM --platform=$BUILDPLATFORM golang:1.26.8-alpine AS build
 WORKDIR /src
 COPY go.mod go.sum ./
 RUN go mod download
 COPY . .
-ARG TARGETOS TARGETARCH
-RUN CGO_ENABLED=0 GOOS=$TARGETOS GOARCH=$TARGETARCH go build -trimpath -ldflags='-s -w' -o /out/cellspan ./cmd/cellspan \
+ARG TARGETOS TARGETARCH COMMIT
+RUN CGO_ENABLED=0 GOOS=$TARGETOS GOARCH=$TARGETARCH go build -trimpath -ldflags="-s -w ${COMMIT:+-X main.commit=$COMMIT}" -o /out/cellspan ./cmd/cellspan \
     && mkdir -m 1777 /out/tmp /out/data
 
 FROM scratch

@@ -35,7 +35,7 @@ func Reshard(ctx context.Context, js jetstream.JetStream, count int, log *slog.L
 		return err
 	}
 	if count != from.Shards && (count < 2 || count > from.Partitions) {
-		return fmt.Errorf("%d shards: give 2 to %d, the number of partitions", count, from.Partitions)
+		return fmt.Errorf("%d shards: give at least 2, and no more than the deployment's %d partitions", count, from.Partitions)
 	}
 	if err := Setup(ctx, js, Layout{}); err != nil { // a released deployment needs this release's streams first
 		return err
@@ -113,26 +113,28 @@ func (m *move) createStreams(ctx context.Context) error {
 		}
 		backlog, after, m.replicas = backlog+info.Config.MaxBytes, max(after, info.State.LastSeq+sequenceRange/2), info.Config.Replicas
 	}
-	for shard := range m.to.Shards {
+	if err := m.placeEvenly(ctx, m.to, schemas.StreamTelemetry, func(shard int) error {
 		config := telemetryShard(m.to, shard, after)
 		config.Subjects, config.MaxBytes = closedSubjects(m.to, shard), max(backlog/int64(m.to.Shards), 0)
-		if _, err := m.ensure(ctx, config, true); err != nil {
-			return err
-		}
+		_, err := m.ensure(ctx, config, true)
+		return err
+	}); err != nil {
+		return err
 	}
 	for _, name := range shardedStreams {
 		old, err := streamInfo(ctx, m.js, m.from.Stream(name, 0))
 		if err != nil {
 			return err
 		}
-		for shard := range m.to.Shards {
+		if err := m.placeEvenly(ctx, m.to, name, func(shard int) error {
 			spec := shardStream(m.to, name, shard)
 			// What an operator has set carries over.
 			spec.MaxAge, spec.MaxMsgsPerSubject, spec.Compression, spec.Placement = old.Config.MaxAge, old.Config.MaxMsgsPerSubject, old.Config.Compression, old.Config.Placement
 			spec.MaxBytes = max(old.Config.MaxBytes*int64(m.from.Shards)/int64(m.to.Shards), 0)
-			if _, err := m.ensure(ctx, spec.StreamConfig, true); err != nil {
-				return err
-			}
+			_, err := m.ensure(ctx, spec.StreamConfig, true)
+			return err
+		}); err != nil {
+			return err
 		}
 	}
 	return nil

@@ -83,15 +83,13 @@ func Setup(ctx context.Context, js jetstream.JetStream, l Layout) error {
 			return err
 		}
 	}
-	// A kind's shards are made one after another, because JetStream puts each on the servers that have the fewest.
-	specs := commonStreams(backlog)
-	for _, name := range shardedStreams {
-		for shard := range layout.Shards {
-			specs = append(specs, shardStream(layout, name, shard))
+	for _, spec := range commonStreams(backlog) {
+		if err := s.ensureSized(ctx, spec, backlog); err != nil {
+			return err
 		}
 	}
-	for _, spec := range specs {
-		if err := s.ensureSized(ctx, spec, backlog); err != nil {
+	for _, name := range shardedStreams {
+		if err := s.placeEvenly(ctx, layout, name, func(shard int) error { return s.ensureSized(ctx, shardStream(layout, name, shard), backlog) }); err != nil {
 			return err
 		}
 	}
@@ -191,21 +189,23 @@ func (s *setup) createMain(ctx context.Context, l Layout) (info *jetstream.Strea
 // for is given in full or not at all.
 func (s *setup) ensureTelemetryShards(ctx context.Context, l shards.Layout, backlog int64, asked bool) (total int64, err error) {
 	each := backlog / int64(l.Shards)
-	for shard := range l.Shards {
+	err = s.placeEvenly(ctx, l, schemas.StreamTelemetry, func(shard int) error {
 		config := telemetryShard(l, shard, 0)
 		config.MaxBytes = each
 		info, err := s.ensure(ctx, config, !asked)
 		if err != nil {
-			return 0, err
+			return err
 		}
-		if config, err = s.update(ctx, info, func(c *jetstream.StreamConfig) {
+		config, err = s.update(ctx, info, func(c *jetstream.StreamConfig) {
 			if asked {
 				c.MaxBytes = each
 			}
-		}); err != nil {
-			return 0, err
-		}
+		})
 		each, total = config.MaxBytes, total+config.MaxBytes
+		return err
+	})
+	if err != nil {
+		return 0, err
 	}
 	return total, s.shrinkMain(ctx)
 }

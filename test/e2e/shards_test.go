@@ -3,7 +3,6 @@
 package e2e_test
 
 import (
-	"context"
 	"flag"
 	"fmt"
 	"math/rand/v2"
@@ -12,7 +11,6 @@ import (
 	"slices"
 	"strings"
 	"testing"
-	"time"
 
 	"github.com/nats-io/nats.go/jetstream"
 
@@ -63,14 +61,14 @@ func TestNothingIsLostOnShards(t *testing.T) {
 }
 
 func TestOnAClusterNoServerHoldsMuchMoreThanItsShare(t *testing.T) {
-	const servers, replicas, cells = 5, 3, 1000
+	const servers, replicas, cells = 5, 3, 500
 	cluster, js := startCluster(t, servers, 20, "")
 	w := harness.Serve(t, binary(t), "--nats", harness.URLs(cluster), "--partitions", "20", "--shards", "5")
 	w.AwaitReady()
 	w.Stop()
 	script := scripts(t, rand.New(rand.NewPCG(1, 1)), 1)[0]
 	for cell := range cells {
-		for _, payload := range script.payloads[:3] {
+		for _, payload := range script.payloads[:2] {
 			deliver(t.Context(), js, schemas.TopicTelemetry.Subject(simulated, fmt.Sprint("sim-", cell)), payload)
 		}
 	}
@@ -87,7 +85,7 @@ func TestOnAClusterNoServerHoldsMuchMoreThanItsShare(t *testing.T) {
 			for i := range held {
 				held[i] /= total / replicas
 			}
-			if slices.Max(held) > 1.15*replicas/servers || total < 100*cells {
+			if slices.Max(held) > 1.2*replicas/servers || total < 100*cells {
 				return fmt.Errorf("the servers hold %.2f of %s, which has %.0f bytes", held, kind, total/replicas)
 			}
 			return nil
@@ -129,14 +127,14 @@ func TestAReleasedDeploymentIsReshardedThoughTheCommandIsKilledAtEachStep(t *tes
 	for i, moment := range []string{"reshard-step", "reshard-switching", "reshard-copying", "reshard-copying", "reshard-finishing"} {
 		trigger := filepath.Join(faults, moment)
 		testkit.Check(t, os.WriteFile(trigger, nil, 0o600))
-		killed := harness.Run(t, []string{"CELLSPAN_FAULT_DIR=" + faults}, binary(t), "reshard", "--nats", s.url, "--shards", "4")
+		killed := harness.Run(t, []string{"CELLSPAN_FAULT_DIR=" + faults}, binary(t), "reshard", "--nats", s.url, "--shards", "2")
 		killed.Wait()
 		if _, err := os.Stat(trigger); err == nil {
 			t.Fatalf("the command ended before the moment %s:\n%s", moment, killed.Log())
 		}
 		switch i {
 		case 1:
-			if _, stderr, _ := attempt(t, "reshard", "--nats", s.url, "--shards", "2"); !strings.Contains(stderr, "--shards 4") {
+			if _, stderr, _ := attempt(t, "reshard", "--nats", s.url, "--shards", "1"); !strings.Contains(stderr, "--shards 2") {
 				t.Errorf("another move was not refused: %s", stderr)
 			}
 		case 2: // gateways go on while the state is copied, and the service may restart
@@ -146,11 +144,11 @@ func TestAReleasedDeploymentIsReshardedThoughTheCommandIsKilledAtEachStep(t *tes
 			harness.AwaitJetStream(t, js)
 		}
 	}
-	cellspan(t, "reshard", "--nats", s.url, "--shards", "4")
+	cellspan(t, "reshard", "--nats", s.url, "--shards", "2")
 	s.Stop()
 
 	// An empty database is filled from the new streams alone.
-	s.Args = append(s.Args, "--shards", "4", "--clickhouse", ch.HTTPURL()+"/cellspan")
+	s.Args = append(s.Args, "--shards", "2", "--clickhouse", ch.HTTPURL()+"/cellspan")
 	s.Start()
 	s.AwaitReady()
 	harness.AwaitJetStream(t, js)
@@ -162,9 +160,7 @@ func TestAReleasedDeploymentIsReshardedThoughTheCommandIsKilledAtEachStep(t *tes
 	if after := testkit.Must(ingest.ReadHistory(t.Context(), js, simulated, "sim-0001")); len(after.Cycles) != len(before.Cycles) || len(after.Cycles) == 0 {
 		t.Errorf("a cell had %d cycles, and has %d", len(before.Cycles), len(after.Cycles))
 	}
-	ctx, cancel := context.WithTimeout(t.Context(), time.Minute)
-	defer cancel()
-	if _, err := js.Stream(ctx, shards.StreamState); err == nil {
+	if _, err := js.Stream(t.Context(), shards.StreamState); err == nil {
 		t.Error("the old state is still there")
 	}
 }

@@ -3,12 +3,15 @@
 package ingest_test
 
 import (
+	"fmt"
+	"slices"
 	"syscall"
 	"testing"
 	"time"
 
 	"github.com/nats-io/nats.go/jetstream"
 
+	"github.com/cellspan/cellspan/internal/demo/simulate"
 	"github.com/cellspan/cellspan/internal/testkit"
 	"github.com/cellspan/cellspan/internal/testkit/harness"
 	"github.com/cellspan/cellspan/schemas"
@@ -20,6 +23,30 @@ func BenchmarkIngestArrow(b *testing.B) {
 
 func BenchmarkIngestJSON(b *testing.B) {
 	againstPeers(b, makeTraffic(b, schemas.AppendJSON, 1, 400), 400)
+}
+
+// BenchmarkIngestVehicles sends the rows of vehicles, with their packs' readings, as Arrow.
+func BenchmarkIngestVehicles(b *testing.B) {
+	const rows, each = 30, 100
+	profile, t := simulate.VehicleProfile(), make(traffic, distinctCells)
+	for i := range t {
+		var log schemas.Message
+		for day := range simulate.NewVehicle(1, i, profile).Days(365) {
+			log.Samples = append(log.Samples, day.Samples...)
+			for _, reading := range day.Pack {
+				reading.CellVoltagesV = slices.Clone(reading.CellVoltagesV)
+				log.Pack = append(log.Pack, reading)
+			}
+			if len(log.Samples) >= rows*each {
+				break
+			}
+		}
+		for from := 0; from < rows*each; from += rows {
+			t[i] = append(t[i], testkit.Must(schemas.AppendArrow(nil, schemas.Message{Samples: log.Samples[from : from+rows], Pack: log.Pack[from : from+rows]})))
+		}
+	}
+	againstPeers(b, t, each, "--use", "field", "--nominal-capacity", fmt.Sprint(profile.NominalCapacityAh),
+		"--voltage-range", fmt.Sprint(profile.VoltageLowV, ":", profile.VoltageHighV))
 }
 
 // againstPeers has the two peers and then a worker take the same backlog of 1,000 cells, under each sync setting.

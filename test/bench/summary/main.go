@@ -1,5 +1,5 @@
-// Command summary passes the output of `go test -bench` through, and then sets each headline figure beside
-// its target. It fails if the benchmarks did, and not for a figure: timings depend on the machine.
+// Command summary passes the output of `go test -bench` through, and then lists the headline figures. It fails
+// if the benchmarks did, and not for a figure: timings depend on the machine.
 package main
 
 import (
@@ -13,32 +13,37 @@ import (
 	"text/tabwriter"
 )
 
-type target struct {
+type figure struct {
 	work      string
 	benchmark string // the start of its name
 	unit      string
-	required  float64 // 0 for a figure that is only reported
-	aim       float64
-	atMost    bool
+	isCost    bool // less is better
 }
 
-var targets = []target{
-	{work: "Arrow ingest, times a copying consumer", benchmark: "IngestArrow/sync-2m", unit: "x-peer", required: 0.5, aim: 1},
-	{work: "  the same with sync always", benchmark: "IngestArrow/sync-always", unit: "x-peer", required: 0.5, aim: 1},
-	{work: "  times a consumer that only acknowledges", benchmark: "IngestArrow/sync-2m", unit: "x-ack-only"},
-	{work: "JSON ingest, times a copying consumer", benchmark: "IngestJSON/sync-2m", unit: "x-peer", required: 0.5, aim: 1.5},
-	{work: "  the same with sync always", benchmark: "IngestJSON/sync-always", unit: "x-peer", required: 0.5, aim: 1.5},
-	{work: "  times a consumer that only acknowledges", benchmark: "IngestJSON/sync-2m", unit: "x-ack-only"},
-	{work: "Training, times ranger", benchmark: "Train-", unit: "x-peer", required: 5, aim: 15},
-	{work: "Ranges in bulk, times ranger", benchmark: "Range", unit: "x-peer", required: 10, aim: 30},
-	{work: "Tuning, times ranger (scaled from a sample)", benchmark: "Tune", unit: "x-peer", required: 20, aim: 100},
-	{work: "Cycler CSV into cycles, times encoding/csv", benchmark: "ReadCyclerCSV", unit: "x-peer", required: 1, aim: 3},
-	{work: "100,000 windows: worker's peak memory, MB", benchmark: "ManyWindows", unit: "worker-MB", required: 512, atMost: true},
-	{work: "  rate, times that with 1,000", benchmark: "ManyWindows", unit: "x-1000-cells", required: 0.5},
-	{work: "Time for ten times the cells, times", benchmark: "IngestScaling", unit: "x-for-10x-cells"},
-	{work: "Time for ten times the samples, times", benchmark: "IngestScaling", unit: "x-for-10x-samples"},
-	{work: "Time for ten times the training rows, at worst", benchmark: "TrainingRows", unit: "x-tenth", atMost: true},
-	{work: "Last message to row, 99th percentile, s", benchmark: "Latency", unit: "p99-s", required: 5, atMost: true},
+var figures = []figure{
+	{work: "Live, one sample a message: messages a second", benchmark: "Live/one-sample/default", unit: "msg/s"},
+	{work: "  times the same gateways into a bare stream", benchmark: "Live/one-sample/default", unit: "x-peer"},
+	{work: "  the same with --nats-sync 1s", benchmark: "Live/one-sample/sync-1s", unit: "x-peer"},
+	{work: "  the same with 1,000 samples a message", benchmark: "Live/1000-samples", unit: "x-peer"},
+	{work: "Arrow backlog, times a copying consumer", benchmark: "IngestArrow/sync-2m", unit: "x-peer"},
+	{work: "  the same with sync always", benchmark: "IngestArrow/sync-always", unit: "x-peer"},
+	{work: "JSON backlog, times a copying consumer", benchmark: "IngestJSON/sync-2m", unit: "x-peer"},
+	{work: "  the same with sync always", benchmark: "IngestJSON/sync-always", unit: "x-peer"},
+	{work: "Vehicles' backlog, times a copying consumer", benchmark: "IngestVehicles/sync-2m", unit: "x-peer"},
+	{work: "  the same with sync always", benchmark: "IngestVehicles/sync-always", unit: "x-peer"},
+	{work: "A fleet in steady state, times young and cached cells", benchmark: "SteadyState", unit: "x-peer"},
+	{work: "A quiet fleet in a flood: longest wait for a result, s", benchmark: "Flood", unit: "result-max-s", isCost: true},
+	{work: "Stored state of a cell at cycle 120, kB", benchmark: "WindowSize", unit: "kB-at-120", isCost: true},
+	{work: "Training, times ranger", benchmark: "Train-", unit: "x-peer"},
+	{work: "Ranges in bulk, times ranger", benchmark: "Range", unit: "x-peer"},
+	{work: "Tuning, times ranger (scaled from a sample)", benchmark: "Tune", unit: "x-peer"},
+	{work: "Cycler CSV into cycles, times encoding/csv", benchmark: "ReadCyclerCSV", unit: "x-peer"},
+	{work: "100,000 windows: worker's peak memory, MB", benchmark: "ManyWindows", unit: "worker-MB", isCost: true},
+	{work: "  rate, times that with 1,000", benchmark: "ManyWindows", unit: "x-1000-cells"},
+	{work: "Time for ten times the cells, times", benchmark: "IngestScaling", unit: "x-for-10x-cells", isCost: true},
+	{work: "Time for ten times the samples, times", benchmark: "IngestScaling", unit: "x-for-10x-samples", isCost: true},
+	{work: "Time for ten times the training rows, at worst", benchmark: "TrainingRows", unit: "x-tenth", isCost: true},
+	{work: "Last message to row, 99th percentile, s", benchmark: "Latency", unit: "p99-s", isCost: true},
 	{work: "Two workers, times one", benchmark: "TwoWorkers", unit: "x-one-worker"},
 }
 
@@ -61,37 +66,26 @@ func summarise(in io.Reader, out io.Writer) error {
 		}
 	}
 	table := tabwriter.NewWriter(out, 0, 0, 2, ' ', 0)
-	_, _ = fmt.Fprintln(table, "\nWork\tMeasured\tRequired\tAim\t")
-	for _, t := range targets {
-		measured, verdict := "not run", ""
-		if value, ok := t.worst(results); ok {
-			if measured = strconv.FormatFloat(value, 'f', 2, 64); t.required != 0 && t.worse(value, t.required) {
-				verdict = "MISSED"
-			}
+	_, _ = fmt.Fprintln(table, "\nWork\tMeasured")
+	for _, f := range figures {
+		measured := "not run"
+		if value, ok := f.worst(results); ok {
+			measured = strconv.FormatFloat(value, 'f', 2, 64)
 		}
-		_, _ = fmt.Fprintf(table, "%s\t%s\t%s\t%s\t%s\n", t.work, measured, orDash(t.required), orDash(t.aim), verdict)
+		_, _ = fmt.Fprintf(table, "%s\t%s\n", f.work, measured)
 	}
 	return errors.Join(lines.Err(), table.Flush(), failure)
 }
 
-// worst returns the least favourable figure of the benchmarks that a target names.
-func (t target) worst(results [][]string) (worst float64, found bool) {
+// worst returns the least favourable value of the benchmarks that a figure names.
+func (f figure) worst(results [][]string) (worst float64, found bool) {
 	for _, fields := range results {
 		for i := 2; i < len(fields); i++ {
 			value, err := strconv.ParseFloat(fields[i-1], 64)
-			if err == nil && fields[i] == t.unit && strings.HasPrefix(fields[0]+"-", t.benchmark) && (!found || t.worse(value, worst)) {
+			if err == nil && fields[i] == f.unit && strings.HasPrefix(fields[0]+"-", f.benchmark) && (!found || value > worst == f.isCost) {
 				worst, found = value, true
 			}
 		}
 	}
 	return worst, found
-}
-
-func (t target) worse(a, b float64) bool { return t.atMost && a > b || !t.atMost && a < b }
-
-func orDash(v float64) string {
-	if v == 0 {
-		return "-"
-	}
-	return fmt.Sprint(v)
 }
