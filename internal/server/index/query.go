@@ -7,6 +7,8 @@ import (
 	"slices"
 	"strconv"
 	"strings"
+
+	"github.com/cellspan/cellspan/schemas"
 )
 
 // The size of a page of cells.
@@ -14,6 +16,10 @@ const (
 	DefaultLimit = 100
 	MaxLimit     = 1000
 )
+
+var statuses = []schemas.Status{
+	schemas.StatusOK, schemas.StatusExtrapolated, schemas.StatusEnded, schemas.StatusTooEarly, schemas.StatusIncomplete, schemas.StatusNoModel,
+}
 
 // Query picks one page of a fleet's cells. The API and the pages read it from the same parameters.
 type Query struct {
@@ -56,7 +62,9 @@ func (q *Query) set(name, value string) (err error) {
 	case "protocol":
 		q.Protocol = value
 	case "status":
-		q.Status = value
+		if q.Status = value; !slices.Contains(statuses, schemas.Status(value)) {
+			return bad(fmt.Sprint("one of ", statuses))
+		}
 	default:
 		i, unknown := FindCondition(name)
 		if unknown != nil {
