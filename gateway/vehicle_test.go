@@ -9,6 +9,8 @@ import (
 	"slices"
 	"testing"
 
+	mqtt "github.com/eclipse/paho.mqtt.golang"
+
 	"github.com/cellspan/cellspan/gateway"
 	"github.com/cellspan/cellspan/internal/demo/simulate"
 	"github.com/cellspan/cellspan/internal/server/broker"
@@ -78,4 +80,24 @@ func TestTheLargestPacksAreCopiedAndCutIntoMessagesThatFit(t *testing.T) {
 	if n != rows {
 		t.Errorf("%d rows of %d were stored", n, rows)
 	}
+}
+
+func TestAVehiclesRowsComeWholeThroughMQTT(t *testing.T) {
+	server, js := telemetrytest.Start(t, broker.ServerOptions{MQTTListen: "127.0.0.1:0"})
+	client := mqtt.NewClient(mqtt.NewClientOptions().AddBroker("tcp://" + server.MQTTAddr()).SetProtocolVersion(4).SetClientID("van-7"))
+	await := func(token mqtt.Token) {
+		<-token.Done()
+		testkit.Check(t, token.Error())
+	}
+	await(client.Connect())
+	defer client.Disconnect(100)
+	const row = `{"time":1700000000,"current_a":61.5,"soc_percent":47,"odometer_km":81491,"cell_voltages_v":[3.75,null,3.5]}`
+	await(client.Publish("cellspan/telemetry/vans/van-7", 1, false, row))
+	testkit.Eventually(t, func() error {
+		stored := telemetrytest.Read(t, js)["vans.van-7"]
+		if len(stored) != 1 || string(testkit.Must(schemas.AppendJSON(nil, stored[0].Message))) != row {
+			return fmt.Errorf("stored %v", stored)
+		}
+		return nil
+	})
 }
