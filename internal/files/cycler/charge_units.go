@@ -116,7 +116,7 @@ func (s *survey) mendUnits(f *file, w workload, pace, nominalAh float64) float64
 		}
 	}
 	// A decimal point has slipped in one of the two, and the nominal capacity takes the counter's side.
-	if power := math.Pow(10, math.Round(math.Log10(pace))); near(pace, power, 1.02) && !f.current.fixed && counter.unit != "" && near(w.stepAh/power, nominalAh, 2) {
+	if power := math.Pow(10, math.Round(math.Log10(pace))); near(pace, power, 1.02) && power > 0.005 && !f.current.fixed && counter.unit != "" && near(w.stepAh/power, nominalAh, 2) {
 		f.foundf("time and current give %g times what the capacity counter in column %q does, which fits the nominal capacity, so the current is scaled to it "+
 			"(--unit current=UNIT overrules that)", power, counter.name)
 		f.flags = append(f.flags, schemas.FlagCounterFollowed)

@@ -98,7 +98,8 @@ func (l *layout) isTimeOfDay(r *table.Reader) bool {
 		}
 	}
 	first, _ := table.ParseTimeOfDay(times[0])
-	return first > 600 || l.date.found() && !l.step.found() && first > 0
+	later, _ := table.ParseTimeOfDay(times[min(3, len(times)-1)])
+	return first > 600 || l.date.found() && first > 2*(later-first) && later > first
 }
 
 var clockNames = regexp.MustCompile(`^(time|zeit|时间|uhrzeit|timeofday|clock)$`)

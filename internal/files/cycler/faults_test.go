@@ -145,6 +145,7 @@ func counterFaults(clean []record) []fault {
 	atMid := func(i int, _ record) bool { return i == mid }
 	const fromCurrent = "counted from the current"
 	return []fault{
+		{name: "a step that numbers the rows", files: one(clean, elapsed, volts, amps, cycles, elapsed.named("step"), drawn)},
 		{name: "no counter", files: one(clean, elapsed, volts, amps)},
 		{name: "an empty counter", files: counted(func(int, record) float64 { return math.NaN() })},
 		{name: "a counter stuck at 0", files: counted(func(int, record) float64 { return 0 }), says: fromCurrent},

@@ -82,9 +82,9 @@ var quantities = []quantity{
 		map[string]float64{"ohm": 1, "ohms": 1, "o": 1, "?": 1, "mohm": 1e-3, "mohms": 1e-3, "milliohm": 1e-3, "mo": 1e-3, "m?": 1e-3, "uohm": 1e-6}},
 	{Protocol, names(`(charg(e|ing))?protocol`), nil},
 	{CellID, names(`cellid|batteryid|cellname|cell`), nil},
-	{Charged, names(`(step|cycle)?(charg(e|ing)|chg)(capacity|cap|counter)|qcharge|ahcyccharge0|amphourscharge|ahcha|capacitancechg|充电容量`, `ahcyccharge|ahcharge|capc|qc`), capacityUnits},
-	{Drawn, names(`(step|cycle)?(discharg(e|ing)|dchg)(capacity|cap|counter)|qdischarge|ahcycdischarge0|amphoursdischarge|ahdch|capacitancedchg|放电容量`, `ahcycdischarge|ahdischarge|capd|qd`), capacityUnits},
-	{Passed, names(`capacity|cap|m?amphr|amphours|ah|容量`, `(step)?(net|cumulative)?capacity|ahaccu|ahstep`), capacityUnits},
+	{Charged, names(`(step|cycle)?(charg(e|ing)|chg)(capacity|cap|counter)|qcharge|ahcyccharge0|amphourscharge|ahcha|(capacity|cap|capacitance)(charge|chg)|chargedcapacity|充电容量`, `ahcyccharge|ahcharge|capc|qc|charged?`), capacityUnits},
+	{Drawn, names(`(step|cycle)?(discharg(e|ing)|dchg)(capacity|cap|counter)|qdischarge|ahcycdischarge0|amphoursdischarge|ahdch|(capacity|cap|capacitance)(discharge|dchg)|dischargedcapacity|放电容量`, `ahcycdischarge|ahdischarge|capd|qd|discharged?`), capacityUnits},
+	{Passed, names(`capacity|cap|m?amphr|amphours|ah|容量`, `(step)?(net|cumulative)?capacity|ahaccu|ahstep|charge|q`), capacityUnits},
 	{SOC, names(`(b?cell|battery|batt?|pack|bms|hv|hvbattery|standard)?(soc|stateofcharge)|荷电状态`, `(usable)?batterylevel|soc(display|bms|real)|displaysoc`),
 		map[string]float64{"percent": 1, "pct": 1, "perc": 1, "fraction": 100}},
 	{Odometer, names(`odometer|odo|(vhc|vehicle)?(total|sum|accumulated|cumulative)?mileage|(vhc|vehicle)?totalmile|totaldistance|累计里程|里程`),
@@ -127,6 +127,8 @@ func (q quantity) suits(bare, unit string, factor float64) bool {
 	case bare == "t": // time or temperature
 		return factor != 0 && (q.role != Temperature || unit != "")
 	case bare == "test", bare == "step" && q.role == StepTime: // a time, or else a number
+		return factor != 0 && unit != ""
+	case slices.Contains([]string{"q", "charge", "charged", "discharge", "discharged"}, bare): // an amount, or else a yes or no
 		return factor != 0 && unit != ""
 	case q.role == Step:
 		return timeUnits[unit] == 0

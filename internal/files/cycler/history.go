@@ -26,9 +26,12 @@ func (h History) Summary() Summary { return h.summary }
 // errSummary marks a file that has an export's columns, but not its rows.
 var errSummary = errors.New("each row is a whole cycle or step, but no column of discharge capacity is known: name it with --column discharge-capacity=NAME, or export the records")
 
+// maxSteps is more rows than a table of steps has for a cycle. With more, a "step" that always changes numbers the rows.
+const maxSteps = 30
+
 // summarises reports whether the rows are each a whole cycle or step. In samples, steps have many rows.
 func (s *survey) summarises(f *file) bool {
-	if s.stride > 1 || len(s.points) < 2 || !f.cycle.found() {
+	if s.stride > 1 || len(s.points) < 4 || len(s.points) > maxSteps*(s.cycles.rises+1) || !f.cycle.found() {
 		return false
 	}
 	same := 0
@@ -142,9 +145,9 @@ func (o Options) readHistories(path string) ([]History, error) {
 func (c historyColumns) read(r *table.Reader) (ids []string, entries map[string][]entry, _ error) {
 	p := &parser{table: r, layout: layout{state: c.state}}
 	entries = map[string][]entry{}
-	rows, same := 0, 0
+	rows, same, cycles := 0, 0, 0
 	var failure error // counts only if this is such a table
-	for r.Next() && same <= 5+rows/50 {
+	for r.Next() && same <= 5+rows/50 && rows <= maxSteps*(cycles+10) {
 		if r.IsNote() {
 			continue
 		}
@@ -160,14 +163,16 @@ func (c historyColumns) read(r *table.Reader) (ids []string, entries map[string]
 		}
 		earlier := entries[id]
 		if n := len(earlier); n == 0 {
-			ids = append(ids, id)
-		} else if last := earlier[n-1]; last.cycle == e.cycle && !differ(last.step, e.step) && math.IsNaN(last.drawn) == math.IsNaN(e.drawn) {
+			ids, cycles = append(ids, id), cycles+1
+		} else if last := earlier[n-1]; last.cycle != e.cycle {
+			cycles++
+		} else if !differ(last.step, e.step) && math.IsNaN(last.drawn) == math.IsNaN(e.drawn) {
 			same++
 		}
 		entries[id], rows = append(earlier, e), rows+1
 	}
 	// Samples have several rows to a step, and a table of features one row to a cell.
-	if same > 5+rows/50 || 4*same > rows || rows <= len(ids) {
+	if same > 5+rows/50 || 4*same > rows || rows > maxSteps*cycles || rows <= len(ids) && (c.cell.found() || c.current.found()) || c.current.found() && cycles == 1 {
 		return nil, nil, nil
 	}
 	return ids, entries, cmp.Or(failure, r.Err())

@@ -170,3 +170,20 @@ func (a *assembler) opening(r *row, at int64, cycle int, next float64) amounts {
 	}
 	return amounts{out: min(missed.out, math.Abs(known(r.drawn)))}
 }
+
+// settleSteps gives up on a step number that changes in most rows, since it numbers those.
+func (s *survey) settleSteps(f *file) {
+	changed := 0
+	for i, to := range s.points[1:] {
+		if differ(s.points[i].step, to.step) {
+			changed++
+		}
+	}
+	if changed < maxSteps || 10*changed < 9*len(s.points) || s.stride > 1 && changed < len(s.points)-1 {
+		return
+	}
+	f.step = none
+	for i := range s.points {
+		s.points[i].step = 0
+	}
+}

@@ -120,6 +120,7 @@ func (o Options) inspect(path string) (*file, error) {
 	if o.Field {
 		err = s.settleLog(f, o)
 	} else {
+		s.settleSteps(f)
 		err = errors.Join(s.settleVoltage(f), s.settleSign(f, o.Sign))
 		err = errors.Join(s.settleCharge(f, o.NominalAh), err)
 		s.settleStepTime(f)
