@@ -3,6 +3,13 @@ package main
 import (
 	"context"
 	"errors"
+	"fmt"
+	"path/filepath"
+	"strings"
+
+	"github.com/cellspan/cellspan/internal/study/forecasting"
+	"github.com/cellspan/cellspan/internal/terminal/replace"
+	"github.com/cellspan/cellspan/predictor/forecast"
 )
 
 // trainForecastFlags turn train to the forecaster.
@@ -13,6 +20,81 @@ type trainForecastFlags struct {
 
 func (f trainForecastFlags) given() bool { return f.Forecast || f.Alone }
 
-func (c *trainCmd) trainForecaster(context.Context, console) error {
-	return errors.ErrUnsupported
+func (c *trainCmd) trainForecaster(ctx context.Context, con console) error {
+	if !c.Forecast {
+		return errors.New("--alone is for a forecaster: give --forecast too")
+	}
+	o, err := c.forecasterOptions(con, c.Alone)
+	if err != nil {
+		return err
+	}
+	if err := replace.Check(c.Out, c.Data); err != nil {
+		return fmt.Errorf("--out: %w", err)
+	}
+	cells, source, err := c.histories(ctx, con)
+	if err != nil {
+		return err
+	}
+	general := forecasting.ManyLabs(cells)
+	if o.Source = source; general {
+		con.warnf("the lab column names several labs, so this is a general forecaster, calibrated for a lab that is not among them")
+		if o.Base != nil {
+			o.Without = forecasting.SharedLabs(o.Base, cells)
+		}
+	}
+	model, err := forecast.Train(ctx, forecasting.With(o, cells, general))
+	if err != nil {
+		return fmt.Errorf("%s: %w", source, err)
+	}
+	if err := replace.File(c.Out, model.Save); err != nil {
+		return fmt.Errorf("--out: %w", err)
+	}
+	return printForecaster(con.out, c.Format, model)
+}
+
+// histories prefers DATA, because the environment may name a ClickHouse for every command.
+func (c *trainCmd) histories(ctx context.Context, con console) (cells []forecasting.Cell, source string, err error) {
+	if c.Data == "" {
+		cells, err = c.storedHistories(ctx)
+		return cells, "fleet " + c.Fleet, err
+	}
+	reading, err := c.reading(ctx, con)
+	if err != nil {
+		return nil, "", err
+	}
+	if source, err = filepath.Abs(c.Data); err != nil {
+		return nil, "", err
+	}
+	if source = filepath.Base(source); len(c.Where) > 0 {
+		source += " where " + strings.Join(c.Where, " and ")
+	}
+	cells, err = forecasting.Read(c.Data, reading, c.Where...)
+	return cells, source, err
+}
+
+func (c *trainCmd) storedHistories(context.Context) ([]forecasting.Cell, error) {
+	return nil, errors.New("nothing to train on: give DATA")
+}
+
+// forecasterOptions refuses the flags that only a model of cycle 100 has.
+func (f trainingFlags) forecasterOptions(con console, alone bool) (forecast.Options, error) {
+	warned := map[string]bool{}
+	o := forecast.Options{Seed: f.Seed, Warn: func(warning string) {
+		if !warned[warning] {
+			warned[warning] = true
+			con.warnf("warning: %s", warning)
+		}
+	}}
+	if f.Method != "calibrated" || f.MTry != nil || f.MinLeaf != nil || f.Select || f.Tune != "" {
+		return o, errors.New("--method, --mtry, --min-leaf, --select and --tune are for a model of cycle 100: --forecast takes --trees and --seed")
+	}
+	if f.Trees != nil {
+		if o.Trees = *f.Trees; o.Trees < 1 {
+			return o, fmt.Errorf("--trees is %d: it must be positive", o.Trees)
+		}
+	}
+	if !alone {
+		o.Base = forecast.Default()
+	}
+	return o, nil
 }

@@ -23,6 +23,8 @@ type Cell struct {
 	History    windowing.CapacityHistory
 	// Life is the age at the profile's end of life, where that is known apart from the history, and otherwise 0.
 	Life float64
+	// Alive says that the cell is known not to have ended, however low its last capacities are.
+	Alive bool
 }
 
 // Options say what a forecaster learns from.

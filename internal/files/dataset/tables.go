@@ -157,6 +157,9 @@ func (s *session) readCells(path string) ([]Cell, error) {
 				columns.set(c.Labels, i, text)
 			}
 		}
+		if lifeAt >= 0 && math.IsNaN(c.Life) {
+			c.Labels[lifeColumn] = ""
+		}
 		if livedAt >= 0 {
 			lived, err := r.Number(livedAt)
 			if err != nil {
@@ -169,6 +172,12 @@ func (s *session) readCells(path string) ([]Cell, error) {
 		return nil
 	})
 	return cells, err
+}
+
+// ListedAlive reports whether the cell's table has a column of lives, and leaves this one's empty.
+func (c Cell) ListedAlive() bool {
+	_, listed := c.Labels[lifeColumn]
+	return listed && math.IsNaN(c.Life)
 }
 
 // LoadSplits returns the test cells of each split in a table of split and test_cell_id, in the table's order.

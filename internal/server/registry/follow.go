@@ -18,8 +18,13 @@ import (
 type Follower struct {
 	registry *Registry
 	log      *slog.Logger
-	seen     uint64 // the bucket's last revision that models reflects
+	seen     contents // of the bucket, as models reflects them
 	models   atomic.Pointer[map[place]Model]
+}
+
+// contents changes whenever a bucket does. A purge leaves the last revision as it was, and lowers the count.
+type contents struct {
+	revision, entries uint64
 }
 
 // place is where one model can be in force.
@@ -66,8 +71,12 @@ func (f *Follower) Run(ctx context.Context) {
 
 func (f *Follower) refresh(ctx context.Context) error {
 	bucket, err := f.registry.js.Stream(ctx, "KV_"+fleetBucket)
-	if err != nil || bucket.CachedInfo().State.LastSeq == f.seen {
+	if err != nil {
 		return err
+	}
+	now := contents{bucket.CachedInfo().State.LastSeq, bucket.CachedInfo().State.Msgs}
+	if now == f.seen {
+		return nil
 	}
 	ctx, cancel := context.WithTimeout(ctx, 5*time.Minute)
 	defer cancel()
@@ -79,14 +88,14 @@ func (f *Follower) refresh(ctx context.Context) error {
 	models, seen := map[place]Model{}, uint64(0)
 	for entry := range entries.Updates() {
 		if entry == nil { // the end of what is there
-			if seen < bucket.CachedInfo().State.LastSeq && bucket.CachedInfo().State.Msgs > 0 {
+			if seen < now.entries {
 				break
 			}
 			f.models.Store(&models)
-			f.seen = bucket.CachedInfo().State.LastSeq
+			f.seen = now
 			return nil
 		}
-		seen = entry.Revision()
+		seen++
 		if err := f.load(ctx, entry, models); err != nil {
 			return err
 		}

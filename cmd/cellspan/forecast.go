@@ -1,0 +1,223 @@
+package main
+
+import (
+	"context"
+	"fmt"
+	"io"
+	"math"
+	"path/filepath"
+	"slices"
+	"strings"
+	"time"
+
+	"github.com/cellspan/cellspan/internal/files/cycleplot"
+	"github.com/cellspan/cellspan/internal/files/dataset"
+	"github.com/cellspan/cellspan/internal/study/forecasting"
+	"github.com/cellspan/cellspan/internal/terminal/output"
+	"github.com/cellspan/cellspan/internal/terminal/replace"
+	"github.com/cellspan/cellspan/predictor"
+	"github.com/cellspan/cellspan/predictor/forecast"
+	"github.com/cellspan/cellspan/schemas"
+)
+
+func init() {
+	register[forecastCmd]("forecast", "Files", "Give any cell a range for its life, at any age, from its capacity history.")
+}
+
+type forecastCmd struct {
+	Paths []string  `arg:"" name:"path" help:"A cycler's or a vehicle's file, a folder of one cell's files, a table of capacities, or a data set folder."`
+	At    []float64 `placeholder:"AGE" help:"Forecast at each of these ages, from what was known then, such as 100,400."`
+	Model []string  `sep:"none" placeholder:"FILE" help:"A forecaster or a model of cycle 100, from cellspan train. Repeat it for one of each (default: the embedded ones)."`
+	Plot  string    `placeholder:"FILE" help:"Draw the capacity so far and to come, and how the range has moved, as a .png, .svg or .pdf."`
+	Fleet string    `default:"default" help:"The fleet to name in the forecasts."`
+	coverageFlags
+	priorFlags
+	inputFlags
+	formatFlags
+}
+
+// mostDrawn is how many cells fit in a plot.
+const mostDrawn = 8
+
+func (c *forecastCmd) Run(ctx context.Context, con console) error {
+	coverage, err := c.coverage()
+	if err != nil {
+		return err
+	}
+	if err := c.check(); err != nil {
+		return err
+	}
+	predicts, forecaster, err := loadBoth(c.Model)
+	if err != nil {
+		return err
+	}
+	o, err := c.options(con)
+	if err != nil {
+		return err
+	}
+	prior, err := c.prior(o.Profile)
+	if err != nil {
+		return err
+	}
+	o.Context, o.ListedNominal = ctx, true
+	cells, err := dataset.Open(c.Paths, o)
+	if err != nil {
+		return err
+	}
+	ages := c.At
+	if len(ages) == 0 {
+		ages = []float64{math.Inf(1)}
+	}
+	drawn := cells[:min(len(cells), mostDrawn)]
+	type answers struct {
+		forecasts []schemas.Forecast
+		drawing   forecasting.Drawing
+	}
+	all, err := dataset.Map(cells, func(cell dataset.Cell) (a answers, _ error) {
+		h, err := cell.History()
+		if err != nil {
+			return a, err
+		}
+		h = h.WithPrior(prior)
+		at := func(age float64) schemas.Forecast {
+			f := forecaster.ForHistory(h, predicts, age, coverage)
+			f.Fleet, f.CellID, f.Revision = c.Fleet, cell.ID, 1
+			return f
+		}
+		for _, age := range ages {
+			a.forecasts = append(a.forecasts, at(age))
+		}
+		if c.Plot != "" && slices.ContainsFunc(drawn, func(d dataset.Cell) bool { return d.ID == cell.ID }) {
+			a.drawing = forecasting.NewDrawing(h.Until(slices.Max(ages)).Capacities().Points, at(slices.Max(ages)), at)
+		}
+		return a, nil
+	})
+	if err != nil {
+		return err
+	}
+	var forecasts []schemas.Forecast
+	var drawings []forecasting.Drawing
+	for i, a := range all {
+		if forecasts = append(forecasts, a.forecasts...); i < len(drawn) {
+			drawings = append(drawings, a.drawing)
+		}
+	}
+	if i := slices.IndexFunc(cells, func(cell dataset.Cell) bool { return !forecaster.Suits(cell.Profile()) }); i >= 0 {
+		con.warnf("warning: the forecaster was fitted to cells of %s, and %s is of %s, so its range may not hold", forecaster.Card().Profile, cells[i].ID, cells[i].Profile())
+	}
+	if err := c.write(con, forecasts); err != nil || c.Plot == "" {
+		return err
+	}
+	if len(cells) > mostDrawn {
+		con.warnf("%s shows the first %d of %d cells", c.Plot, mostDrawn, len(cells))
+	}
+	return replace.File(c.Plot, func(w io.Writer) error {
+		return forecasting.Plot(w, strings.ToLower(filepath.Ext(c.Plot)[1:]), drawings)
+	})
+}
+
+// check finds what is wrong with the flags before any file is read.
+func (c *forecastCmd) check() error {
+	if err := schemas.ValidateID(c.Fleet); err != nil {
+		return fmt.Errorf("--fleet: %w", err)
+	}
+	for _, age := range c.At {
+		if !(age > 0 && age <= schemas.MaxCycle) {
+			return fmt.Errorf("--at %v: give ages in cycles, above 0 and up to %d", age, schemas.MaxCycle)
+		}
+	}
+	if c.Plot == "" {
+		return nil
+	}
+	if err := cycleplot.CheckPath(c.Plot); err != nil {
+		return err
+	}
+	return replace.Check(c.Plot, c.Paths[0])
+}
+
+// loadBoth returns the last model of each kind among the files, or else the embedded one.
+func loadBoth(paths []string) (*predictor.Model, *forecast.Model, error) {
+	predicts, forecaster := predictor.Default, forecast.Default
+	for _, path := range paths {
+		switch p, f, err := loadEither(path); {
+		case err != nil:
+			return nil, nil, err
+		case f != nil:
+			forecaster = func() *forecast.Model { return f }
+		default:
+			predicts = func() *predictor.Model { return p }
+		}
+	}
+	return predicts(), forecaster(), nil
+}
+
+func (c *forecastCmd) write(con console, forecasts []schemas.Forecast) error {
+	type row = schemas.Forecast
+	figure := func(name, verb string, of func(row) *float64) output.Column[row] {
+		return output.Number(name, verb, func(f row) float64 { return output.Optional(of(f)) })
+	}
+	columns := []output.Column[row]{
+		output.Text("cell_id", func(f row) string { return f.CellID }),
+		output.Number("cycle", "%.0f", func(f row) float64 { return f.Cycle }),
+		output.Text("status", func(f row) string { return string(f.Status) }),
+		output.Text("basis", func(f row) string { return string(f.Basis) }),
+		figure("soh", "%.3f", func(f row) *float64 { return f.SOH }),
+		figure("soh_lower", "%.3f", func(f row) *float64 { return f.SOHLower }),
+		figure("soh_upper", "%.3f", func(f row) *float64 { return f.SOHUpper }),
+		figure("median", "%.0f", func(f row) *float64 { return f.Median }),
+		figure("lower", "%.0f", func(f row) *float64 { return f.Lower }),
+		figure("upper", "%.0f", func(f row) *float64 { return f.Upper }),
+		figure("coverage", "%g", func(f row) *float64 { return f.Coverage }),
+	}
+	whole := c.Format != output.Table
+	for i, bound := range []string{"median", "lower", "upper"} {
+		if whole || slices.ContainsFunc(forecasts, func(f row) bool { return f.Dates != nil }) {
+			columns = append(columns, output.Text(bound+"_date", func(f row) string {
+				if f.Dates == nil {
+					return ""
+				}
+				return []time.Time{f.Dates.Median, f.Dates.Lower, f.Dates.Upper}[i].Format(time.DateOnly)
+			}))
+		}
+	}
+	for i, bound := range []string{"median", "lower", "upper"} {
+		if whole || slices.ContainsFunc(forecasts, func(f row) bool { return f.Km != nil }) {
+			columns = append(columns, figure(bound+"_km", "%.0f", func(f row) *float64 {
+				if f.Km == nil {
+					return nil
+				}
+				return &[]float64{f.Km.Median, f.Km.Lower, f.Km.Upper}[i]
+			}))
+		}
+	}
+	columns = append(columns, output.Text("flags", func(f row) string { return joinFlags(f.Flags, "") }))
+	if whole {
+		columns = append(columns,
+			output.Text("reason", func(f row) string { return f.Reason }),
+			output.Text("fleet", func(f row) string { return f.Fleet }),
+			output.Text("model_id", func(f row) string { return f.ModelID }))
+	} else {
+		explainForecasts(con, forecasts)
+	}
+	return output.Write(con.out, c.Format, forecasts, columns...)
+}
+
+// explainForecasts gives each reason once, with the cells that have it.
+func explainForecasts(con console, forecasts []schemas.Forecast) {
+	var reasons []string
+	cells := map[string][]string{}
+	for _, f := range forecasts {
+		if ids := cells[f.Reason]; f.Reason != "" && (len(ids) == 0 || ids[len(ids)-1] != f.CellID) {
+			if cells[f.Reason] = append(ids, f.CellID); len(ids) == 0 {
+				reasons = append(reasons, f.Reason)
+			}
+		}
+	}
+	for _, reason := range reasons {
+		who := cells[reason][0]
+		if more := len(cells[reason]) - 1; more > 0 {
+			who += fmt.Sprintf(" and %d more", more)
+		}
+		con.warnf("%s: %s", who, reason)
+	}
+}

@@ -1,0 +1,125 @@
+// Package forecasting trains forecasters on whole histories, scores them on cells that they have not seen, and
+// draws their forecasts.
+package forecasting
+
+import (
+	"cmp"
+	"math"
+	"slices"
+	"sort"
+	"strings"
+
+	"github.com/cellspan/cellspan/features"
+	"github.com/cellspan/cellspan/internal/files/dataset"
+	"github.com/cellspan/cellspan/predictor/forecast"
+	"github.com/cellspan/cellspan/schemas"
+	"github.com/cellspan/cellspan/windowing"
+)
+
+// Cell is a history to learn from or to test on.
+type Cell struct {
+	forecast.Cell
+	Labels map[string]string
+	// cycles, where they are kept, give what was known at an age with no hindsight in the screening.
+	cycles *windowing.History
+}
+
+// NewCell returns a fleet's cell, whose life is the one that its history found.
+func NewCell(id string, h windowing.CapacityHistory) Cell {
+	return Cell{Cell: forecast.Cell{ID: id, History: h, Life: h.Life}}
+}
+
+// Read returns the cells at a path that meet the conditions, such as batch=a or batch!=b.
+func Read(path string, o dataset.Options, where ...string) ([]Cell, error) {
+	o.ListedNominal = true
+	listed, err := dataset.Open([]string{path}, o)
+	if err != nil {
+		return nil, err
+	}
+	var set features.Set
+	for _, c := range listed {
+		set.Rows = append(set.Rows, features.Row{CellID: c.ID, Labels: c.Labels})
+	}
+	if set, err = set.Where(where...); err != nil {
+		return nil, err
+	}
+	chosen := map[string]bool{}
+	for _, row := range set.Rows {
+		chosen[row.CellID] = true
+	}
+	listed = slices.DeleteFunc(listed, func(c dataset.Cell) bool { return !chosen[c.ID] })
+	return dataset.Map(listed, func(listed dataset.Cell) (Cell, error) {
+		h, err := listed.History()
+		if err != nil {
+			return Cell{}, err
+		}
+		c := NewCell(listed.ID, h.Capacities())
+		c.Labels, c.cycles = listed.Labels, &h
+		c.Lab = c.Labels["lab"]
+		c.Study = cmp.Or(c.Labels["study"], c.Lab)
+		switch {
+		case !math.IsNaN(listed.Life):
+			c.Life = listed.Life
+		case listed.ListedAlive():
+			c.Life, c.Alive = 0, true
+		}
+		return c, nil
+	})
+}
+
+// at returns the cell's forecast from what was known at an age, with no prediction.
+func (c Cell) at(m *forecast.Model, age, coverage float64) schemas.Forecast {
+	if c.cycles != nil {
+		return m.ForHistory(*c.cycles, nil, age, coverage)
+	}
+	h := c.History
+	h.Points = h.Points[:sort.Search(len(h.Points), func(i int) bool { return h.Points[i].Age > age })]
+	h.Age, h.Life, h.Waiting = age, 0, ""
+	return m.Forecast(h, nil, coverage)
+}
+
+// marked reports whether the cell has yes, or a word like it, in a column.
+func (c Cell) marked(column string) bool {
+	return slices.Contains([]string{"yes", "y", "true", "1", "x"}, strings.ToLower(strings.TrimSpace(c.Labels[column])))
+}
+
+func plain(cells []Cell) []forecast.Cell {
+	all := make([]forecast.Cell, len(cells))
+	for i, c := range cells {
+		all[i] = c.Cell
+	}
+	return all
+}
+
+// ManyLabs reports whether a lab column names three labs or more. Such cells are no one fleet, and teach a general
+// forecaster.
+func ManyLabs(cells []Cell) bool {
+	labs := map[string]bool{}
+	for _, c := range cells {
+		labs[c.Lab] = true
+	}
+	delete(labs, "")
+	return len(labs) >= 3
+}
+
+// With returns options that learn from the cells: as other people's, or else as the fleet's own.
+func With(o forecast.Options, cells []Cell, others bool) forecast.Options {
+	if others {
+		o.Others = plain(cells)
+	} else {
+		o.Own = plain(cells)
+	}
+	return o
+}
+
+// SharedLabs returns the labs from which a forecaster has learnt any of the cells, going by their ids.
+func SharedLabs(m *forecast.Model, cells []Cell) []string {
+	var labs []string
+	for _, study := range m.Card().Studies {
+		if !study.Own && slices.ContainsFunc(cells, func(c Cell) bool { _, seen := study.Lives[c.ID]; return seen }) {
+			labs = append(labs, study.Lab)
+		}
+	}
+	slices.Sort(labs)
+	return slices.Compact(labs)
+}
