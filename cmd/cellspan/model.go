@@ -123,6 +123,7 @@ func printModel(w io.Writer, format output.Format, m *predictor.Model) error {
 			fact{"held_out", fmt.Sprintf("%d cells: RMSE %.0f, MAPE %.1f%%, R² %.2f", h.Cells, h.RMSE, h.MAPE, h.R2)},
 			fact{"held_out_range", fmt.Sprintf("at %g%%: PICP %.1f%%, MPIW %.0f, AIS %.0f, ALW %.5g", 100*h.Coverage, h.PICP, h.MPIW, h.AIS, h.ALW)})
 	}
+	facts = append(facts, batchFacts(card)...)
 	facts = append(facts, fact{"features", fmt.Sprintf("%d used, %d dropped", len(card.Features), len(card.Dropped))})
 	for _, name := range card.Features {
 		facts = append(facts, fact{"used", name})

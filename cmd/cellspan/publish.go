@@ -40,7 +40,7 @@ func (c *publishCmd) Run(ctx context.Context, con console) error {
 			return fmt.Errorf("the forecaster was fitted to cells of %s, and those of fleet %s are %s, so its ranges may not hold: train it on cells like the fleet's, or add --force",
 				f.Card().Profile, c.Fleet, profile)
 		})
-	case !slices.ContainsFunc(features.Table(), func(d features.Definition) bool { return slices.Contains(p.Card().Features, d.Name) }):
+	case !slices.ContainsFunc(slices.Concat(features.Table(), features.ExtraTable()), func(d features.Definition) bool { return slices.Contains(p.Card().Features, d.Name) }):
 		return fmt.Errorf("%s uses none of the 33 features that a window gives, so every cell would get no_model: train it on a table from `cellspan features`", c.File)
 	}
 	return c.publish(ctx, con, p, func(profile schemas.Profile) error {

@@ -7,10 +7,12 @@ import (
 	"github.com/nats-io/nats.go/jetstream"
 
 	"github.com/cellspan/cellspan/ingest"
+	"github.com/cellspan/cellspan/internal/server/config"
 	"github.com/cellspan/cellspan/internal/server/registry"
 	"github.com/cellspan/cellspan/internal/study/forecasting"
 	"github.com/cellspan/cellspan/internal/terminal/output"
 	"github.com/cellspan/cellspan/predictor/forecast"
+	"github.com/cellspan/cellspan/schemas"
 	"github.com/cellspan/cellspan/windowing"
 )
 
@@ -21,6 +23,7 @@ func init() {
 type retrainCmd struct {
 	Fleet  string   `required:"" help:"The fleet."`
 	Model  []string `sep:"none" placeholder:"FILE" help:"The forecaster that the workers were started with, if it is not the embedded one."`
+	Config string   `placeholder:"FILE" help:"The service's YAML file, for the ages that it gives to vehicles."`
 	DryRun bool     `help:"Test, and publish nothing."`
 	Keep   int      `default:"5" placeholder:"N" help:"After publishing, remove all but the fleet's newest N forecasters (default 5)."`
 	Trees  int      `placeholder:"N" help:"Trees in the forest (default 240)."`
@@ -88,8 +91,13 @@ func (c *retrainCmd) Run(ctx context.Context, con console) error {
 }
 
 func (c *retrainCmd) cells(ctx context.Context, js jetstream.JetStream) (cells []forecasting.Cell, err error) {
+	settings, err := config.Load(c.Config, config.Fleet{Profile: schemas.DefaultProfile()})
+	if err != nil {
+		return nil, err
+	}
+	priors := settings.Fleet(c.Fleet).Vehicles
 	err = ingest.EachHistory(ctx, js, c.Fleet, func(id string, h windowing.History) error {
-		cells = append(cells, forecasting.NewCell(id, h.Capacities()))
+		cells = append(cells, forecasting.NewCell(id, h.WithPrior(priors[id]).Capacities()))
 		return nil
 	})
 	if err == nil && len(cells) == 0 {
