@@ -31,10 +31,14 @@ type httpFlags struct {
 	tokenFlags  `embed:"" group:"Pages and API"`
 	HTTPTLSCert string `name:"http-tls-cert" group:"Pages and API" placeholder:"FILE" help:"Serve over TLS with this certificate (PEM)."`
 	HTTPTLSKey  string `name:"http-tls-key" group:"Pages and API" placeholder:"FILE" help:"That certificate's key (PEM)."`
+	NoIndex     bool   `group:"Pages and API" help:"Keep no record of every cell in memory, and so give no pages, API or alerts. For all but a few workers of a very large fleet."`
 	alertFlags  `embed:"" group:"Alerts"`
 }
 
 func (f httpFlags) httpOptions() (o service.HTTPOptions, err error) {
+	if o.NoIndex = f.NoIndex; f.NoIndex && len(f.Webhook)+len(f.Alertmanager) > 0 {
+		return o, errors.New("a worker with --no-index sends no alerts: give --webhook and --alertmanager to one without it")
+	}
 	if o.Token, err = f.token(); err != nil {
 		return o, err
 	}

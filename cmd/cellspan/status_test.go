@@ -41,16 +41,11 @@ func writeCertificate(t *testing.T, certFile, keyFile string, modified time.Time
 	}
 }
 
-func TestStatusAndHealthAskAServiceBehindATokenAndTLS(t *testing.T) {
-	natsURL, js := brokertest.Start(t)
-	dir, addr := t.TempDir(), harness.FreeAddr(t)
-	cert, key, token := filepath.Join(dir, "cert.pem"), filepath.Join(dir, "key.pem"), filepath.Join(dir, "token")
-	writeCertificate(t, cert, key, time.Now().Add(-time.Hour))
-	testkit.Check(t, os.WriteFile(token, []byte("s3cret\r\n"), 0o600))
+// serveInProcess returns the address of a service once `cellspan health` finds it ready, with or without TLS.
+func serveInProcess(t *testing.T, flags ...string) (addr string) {
+	addr = harness.FreeAddr(t)
 	indextest.Run(t, func(ctx context.Context) {
-		err := run(ctx, []string{"serve", "--nats", natsURL, "--partitions", "1", "--required-life", "1000", "--http-listen", addr,
-			"--http-token-file", token, "--http-tls-cert", cert, "--http-tls-key", key}, console{out: io.Discard, err: io.Discard})
-		if err != nil {
+		if err := run(ctx, append([]string{"serve", "--partitions", "1", "--http-listen", addr}, flags...), console{out: io.Discard, err: io.Discard}); err != nil {
 			t.Error(err)
 		}
 	})
@@ -58,6 +53,16 @@ func TestStatusAndHealthAskAServiceBehindATokenAndTLS(t *testing.T) {
 		_, _, err := cellspan(t, "health", "http://"+addr+"/readyz")
 		return err
 	})
+	return addr
+}
+
+func TestStatusAndHealthAskAServiceBehindATokenAndTLS(t *testing.T) {
+	natsURL, js := brokertest.Start(t)
+	dir := t.TempDir()
+	cert, key, token := filepath.Join(dir, "cert.pem"), filepath.Join(dir, "key.pem"), filepath.Join(dir, "token")
+	writeCertificate(t, cert, key, time.Now().Add(-time.Hour))
+	testkit.Check(t, os.WriteFile(token, []byte("s3cret\r\n"), 0o600))
+	addr := serveInProcess(t, "--nats", natsURL, "--required-life", "1000", "--http-token-file", token, "--http-tls-cert", cert, "--http-tls-key", key)
 	mustRun(t, "health", "https://"+addr+"/readyz")
 	indextest.PublishExamples(t, js)
 	sinktest.Publish(t, js, sinktest.Ranged("vans", "safe", 1200, 1600))
@@ -112,6 +117,14 @@ func TestStatusAndHealthAskAServiceBehindATokenAndTLS(t *testing.T) {
 	}
 }
 
+func TestAWorkerWithNoIndexIsReadyAndSaysWhereToAsk(t *testing.T) {
+	natsURL, _ := brokertest.Start(t)
+	addr := serveInProcess(t, "--nats", natsURL, "--no-index")
+	if _, _, err := cellspan(t, "status", "--url", "http://"+addr); err == nil || !strings.Contains(err.Error(), "--no-index") {
+		t.Errorf("status gives %v", err)
+	}
+}
+
 // lacks looks in a command's output and error, with the spaces between columns as one.
 func lacks(args, printed string, failure error, want []string) error {
 	if failure != nil {
@@ -132,6 +145,7 @@ func TestServeRefusesBadSettingsForHTTPAndAlerts(t *testing.T) {
 	for flags, want := range map[string]string{
 		"--webhook hooks/s3cret":                         "--webhook must be an address",
 		"--alertmanager 127.0.0.1:9093":                  "--alertmanager must be an address",
+		"--no-index --webhook http://127.0.0.1:1":        "sends no alerts",
 		"--external-url cells":                           "--external-url must be an address",
 		"--http-tls-cert cert.pem":                       "go together",
 		"--http-tls-cert none.pem --http-tls-key no.pem": "none.pem",

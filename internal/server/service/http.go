@@ -21,6 +21,11 @@ import (
 
 // serveHTTP runs the index of cells and all that reads it: the pages, the API, the gauges and the alerts.
 func (s *Service) serveHTTP(ctx context.Context) error {
+	if s.HTTP.NoIndex {
+		return s.listen(ctx, http.HandlerFunc(func(w http.ResponseWriter, _ *http.Request) {
+			api.Refuse(w, http.StatusNotFound, "this worker runs with --no-index: ask one that does not")
+		}))
+	}
 	cells := index.New(s.JS, s.indexSettings, s.Log)
 	gauges, err := cells.Observe(otel.Meter("cellspan"))
 	if err != nil {
@@ -36,7 +41,7 @@ func (s *Service) serveHTTP(ctx context.Context) error {
 		return nil
 	})
 	tasks.Go(func() error { return notifier.Run(ctx) })
-	tasks.Go(func() error { return s.listen(ctx, s.routes(cells)) })
+	tasks.Go(func() error { return s.listen(ctx, s.cellRoutes(cells)) })
 	return tasks.Wait()
 }
 
@@ -46,24 +51,26 @@ func (s *Service) indexSettings(name string) index.Settings {
 	return index.Settings{Warranty: fleet.Warranty(), Profile: fleet.Profile, Thresholds: settings.Alerts}
 }
 
-// routes leaves the two probes open, since they say nothing of any cell.
-func (s *Service) routes(cells *index.Index) http.Handler {
+func (s *Service) cellRoutes(cells *index.Index) http.Handler {
 	pages := statuspage.Options{History: s.history, Forecast: s.forecastOf}
 	if s.Store != nil {
 		pages.ForecastCoverage = s.Store.ForecastAccuracy
 	}
 	mux := http.NewServeMux()
-	mux.HandleFunc("GET /healthz", func(w http.ResponseWriter, _ *http.Request) { _, _ = fmt.Fprintln(w, "ok") })
-	mux.HandleFunc("GET /readyz", s.readyz)
-	mux.Handle("GET /metrics", requireToken(s.HTTP.Token, s.Metrics))
-	mux.Handle("/api/", requireToken(s.HTTP.Token, api.New(cells)))
-	mux.Handle("/", requireToken(s.HTTP.Token, statuspage.New(cells, pages)))
+	mux.Handle("/api/", api.New(cells))
+	mux.Handle("/", statuspage.New(cells, pages))
 	return mux
 }
 
-func (s *Service) listen(ctx context.Context, handler http.Handler) (err error) {
+// listen leaves the two probes open, since they say nothing of any cell.
+func (s *Service) listen(ctx context.Context, cellRoutes http.Handler) (err error) {
+	mux := http.NewServeMux()
+	mux.HandleFunc("GET /healthz", func(w http.ResponseWriter, _ *http.Request) { _, _ = fmt.Fprintln(w, "ok") })
+	mux.HandleFunc("GET /readyz", s.readyz)
+	mux.Handle("GET /metrics", requireToken(s.HTTP.Token, s.Metrics))
+	mux.Handle("/", requireToken(s.HTTP.Token, cellRoutes))
 	server := &http.Server{
-		Handler: handler, ReadHeaderTimeout: 10 * time.Second, WriteTimeout: time.Minute, IdleTimeout: time.Minute,
+		Handler: mux, ReadHeaderTimeout: 10 * time.Second, WriteTimeout: time.Minute, IdleTimeout: time.Minute,
 		ErrorLog: log.New(serverLog{s.Log}, "", 0),
 	}
 	defer context.AfterFunc(ctx, func() { _ = server.Close() })()

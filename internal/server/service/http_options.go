@@ -8,6 +8,8 @@ import (
 
 // HTTPOptions say who may read the pages, the API and the metrics, and where alerts go. All may be left out.
 type HTTPOptions struct {
+	// NoIndex leaves out the index of cells, and with it the pages, the API, their gauges and the alerts.
+	NoIndex     bool
 	Token       string
 	Certificate *Certificate
 	// ExternalURL is where people reach the pages, for the links in alerts.

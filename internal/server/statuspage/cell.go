@@ -145,7 +145,9 @@ func (p *cellPage) addCapacity(points []windowing.CapacityPoint, profile schemas
 	if p.RequiredLife > 0 && len(d.fan) > 0 {
 		d.marks = append(d.marks, mark{At: p.RequiredLife, Label: "required"})
 	}
-	d.floor = &floor
+	if d.floor = &floor; p.HasRange { // a wide fan would squeeze what was measured
+		d.farthest = new(max(2*p.Range.Median, p.RequiredLife, p.Age))
+	}
 	p.Capacity = d.chart()
 }
 

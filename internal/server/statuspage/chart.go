@@ -106,9 +106,10 @@ type plot struct {
 	line, dots     []point
 	fan            []interval
 	marks          []mark
-	// logY asks for a logarithmic axis if the values are far apart. Values under floor do not stretch the axis.
-	logY  bool
-	floor *float64
+	// logY asks for a logarithmic axis if the values are far apart. What lies under floor, or past
+	// farthest, is cut off.
+	logY            bool
+	floor, farthest *float64
 }
 
 // chart is a plot laid out in percent of its frame, so that it fits any width.
@@ -151,7 +152,11 @@ func (p plot) chart() *chart {
 	if p.floor != nil {
 		low = max(low, *p.floor)
 	}
-	c := &chart{XLabel: p.xLabel, YLabel: p.yLabel, Marks: p.marks, X: newAxis(slices.Min(xs), slices.Max(xs)), Y: newAxis(low, high)}
+	last := slices.Max(xs)
+	if p.farthest != nil {
+		last = min(last, *p.farthest)
+	}
+	c := &chart{XLabel: p.xLabel, YLabel: p.yLabel, Marks: p.marks, X: newAxis(slices.Min(xs), last), Y: newAxis(low, high)}
 	if p.logY && high > 8*max(low, 1) {
 		c.Y = newLogAxis(low, high)
 	}

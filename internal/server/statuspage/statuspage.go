@@ -127,7 +127,7 @@ func risk(c *index.Cell) string {
 	switch {
 	case c.Retired:
 		return "spent"
-	case c.EndedShort || c.AtRisk && c.Range.Upper < c.RequiredLife:
+	case c.EndedShort || c.Urgent || c.AtRisk && c.Range.Upper < c.RequiredLife:
 		return "short"
 	case c.AtRisk:
 		return "doubt"

@@ -136,7 +136,7 @@ func TestAVisitorSeesTheFleetsAndFollowsLinksToCells(t *testing.T) {
 	selfContained()
 	do(chromedp.SendKeys(chromedp.CSS("[name=id]"), "weak"))
 	click("button", "#flags")
-	expect(`text("#health, #dates, #km, #chance, #no-curves")`, "86%|Mar 2026 – Feb 2028|138,000 – 225,000|70%|There are no curves to show: no window")
+	expect(`text("#health, #place, #dates, #km, #chance, #no-curves")`, "86%|place 5 of 5|Mar 2026 – Feb 2028|138,000 – 225,000|70%|There are no curves to show: no window")
 	expect(`text("#spread").includes("60 mV at rest, where the fleet's median is 12")`, "true")
 	selfContained()
 }

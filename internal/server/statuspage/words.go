@@ -36,7 +36,7 @@ func ago(t time.Time) string {
 var basisWords = map[schemas.Basis]string{
 	schemas.BasisGeneral:    "other people's cells alone",
 	schemas.BasisFleet:      "this fleet's own cells too",
-	schemas.BasisPrediction: "the range from cycle 100 too",
+	schemas.BasisPrediction: "its capacities and its prediction",
 }
 
 func basis(b schemas.Basis) string {
