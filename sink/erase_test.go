@@ -118,7 +118,7 @@ func TestRowsPastTheirRetentionGoAndTheLatestStay(t *testing.T) {
 	sinktest.Publish(t, rig.JS, replacedForecast)
 	publishEverything(rig, "f", "c", 1)
 	sinktest.Publish(t, rig.JS, schemas.Rejection{Fleet: "f", CellID: "c", Code: "old", Time: time.Now().Add(-48 * time.Hour)})
-	sinktest.Publish(t, rig.JS, schemas.Progress{Fleet: "f", CellID: "c", Version: uint64(time.Now().UnixMicro()), State: schemas.WindowClosed, Cycles: []schemas.Digest{{Cycle: 2}}})
+	sinktest.Publish(t, rig.JS, schemas.Progress{Fleet: "f", CellID: "c", Version: uint64(time.Now().UnixMicro()), State: schemas.WindowClosed, Cycle: 2, Cycles: []schemas.Digest{{Cycle: 2}}})
 	rig.Drain()
 	const counts = `SELECT (SELECT count() FROM raw_results FINAL), (SELECT count() FROM forecast_history), (SELECT count() FROM refusals),
 		(SELECT count() FROM cycle_history), (SELECT count() FROM predictions), (SELECT count() FROM forecasts), (SELECT default_required_km FROM settings)`

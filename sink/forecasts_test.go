@@ -179,10 +179,14 @@ func historyIsBounded(t *testing.T, rig *sinktest.Rig) {
 	stray := sinktest.Forecasted("history", "c", 9999, 9999, 20000)
 	stray.Revision = 0
 	sinktest.Publish(t, rig.JS, stray)
+	sinktest.Publish(t, rig.JS,
+		schemas.Progress{Fleet: "history", CellID: "c", Version: 1, State: schemas.WindowOpen, Cycle: 9999, Cycles: []schemas.Digest{{Cycle: 33}, {Cycle: 9999}}},
+		schemas.Progress{Fleet: "history", CellID: "c", Version: 2, State: schemas.WindowOpen, Cycle: 34, Cycles: []schemas.Digest{{Cycle: 34}}})
 	rig.Drain()
 	rig.Expect(ages, "[9,19,29,34]")
+	rig.Expect("SELECT cycle FROM cycle_history WHERE fleet = 'history' ORDER BY cycle", "33", "34")
 
-	sinktest.Publish(t, rig.JS, schemas.Progress{Fleet: "history", CellID: "c", State: schemas.WindowOpen, ResetAt: time.Now()})
+	sinktest.Publish(t, rig.JS, schemas.Progress{Fleet: "history", CellID: "c", Version: 3, State: schemas.WindowOpen, ResetAt: time.Now()})
 	rig.Drain()
 	rig.Expect("SELECT (SELECT count() FROM forecasts WHERE fleet = 'history'), source, lower FROM cell_summary WHERE fleet = 'history'", `0  \N`)
 	next := sinktest.Forecasted("history", "c", 25, 500, 900)

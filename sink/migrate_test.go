@@ -64,10 +64,9 @@ func expectTheViewsOfVersion1(rig *sinktest.Rig) {
 		view, column, _ := strings.Cut(line, "\t")
 		released[view] += column
 	}
-	plain := strings.NewReplacer("LowCardinality(String)", "String") // which a client cannot tell apart
 	for view, want := range released {
 		got := rig.Query("SELECT name, type FROM system.columns WHERE database = 'cellspan' AND table = '"+view+"' ORDER BY position FORMAT TSVRaw") + "\n"
-		if !strings.HasPrefix(plain.Replace(got), plain.Replace(want)) {
+		if !strings.HasPrefix(got, want) {
 			rig.T.Errorf("%s has\n%s\nand had\n%s", view, got, want)
 		}
 	}

@@ -9,53 +9,60 @@ nullIf(least(
     ), inf)
 {{- end -}}
 
-{{- define "no_range"}}0, '', '', '', NULL, NULL, NULL, NULL, NULL, NULL{{end -}}
+{{- /* The columns from its_model to its_chance, for a row that is no range. */ -}}
+{{- define "no_range"}}'', '', '', -1., -1., -1., -1., -1., 0, -1.{{end -}}
 
 {{- /*
 All that is known of each id, judged against its fleet's warranty. Each kind of event gives a row, and of a cell's
 ranges that with the highest priority counts. A condition on the fleet or the cell reaches every table.
+Grouping is the cost. It is much less without nulls and text, so -1 is unknown, and each fact is a bit.
 */ -}}
 {{- define "cells" -}}
 WITH
-    (SELECT argMax(near_certain, started_at) FROM raw_settings) AS certain,
-    (SELECT argMax(narrow_range, started_at) FROM raw_settings) AS narrow,
-    (SELECT argMax(general_chance, started_at) FROM raw_forecast_settings) AS likely,
-    (SELECT argMax(silent_minutes, started_at) FROM raw_settings) AS patience
+    1 AS is_known, 2 AS is_retired, 4 AS is_field, 8 AS is_open, 16 AS is_overdue, 32 AS is_forecast, 64 AS is_prediction,
+    groupBitOr(its_facts) AS facts
 SELECT
     fleet, cell_id,
     max(its_protocol) AS protocol,
-    if(max(kind = 'field'), 'field', 'lab') AS use,
-    multiIf(max(priority) = 4, 'forecast', max(priority) = 3, 'prediction', '') AS source,
+    if(bitAnd(facts, is_field) > 0, 'field', 'lab') AS use,
+    multiIf(bitAnd(facts, is_forecast) > 0, 'forecast', bitAnd(facts, is_prediction) > 0, 'prediction', '') AS source,
     argMax(its_model, priority) AS model_id,
     argMax(its_status, priority) AS status,
     argMax(its_basis, priority) AS basis,
     max(its_cycle) AS cycle,
-    max(its_soh) AS soh,
-    argMax(its_lower, priority) AS lower,
-    argMax(its_median, priority) AS median,
-    argMax(its_upper, priority) AS upper,
-    argMax(its_mean, priority) AS expected_life,
-    ifNull(max(its_required), {{template "fleet_cycles"}}) AS required_life,
+    nullIf(max(its_soh), -1) AS soh,
+    nullIf(argMax(its_lower, priority), -1) AS lower,
+    nullIf(argMax(its_median, priority), -1) AS median,
+    nullIf(argMax(its_upper, priority), -1) AS upper,
+    nullIf(argMax(its_mean, priority), -1) AS expected_life,
+    ifNull(nullIf(max(its_required), -1), {{template "fleet_cycles"}}) AS required_life,
     lower - required_life AS margin,
-    multiIf(required_life IS NULL, NULL, ended, toFloat64(cycle_life < required_life), cycle >= required_life, 0., argMax(its_chance, priority)) AS probability_short,
+    multiIf(required_life IS NULL, NULL, ended, toFloat64(cycle_life < required_life), cycle >= required_life, 0.,
+        nullIf(argMax(its_chance, priority), -1)) AS probability_short,
     cycle_life IS NOT NULL AS ended,
-    argMax(its_life, kind = 'outcome') AS cycle_life,
-    max(kind = 'retired') AS retired,
-    ifNull(NOT ended AND NOT retired AND cycle < required_life AND margin < 0 AND (basis != 'general' OR probability_short >= likely), 0) AS at_risk,
-    ifNull(at_risk AND status = 'ok' AND (upper < required_life OR (upper - lower <= narrow * median AND probability_short >= certain)), 0) AS urgent,
+    nullIf(argMax(its_life, its_life >= 0 ? 9 - priority : 0), -1) AS cycle_life,
+    bitAnd(facts, is_retired) > 0 AS retired,
+    ifNull(NOT ended AND NOT retired AND cycle < required_life AND margin < 0 AND NOT max(its_only_wide), 0) AS at_risk,
+    ifNull(at_risk AND status = 'ok' AND (upper < required_life OR (
+        upper - lower <= (SELECT argMax(narrow_range, started_at) FROM raw_settings) * median
+        AND probability_short >= (SELECT argMax(near_certain, started_at) FROM raw_settings))), 0) AS urgent,
     max(its_state) AS state,
     max(its_last_seen) AS last_seen,
-    ifNull(use = 'lab' AND state IN ('open', 'closed') AND NOT ended AND NOT retired AND NOT max(kind = 'reset')
-        AND last_seen < now() - toIntervalMinute(patience), 0) AS silent,
-    max(kind IN ('forecast', 'prediction', 'progress', 'reset')) AS known
+    bitAnd(facts, is_overdue + is_field + is_retired) = is_overdue AND NOT ended AS silent,
+    bitAnd(facts, is_open + is_field + is_retired) = is_open AS open_window,
+    bitAnd(facts, is_known) > 0 AS known
 FROM (
+    WITH
+        {{template "required_life"}} AS required,
+        {{template "chance_under" "required"}} AS chance
     SELECT
-        fleet, cell_id, CAST('forecast', 'Enum(\'forecast\', \'prediction\', \'progress\', \'reset\', \'outcome\', \'retired\', \'field\')') AS kind,
-        if(status IN ('ok', 'ended'), 4, 2) AS priority, model_id AS its_model, status AS its_status, basis AS its_basis,
-        lower AS its_lower, median AS its_median, upper AS its_upper, median AS its_mean,
-        {{template "required_life"}} AS its_required,
-        {{template "chance_under" "its_required"}} AS its_chance,
-        cycle AS its_cycle, soh AS its_soh, if(status = 'ended', median, NULL) AS its_life,
+        fleet, cell_id, if(status IN ('ok', 'ended'), 33, 1) AS its_facts, if(status IN ('ok', 'ended'), 4, 2) AS priority,
+        model_id AS its_model, status AS its_status, basis AS its_basis,
+        ifNull(lower, -1) AS its_lower, ifNull(median, -1) AS its_median, ifNull(upper, -1) AS its_upper, its_median AS its_mean,
+        ifNull(required, -1) AS its_required,
+        status = 'ok' AND basis = 'general' AND NOT ifNull(chance >= (SELECT argMax(general_chance, started_at) FROM raw_forecast_settings), 0) AS its_only_wide,
+        ifNull(chance, -1) AS its_chance,
+        cycle AS its_cycle, ifNull(soh, -1) AS its_soh, if(status = 'ended', its_median, -1) AS its_life,
         '' AS its_protocol, '' AS its_state, CAST(NULL, 'Nullable(DateTime64(3, \'UTC\'))') AS its_last_seen
     FROM raw_forecasts AS _raw FINAL
     LEFT JOIN resets USING (fleet, cell_id)
@@ -64,9 +71,10 @@ FROM (
     -- A forecast with no range may still say when a term in years or km is reached.
     WITH ifNull(by_usage, {{template "fleet_cycles"}}) AS required
     SELECT
-        fleet, cell_id, 'prediction', if(mean IS NULL, 1, 3), model_id, status, '', lower, median, upper, mean, NULL,
-        {{template "chance_under" "required"}},
-        0., NULL, NULL, protocol, '', NULL
+        fleet, cell_id, if(mean IS NULL, 1, 65), if(mean IS NULL, 1, 3), model_id, status, '',
+        ifNull(lower, -1), ifNull(median, -1), ifNull(upper, -1), ifNull(mean, -1), -1., 0,
+        ifNull({{template "chance_under" "required"}}, -1),
+        0., -1., -1., protocol, '', NULL
     FROM (
         SELECT * FROM raw_latest_results AS _raw FINAL LEFT JOIN resets USING (fleet, cell_id) WHERE {{template "since_reset"}}
     ) AS predicted
@@ -74,14 +82,15 @@ FROM (
         SELECT fleet, cell_id, {{template "required_life"}} AS by_usage FROM forecasts WHERE status NOT IN ('ok', 'ended')
     ) AS unranged USING (fleet, cell_id)
     UNION ALL
-    SELECT fleet, cell_id, if(ifNull(last_seen <= last_reset, 0), 'reset', 'progress'), {{template "no_range"}}, toFloat64(cycle), NULL, NULL, protocol, state, last_seen
+    SELECT
+        fleet, cell_id, toUInt8(1 + 8 * (state = 'open') + 16 * (state IN ('open', 'closed') AND {{template "overdue"}})), 0,
+        {{template "no_range"}}, toFloat64(cycle), -1., -1., protocol, state, last_seen
     FROM cell_progress
     UNION ALL
-    SELECT fleet, cell_id, 'outcome', {{template "no_range"}}, 0., NULL, toFloat64(cycle_life), '', '', NULL FROM outcomes
+    SELECT fleet, cell_id, 0, 0, {{template "no_range"}}, 0., -1., toFloat64(cycle_life), '', '', NULL FROM outcomes
     UNION ALL
-    SELECT fleet, cell_id, 'retired', {{template "no_range"}}, 0., NULL, NULL, '', '', NULL FROM retired_cells
-    UNION ALL
-    SELECT fleet, cell_id, 'field', {{template "no_range"}}, 0., NULL, NULL, '', '', NULL FROM cell_profiles WHERE use = 'field'
+    SELECT fleet, cell_id, fact, 0, {{template "no_range"}}, 0., -1., -1., '', '', NULL
+    FROM (SELECT fleet, cell_id, 2 AS fact FROM retired_cells UNION ALL SELECT fleet, cell_id, 4 FROM cell_profiles WHERE use = 'field')
 )
 GROUP BY fleet, cell_id
 {{- end -}}

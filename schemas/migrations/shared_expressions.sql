@@ -31,3 +31,8 @@ multiIf(
 {{- define "since_reset" -}}
 (last_reset IS NULL OR published_at >= last_reset)
 {{- end -}}
+
+{{- /* For a row of cell_progress. A reset is no report. */ -}}
+{{- define "overdue" -}}
+(last_seen < now() - toIntervalMinute(ifNull((SELECT argMax(silent_minutes, started_at) FROM raw_settings), 0)) AND ifNull(last_seen > last_reset, 1))
+{{- end -}}

@@ -53,13 +53,16 @@ FROM (
 ANY LEFT JOIN (SELECT fleet, cell_id, cycle AS present_age FROM raw_forecasts FINAL) AS latest USING (fleet, cell_id)
 WHERE cycle <= present_age;
 
+-- A cycle past the age in a later report had a stray number.
 CREATE OR REPLACE VIEW cycle_history {{.OnCluster}} AS
 SELECT
     fleet, cell_id, cycle, discharge_capacity_ah, charge_capacity_ah, charge_time_min, resistance_ohm,
     discharge_current_a, min_voltage_v, start_time, end_time, flags
 FROM raw_cycles AS _raw FINAL
-LEFT JOIN resets USING (fleet, cell_id)
-WHERE last_reset IS NULL OR reset_at >= last_reset;
+ANY LEFT JOIN (
+    SELECT fleet, cell_id, reset_at AS last_reset, cycle AS present_age, version AS last_version FROM raw_progress FINAL
+) AS latest USING (fleet, cell_id)
+WHERE last_reset IS NULL OR (reset_at >= last_reset AND (cycle <= present_age OR version >= last_version));
 
 CREATE OR REPLACE VIEW outcomes {{.OnCluster}} AS
 SELECT fleet, cell_id, cycle_life, source, published_at

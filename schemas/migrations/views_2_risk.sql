@@ -1,7 +1,7 @@
 {{- /* The views that judge a cell by all that is known of it. */ -}}
 
 CREATE OR REPLACE VIEW cell_summary {{.OnCluster}} AS
-SELECT * EXCEPT known FROM ({{template "cells"}}) WHERE known;
+SELECT * EXCEPT (known, open_window) FROM ({{template "cells"}}) WHERE known;
 
 CREATE OR REPLACE VIEW latest_results {{.OnCluster}} AS
 SELECT
@@ -21,18 +21,35 @@ SELECT *
 FROM forecasts
 ANY LEFT JOIN (SELECT fleet, cell_id, required_life, margin, probability_short FROM cell_summary) AS judged USING (fleet, cell_id);
 
+-- This and the next two first pick the cells that might qualify, so that only those are grouped.
 CREATE OR REPLACE VIEW cells_at_risk {{.OnCluster}} AS
 SELECT
-    fleet, cell_id, protocol, model_id, status, lower, median, upper, required_life, margin, probability_short, urgent,
-    source, basis, cycle, soh
+    fleet, cell_id, toLowCardinality(protocol) AS protocol, toLowCardinality(model_id) AS model_id, toLowCardinality(status) AS status,
+    lower, median, upper, required_life, margin, probability_short, urgent, source, basis, cycle, soh
 FROM cell_summary
-WHERE at_risk;
+WHERE at_risk AND (fleet, cell_id) IN (
+    SELECT fleet, cell_id FROM raw_forecasts FINAL
+    WHERE status != 'ended' AND greatest(ifNull(lower, 0), cycle) < {{template "required_life"}}
+    UNION ALL
+    SELECT fleet, cell_id FROM raw_latest_results FINAL WHERE lower < {{template "fleet_cycles"}}
+);
+
+CREATE OR REPLACE VIEW ended_cells {{.OnCluster}} AS
+SELECT fleet, cell_id, cycle_life, required_life, retired
+FROM cell_summary
+WHERE ended AND (fleet, cell_id) IN (
+    SELECT fleet, cell_id FROM raw_outcomes UNION ALL SELECT fleet, cell_id FROM raw_forecasts WHERE status = 'ended'
+);
+
+CREATE OR REPLACE VIEW silent_cells {{.OnCluster}} AS
+SELECT fleet, cell_id, state, cycle, last_seen
+FROM cell_summary
+WHERE silent AND (fleet, cell_id) IN (SELECT fleet, cell_id FROM cell_progress WHERE {{template "overdue"}});
 
 CREATE OR REPLACE VIEW open_windows {{.OnCluster}} AS
 SELECT
     fleet, cell_id, protocol, cycle, least(cycle / 100, 1) AS share_done, late_samples, last_seen,
-    last_seen < now() - toIntervalMinute((SELECT argMax(silent_minutes, started_at) FROM raw_settings))
-        AND (last_reset IS NULL OR last_seen > last_reset) AND NOT ifNull(ended, 0) AS silent
+    toNullable({{template "overdue"}} AND NOT ifNull(ended, 0)) AS silent
 FROM cell_progress
 ANY LEFT JOIN (
     SELECT fleet, cell_id, max(out) AS no_window, max(NOT out) AS ended
@@ -60,26 +77,7 @@ if(length({{.}}) >= (SELECT argMax(min_packs, started_at) FROM raw_forecast_sett
             (SELECT argMax(spread_mv, started_at) FROM raw_forecast_settings)), NULL)
 {{- end -}}
 
-CREATE OR REPLACE VIEW vehicles {{.OnCluster}} AS
-SELECT
-    fleet, cell_id, status, reason, flags, basis, model_id, cycle, days, odometer_km, time, soh, soh_lower, soh_upper,
-    lower, median, upper, date_lower, date_median, date_upper, km_lower, km_median, km_upper,
-    required_life, margin, probability_short, at_risk, ended, retired,
-    countIf(NOT retired AND soh IS NOT NULL) OVER (PARTITION BY fleet) AS peers,
-    if(retired OR soh IS NULL, NULL, rank() OVER (PARTITION BY fleet ORDER BY retired, soh DESC)) AS health_rank,
-    if(retired OR median IS NULL, NULL, rank() OVER (PARTITION BY fleet ORDER BY retired, median DESC)) AS life_rank,
-    spread_rest_mv, spread_load_mv, spread_trend_mv_per_100_cycles, weakest_cell, fleet_spread_rest_mv, fleet_spread_load_mv,
-    NOT retired AND (ifNull(spread_rest_mv > rest_limit, 0) OR ifNull(spread_load_mv > load_limit, 0)) AS spread_stands_out
-FROM (
-    SELECT *
-    FROM forecasts
-    ANY LEFT JOIN (
-        SELECT fleet, cell_id, required_life, margin, probability_short, at_risk, ended, retired FROM cell_summary
-        WHERE fleet IN (SELECT DISTINCT fleet FROM raw_forecasts WHERE profile[5] = 1) -- which spares the fleets that have none
-    ) AS judged USING (fleet, cell_id)
-    WHERE use = 'field'
-) AS packs
-ANY LEFT JOIN (
+{{- define "usual_spreads"}}
     WITH
         groupArray(spread_rest_mv) AS rest, quantileExactInclusive(0.5)(spread_rest_mv) AS rest_median,
         groupArray(spread_load_mv) AS load, quantileExactInclusive(0.5)(spread_load_mv) AS load_median
@@ -91,4 +89,38 @@ ANY LEFT JOIN (
     LEFT ANTI JOIN retired_cells USING (fleet, cell_id)
     WHERE use = 'field'
     GROUP BY fleet
-) AS usual USING (fleet);
+{{- end -}}
+
+{{- define "stands_out"}}(ifNull(spread_rest_mv > rest_limit, 0) OR ifNull(spread_load_mv > load_limit, 0)){{end -}}
+
+CREATE OR REPLACE VIEW pack_spreads {{.OnCluster}} AS
+SELECT
+    fleet, cell_id,
+    spread_rest_mv, spread_load_mv, spread_trend_mv_per_100_cycles, weakest_cell, fleet_spread_rest_mv, fleet_spread_load_mv,
+    {{template "stands_out"}} AS spread_stands_out
+FROM (
+    SELECT * FROM forecasts LEFT ANTI JOIN retired_cells USING (fleet, cell_id)
+    WHERE use = 'field' AND coalesce(spread_rest_mv, spread_load_mv) IS NOT NULL
+) AS packs
+ANY LEFT JOIN ({{template "usual_spreads"}}) AS usual USING (fleet);
+
+CREATE OR REPLACE VIEW vehicles {{.OnCluster}} AS
+SELECT
+    fleet, cell_id, status, reason, flags, basis, model_id, cycle, days, odometer_km, time, soh, soh_lower, soh_upper,
+    lower, median, upper, date_lower, date_median, date_upper, km_lower, km_median, km_upper,
+    required_life, margin, probability_short, at_risk, ended, retired,
+    countIf(NOT retired AND soh IS NOT NULL) OVER (PARTITION BY fleet) AS peers,
+    if(retired OR soh IS NULL, NULL, rank() OVER (PARTITION BY fleet ORDER BY retired, soh DESC)) AS health_rank,
+    if(retired OR median IS NULL, NULL, rank() OVER (PARTITION BY fleet ORDER BY retired, median DESC)) AS life_rank,
+    spread_rest_mv, spread_load_mv, spread_trend_mv_per_100_cycles, weakest_cell, fleet_spread_rest_mv, fleet_spread_load_mv,
+    NOT retired AND {{template "stands_out"}} AS spread_stands_out
+FROM (
+    SELECT *
+    FROM forecasts
+    ANY LEFT JOIN (
+        SELECT fleet, cell_id, required_life, margin, probability_short, at_risk, ended, retired FROM cell_summary
+        WHERE fleet IN (SELECT DISTINCT fleet FROM raw_forecasts WHERE profile[5] = 1) -- which spares the fleets that have none
+    ) AS judged USING (fleet, cell_id)
+    WHERE use = 'field'
+) AS packs
+ANY LEFT JOIN ({{template "usual_spreads"}}) AS usual USING (fleet);

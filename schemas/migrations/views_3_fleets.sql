@@ -7,7 +7,7 @@ SELECT
 FROM (
     SELECT
         fleet, avg(c.expected_life) AS mean_life, countIf(c.at_risk) AS at_risk,
-        countIf(c.state = 'open' AND c.use = 'lab' AND NOT c.retired) AS open_windows, countIf(c.state = 'open' AND c.silent) AS silent,
+        countIf(c.open_window) AS open_windows, countIf(c.open_window AND c.silent) AS silent,
         countIf(c.ended) AS ended, countIf(ifNull(c.cycle_life < c.required_life, 0)) AS ended_short,
         countIf(c.known) AS cells, countIf(c.source != '') AS with_range, countIf(c.use = 'field') AS vehicles, countIf(c.retired) AS retired
     FROM ({{template "cells"}}) AS c

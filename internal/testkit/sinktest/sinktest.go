@@ -148,7 +148,7 @@ func (r *Rig) Drain() {
 			}
 			done := false
 			for info := range stream.ListConsumers(r.T.Context()).Info() {
-				done = done || info.AckFloor.Stream == stream.CachedInfo().State.LastSeq
+				done = done || info.Config.AckPolicy != jetstream.AckNonePolicy && info.AckFloor.Stream == stream.CachedInfo().State.LastSeq
 			}
 			if !done {
 				return fmt.Errorf("%s has messages that are not rows", name)
