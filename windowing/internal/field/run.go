@@ -166,6 +166,9 @@ func (u *run) isCharge(s *Session) bool {
 	if !u.rows[0].charging() || s.End-s.Start < minCharge {
 		return false
 	}
+	if s.KmEnd-s.KmStart > 1 && s.SOCEnd <= s.SOCStart {
+		return false
+	}
 	// The last braking of a drive may be the run's first row, so the vehicle need only stand for most of it.
 	half := slices.IndexFunc(u.flow(), func(r row) bool { return r.has(odometer) && r.time >= (s.Start+s.End)/2 })
 	if half >= 0 && s.KmEnd-float64(u.rows[half].signals[odometer]) > 1 {
