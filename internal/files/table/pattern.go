@@ -5,6 +5,7 @@ import (
 	"cmp"
 	"fmt"
 	"math"
+	"regexp"
 	"slices"
 	"strconv"
 	"strings"
@@ -121,11 +122,7 @@ type moment struct {
 }
 
 func (p Pattern) scan(b []byte) (m moment, ok bool) {
-	if bytes.ContainsAny(b, "eE") { // a workbook or Parquet holds a packed date as a number
-		if v, err := strconv.ParseFloat(string(b), 64); err == nil && math.Abs(v) < 1e18 {
-			b = strconv.AppendFloat(nil, v, 'f', -1, 64)
-		}
-	}
+	b = asDigits(b)
 	for tokens := p.tokens; len(tokens) > 0; {
 		n := 1
 		switch t := tokens[0]; t.part {
@@ -155,6 +152,27 @@ func (p Pattern) scan(b []byte) (m moment, ok bool) {
 	clock := float64(m.parts[hourPart]*3600+m.parts[minutePart]*60+m.parts[secondPart]) + m.extra
 	m.extra, ok = withSuffix(clock, b)
 	return m, ok && m.parts[hourPart] < 24 && m.parts[minutePart] < 60 && m.parts[secondPart] < 60
+}
+
+var grouped = regexp.MustCompile(`^[1-9]\d{0,2}([,.' \x{a0}\x{202f}]\d{3}){2,}$`)
+
+// asDigits undoes what a spreadsheet or Parquet does to a packed date by taking it for a number.
+func asDigits(b []byte) []byte {
+	if len(afterDigits(b)) == 0 {
+		return b
+	}
+	if grouped.Match(b) {
+		return bytes.Map(func(r rune) rune {
+			if r < '0' || r > '9' {
+				return -1
+			}
+			return r
+		}, b)
+	}
+	if v, ok := parsePlain(b, '.'); ok && bytes.ContainsAny(b, "eE") && math.Abs(v) < 1e18 {
+		return strconv.AppendFloat(nil, v, 'f', -1, 64)
+	}
+	return b
 }
 
 func afterDigits(b []byte) []byte {
@@ -239,14 +257,12 @@ var packings = []struct {
 // FindPacking returns the pattern of digits that a column's values are dates in, or none. A count of seconds
 // soon has an hour, a minute or a second that no clock shows, so it does not pass for one.
 func FindPacking(values [][]byte) Pattern {
+	values = slices.DeleteFunc(slices.Clone(values), func(v []byte) bool { return len(bytes.Trim(v, "0.")) == 0 }) // a logger's placeholder
 	if len(values) == 0 {
 		return Pattern{}
 	}
-	middle := values[len(values)/2]
+	middle := asDigits(values[len(values)/2])
 	digits := len(middle) - len(afterDigits(middle))
-	if v, err := strconv.ParseFloat(string(middle), 64); err == nil && v >= 1 && v < 1e18 {
-		digits = len(strconv.FormatFloat(math.Floor(v), 'f', 0, 64))
-	}
 	for _, packing := range packings {
 		if digits < packing.least || digits > packing.most {
 			continue

@@ -14,7 +14,7 @@ func TestAPatternReadsItsDates(t *testing.T) {
 		pattern, text string
 		extra         float64
 	}{
-		{"MDDhhmmss", "401160905", 0}, {"MMDDHHMMSS", "401160905.0", 0}, {"YYYYMMDDhhmmss", "2.0210401160905e+13", 0}, {"yyMMddHHmmss", "210401160905", 0},
+		{"MDDhhmmss", "401160905", 0}, {"MMDDHHMMSS", "401160905.0", 0}, {"MDDhhmmss", "401,160,905", 0}, {"YYYYMMDDhhmmss", "2.0210401160905e+13", 0}, {"yyMMddHHmmss", "210401160905", 0},
 		{"yyyyMMddHHmmssSSS", "20210401160905250", 0.25}, {"%d.%m.%Y %H:%M:%S.%f", "1.4.2021 16:09:05.5", 0.5}, {"%d.%m.%Y %H:%M:%S.%f", "1.4.2021 16:09:05", 0},
 		{"DD-MMM-YY hh:mm:ss a", "01-Apr-21 4:09:05 PM", 0}, {"yyyy-MM-dd'T'HH:mm:ssXXX", "2021-04-01T18:09:05+02:00", 0}, {"YYYY年M月D日 hh:mm", "2021年4月1日 16:09", -5},
 	} {
