@@ -13,6 +13,9 @@ import (
 // whyIncomplete returns why the history supports no prediction, or "" if it does. Causes come before
 // their effects, so that the reason names what to mend.
 func (in *inputs) whyIncomplete(h windowing.History) string {
+	if h.Profile.Use == schemas.UseField {
+		return "a cell in the field has no full cycles to take features from: cellspan forecast gives its health and the range of its life"
+	}
 	var reasons []string
 	for _, check := range []func() string{in.badArrival, in.badOrder, in.badScale, in.commonFault} {
 		if reason := check(); reason != "" {

@@ -1,15 +1,21 @@
 package features_test
 
 import (
+	"fmt"
 	"math"
 	"math/rand/v2"
+	"slices"
 	"strconv"
+	"strings"
 	"testing"
 
+	"github.com/cellspan/cellspan/internal/base/stats"
 	"github.com/cellspan/cellspan/internal/files/dataset"
 	"github.com/cellspan/cellspan/internal/files/table"
 	"github.com/cellspan/cellspan/internal/testkit"
 	"github.com/cellspan/cellspan/internal/testkit/realdata"
+	"github.com/cellspan/cellspan/predictor"
+	"github.com/cellspan/cellspan/predictor/train"
 	"github.com/cellspan/cellspan/schemas"
 )
 
@@ -80,4 +86,96 @@ func (s stream) bms(seconds float64, r *rand.Rand) stream {
 // ended marks the last sample as the end of its cycle, as the end of a file does.
 func (s stream) ended() stream {
 	return s.each(func(i int, x *schemas.Sample) { x.CycleEnd = i == len(s)-1 })
+}
+
+func TestAVehiclesLoggerStillGetsItsRange(t *testing.T) {
+	t.Parallel()
+	released := testkit.Must(predictor.Load(strings.NewReader(readText(t, "../predictor/testdata/embedded-v1.model"))))
+	var cells []stream
+	for _, id := range []string{"b1c18", "b2c30", "b3c7"} {
+		cells = append(cells, rebuilt(t, id))
+	}
+	logger := func(seconds float64) degradation {
+		return degradation{apply: func(s stream, r *rand.Rand) stream { return s.bms(seconds, r) }}
+	}
+	fast, slow := measure(cells, logger(10), 1), measure(cells, logger(30), 1)
+	if fast.withheld > 0 || stats.Median(fast.moves) > 3 || slices.Max(fast.moves) > 10 {
+		t.Errorf("every 10 s: %+v", fast)
+	}
+	if slow.withheld > 0 || slow.widening < fast.widening || fast.widening < float64(len(cells)) {
+		t.Errorf("worse data must widen the range: every 10 s %+v, every 30 s %+v", fast, slow)
+	}
+	cell := cells[1]
+	for name, s := range map[string]stream{"every two minutes": cell.bms(120, seeded()).ended(), "to 200 mV": cell.rounded(0.2)} {
+		if r := score(s.extract()); r.Status != schemas.StatusIncomplete {
+			t.Errorf("%s it is %s", name, r.Status)
+		}
+	}
+
+	t.Run("but not from the model of the first release, whose answers stand", func(t *testing.T) {
+		poor := released.Score(cell.bms(10, seeded()).ended().extract(), schemas.DefaultProfile(), 0.95)
+		if poor.Status != schemas.StatusIncomplete || poor.Reason == "" || slices.Contains(poor.Flags, schemas.FlagPoorReadings) {
+			t.Errorf("got %s (%s) with %v", poor.Status, poor.Reason, poor.Flags)
+		}
+		r := released.Score(cell.extract(), schemas.DefaultProfile(), 0.95)
+		if r.ModelID != "calibrated-434eb5b72130" || math.Abs(*r.Lower-429.14507) > 1e-4 || math.Abs(*r.Median-483.70303) > 1e-4 || math.Abs(*r.Upper-545.19705) > 1e-4 {
+			t.Errorf("%s gives %v, %v and %v", r.ModelID, *r.Lower, *r.Median, *r.Upper)
+		}
+	})
+	t.Run("and the 33 features alone still get a range that is like it", func(t *testing.T) {
+		r := cell.extract()
+		whole := score(r)
+		r.Extra = nil
+		if r = score(r); r.Status != schemas.StatusOK || !slices.Contains(r.Flags, schemas.FlagFeaturesMissing) || *r.Median < *whole.Lower || *r.Median > *whole.Upper {
+			t.Errorf("got %+v", r)
+		}
+	})
+	t.Run("and at 1C or 45 °C the cell is not ok", func(t *testing.T) {
+		for name, change := range map[string]func(int, *schemas.Sample){
+			schemas.ExtraTemperature: func(_ int, x *schemas.Sample) { x.TemperatureC += 15 },
+			schemas.ExtraDischargeRate: func(_ int, x *schemas.Sample) {
+				x.UnixMicro, x.CurrentA = cell[0].UnixMicro+4*(x.UnixMicro-cell[0].UnixMicro), x.CurrentA/4
+			},
+		} {
+			r := score(cell.each(change).extract())
+			if r.Status != schemas.StatusExtrapolated || !slices.Contains(r.Flags, schemas.FlagOtherConditions) || r.Unfamiliar[0] != name || !strings.Contains(r.Reason, name) {
+				t.Errorf("%s: %s (%s) with %v", name, r.Status, r.Reason, r.Flags)
+			}
+		}
+	})
+}
+
+// TestPrintLoggers prints the first table of poor loggers in docs/model-card.md. Run it with make sensitivity.
+func TestPrintLoggers(t *testing.T) {
+	if *draws == 0 {
+		t.Skip("a measurement, run by make sensitivity")
+	}
+	path := realdata.Path(t, "severson")
+	set := testkit.Must(dataset.LoadTable(path, dataset.Options{}))
+	without := map[string]*predictor.Model{}
+	intervals := []float64{10, 30}
+	effects, held := make([]effect, len(intervals)), make([]int, len(intervals))
+	for i, c := range testkit.Must(dataset.Open([]string{path}, dataset.Options{})) {
+		batch := c.Labels["batch"]
+		if without[batch] == nil {
+			without[batch] = testkit.Must(train.Fit(t.Context(), testkit.Must(set.Where("batch!="+batch)), train.Options{Seed: 1}))
+		}
+		s := rebuild(t, c)
+		clean := score(s.extract())
+		for k, seconds := range intervals {
+			for draw := range *draws {
+				poor := s.bms(seconds, rand.New(rand.NewPCG(uint64(i), uint64(draw)))).ended().extract()
+				effects[k].add(clean, score(poor))
+				if r := without[batch].Score(poor, schemas.DefaultProfile(), 0.95); r.Lower != nil && *r.Lower <= c.Life && c.Life <= *r.Upper {
+					held[k]++
+				}
+			}
+		}
+	}
+	fmt.Println("| Interval | No range | Median move | 95th percentile | 99th | Largest | Width | Held, with the cell's batch left out |\n|---|---|---|---|---|---|---|---|")
+	for k, e := range effects {
+		n := len(e.moves)
+		fmt.Printf("| %g s | %d of %d | %.1f%% | %.1f%% | %.1f%% | %.1f%% | ×%.2f | %.1f%% |\n", intervals[k], e.withheld, e.runs,
+			e.moves[n/2], e.moves[n*95/100], e.moves[n*99/100], e.moves[n-1], e.widening/float64(n), 100*float64(held[k])/float64(e.runs))
+	}
 }

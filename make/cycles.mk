@@ -1,5 +1,6 @@
 .PHONY: sensitivity
 
-# How far rounding, noise and thinning move the embedded model's range, on the six rebuilt cells.
+# How far rounding, noise and thinning move the embedded model's range: a vehicle's logger on all
+# 124 cells, and many kinds of logger on six.
 sensitivity:
-	go test ./features -count 1 -run TestPrintSensitivity -v -draws 10
+	go test ./features -count 1 -run 'TestPrint(Loggers|Sensitivity)' -v -draws 3

@@ -74,8 +74,14 @@ func (m *Model) admit(r *schemas.Result, p schemas.Profile, coverage float64) bo
 	if slices.Contains(r.Flags, schemas.FlagPoorReadings) && !m.data.HasSteady() {
 		withhold(r)
 	}
-	if reason := m.whyNoModel(p); reason != "" {
-		r.Status, r.Reason = schemas.StatusNoModel, sentences(reason, r.Reason)
+	const forecast = "see the cell's forecast (cellspan forecast, or the subject cellspan.forecasts), which needs no model of its own"
+	switch {
+	case p.Use == schemas.UseField:
+		r.Status, r.Reason = schemas.StatusNoModel, "a cell in the field gets no prediction at cycle 100, which needs full cycles: "+forecast
+		return false
+	case !sameProfile(p, m.card.Profile):
+		r.Status = schemas.StatusNoModel
+		r.Reason = sentences(fmt.Sprintf("no model for cells of %v: this one knows cells of %v; train one on cells like these, or %s", p, m.card.Profile, forecast), r.Reason)
 		return false
 	}
 	if err := estimator.CheckCoverage(coverage); err != nil {
@@ -92,17 +98,6 @@ func (m *Model) trusted(r *schemas.Result) schemas.Features {
 		return slices.DeleteFunc(fs, func(f schemas.Feature) bool { return f.Name == "mean_charge_time_2_6" })
 	}
 	return fs
-}
-
-func (m *Model) whyNoModel(p schemas.Profile) string {
-	const forecast = "see the cell's forecast (cellspan forecast, or the subject cellspan.forecasts), which needs no model of its own"
-	switch {
-	case p.Use == schemas.UseField:
-		return "a prediction at cycle 100 needs full cycles, and these cells are in the field: " + forecast
-	case !sameProfile(p, m.card.Profile):
-		return fmt.Sprintf("no model for cells of %v: this one knows cells of %v; train one on cells like these, or %s", p, m.card.Profile, forecast)
-	}
-	return ""
 }
 
 // withhold makes a result with poor readings incomplete, for a model that would take them at face value.

@@ -238,3 +238,15 @@ func TestScoreIsSafeToShareAndChangesNothingItIsGiven(t *testing.T) {
 		t.Errorf("the flags given became %v", flags[:2])
 	}
 }
+
+func TestNoModelPointsToTheForecastAndTheFieldGetsNoPrediction(t *testing.T) {
+	m := fit(t, train.Calibrated, 30)
+	field, other := m.Profile(), m.Profile()
+	field.Use, other.NominalCapacityAh = schemas.UseField, 2
+	for _, p := range []schemas.Profile{field, other} {
+		r := m.Score(schemas.Result{Status: schemas.StatusOK, Features: typical()}, p, 0.95)
+		if r.Status != schemas.StatusNoModel || r.Mean != nil || !strings.Contains(r.Reason, "cellspan forecast") || !strings.Contains(r.Reason, "cellspan.forecasts") {
+			t.Errorf("%v: %s (%s)", p, r.Status, r.Reason)
+		}
+	}
+}

@@ -118,6 +118,7 @@ func TestFeaturesAsCSVAreTheTableThatTrainingReadsFromTheFolder(t *testing.T) {
 		if err != nil {
 			t.Fatal(err)
 		}
+		set = set.WithExtra()
 		return fmt.Sprint(set.Names, set.Rows[0].Life, set.Rows[0].Values, set.Rows[0].Labels["batch"])
 	}
 	if got, want := describe(table), describe(dir); got != want {

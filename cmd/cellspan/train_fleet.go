@@ -14,7 +14,6 @@ import (
 	"github.com/cellspan/cellspan/internal/server/config"
 	"github.com/cellspan/cellspan/schemas"
 	"github.com/cellspan/cellspan/sink"
-	"github.com/cellspan/cellspan/windowing"
 )
 
 // fleetCells returns a fleet's cells from ClickHouse, living or not, and the profile that they were followed under.
@@ -31,14 +30,13 @@ func (c *trainCmd) fleetCells(ctx context.Context, con console) (set features.Se
 	if err != nil {
 		return set, p, err
 	}
-	alive := 0
-	for i := range set.Rows {
-		if row := &set.Rows[i]; math.IsNaN(row.Life) {
-			row.Lived, alive = max(row.Lived, windowing.LastCycle), alive+1 // its progress may have expired
-		}
+	all := len(set.Rows)
+	if !slices.ContainsFunc(set.Rows, func(row features.Row) bool { return !math.IsNaN(row.Life) }) {
+		return set, p, fmt.Errorf("no cell of fleet %q has both features and a known life (%d are still alive): check --fleet, wait for outcomes, or import them", c.Fleet, all)
 	}
-	if alive == len(set.Rows) {
-		return set, p, fmt.Errorf("no cell of fleet %q has both features and a known life (%d are still alive): check --fleet, wait for outcomes, or import them", c.Fleet, alive)
+	set.Rows = slices.DeleteFunc(set.Rows, func(row features.Row) bool { return math.IsNaN(row.Life) && row.Lived == 0 })
+	if len(set.Rows) < all {
+		con.warnf("warning: %d of %d cells are still alive with no record of the cycles that they have lived, and are left out. Short-lived cells finish first, so this model is biased toward short lives (survivor bias)", all-len(set.Rows), all)
 	}
 	p, err = c.fleetProfile(con, set, profiles)
 	return set, p, err
@@ -90,11 +88,14 @@ func (f profileFlags) onlyGiven(flagged, base schemas.Profile) schemas.Profile {
 
 // checkCapacity refuses a profile that the cells' capacities belie. It is for a database that has not recorded theirs.
 func checkCapacity(fleet string, set features.Set, p schemas.Profile) error {
-	const least, most = 0.7, 1.3 // of nominal, for a new cell
+	const (
+		least, most = 0.7, 1.3 // of nominal, for a new cell
+		largestAh   = 5000     // past which the figure is no cell's capacity, and says nothing of the profile
+	)
 	var capacities []float64
 	if column := slices.Index(set.Names, "capacity_2"); column >= 0 {
 		for _, row := range set.Rows {
-			if !math.IsNaN(row.Values[column]) {
+			if row.Values[column] < largestAh {
 				capacities = append(capacities, row.Values[column])
 			}
 		}

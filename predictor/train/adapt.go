@@ -11,7 +11,7 @@ import (
 )
 
 // adaptationCells is how many cells Adapt reads at most. A batch's error is settled long before.
-const adaptationCells = 2000
+const adaptationCells = 1000
 
 // Adapt returns base for one batch or fleet, with the error that its cells share learnt from the set: ranges
 // are shifted by it, and narrowed as far as it is known. One ended cell is enough to start. The set must hold

@@ -111,29 +111,39 @@ func LearnBias(cells []Observed) Bias {
 	for i, c := range cells {
 		prior, misses[i] = max(prior, c.e.Batch.Deviation), c.miss(c.Life, c.Living)
 	}
-	// The posterior on a grid. A cell may be one that nothing explains, so its likelihood has a floor.
-	const reach, points, floor = 2.0, 2001, 1e-4
-	logs := make([]float64, points)
-	shift := func(i int) float64 { return reach * (2*float64(i)/(points-1) - 1) }
-	for i := range logs {
-		logs[i] = -shift(i) * shift(i) / (2 * prior * prior)
-		for _, m := range misses {
-			z := (m.by - shift(i)) / m.deviation
-			likelihood := math.Exp(-z * z / 2)
-			if m.living {
-				likelihood = math.Erfc(z/math.Sqrt2) / 2
+	// The posterior is summed on a grid of the shift, and of a factor on the cells' own deviations: early deaths
+	// may come of short lives or of scattered ones, and taking the scatter as known would mistake one for the other.
+	const reach, points, factorDeviation = 1.5, 601, 0.3
+	var shifts, logs []float64
+	for z := -2.0; z <= 2; z += 0.5 {
+		factor := math.Exp(z * factorDeviation)
+		for i := range points {
+			shift := reach * (2*float64(i)/(points-1) - 1)
+			logPosterior := -z*z/2 - shift*shift/(2*prior*prior)
+			for _, m := range misses {
+				logPosterior += m.logLikelihood(shift, factor)
 			}
-			logs[i] += math.Log(likelihood + floor)
+			shifts, logs = append(shifts, shift), append(logs, logPosterior)
 		}
 	}
 	var total, sum, squares float64
 	top := slices.Max(logs)
-	for i, l := range logs {
-		w := math.Exp(l - top)
-		total, sum, squares = total+w, sum+w*shift(i), squares+w*shift(i)*shift(i)
+	for i, shift := range shifts {
+		w := math.Exp(logs[i] - top)
+		total, sum, squares = total+w, sum+w*shift, squares+w*shift*shift
 	}
 	mean := sum / total
 	return Bias{rounded(mean), rounded(math.Sqrt(max(0, squares/total-mean*mean) + leastBias*leastBias))}
+}
+
+// logLikelihood has a floor, since a cell may be one that nothing explains.
+func (m miss) logLikelihood(shift, factor float64) float64 {
+	const floor = 1e-4
+	z := (m.by - shift) / (m.deviation * factor)
+	if m.living {
+		return math.Log(math.Erfc(z/math.Sqrt2)/2 + floor)
+	}
+	return math.Log(math.Exp(-z*z/2)/factor + floor)
 }
 
 // Valid reports whether the bias is one that LearnBias could have given.
