@@ -140,13 +140,18 @@ func (c *deleteCmd) await(ctx context.Context, con console, js jetstream.JetStre
 	return nil
 }
 
-// reportModels names the stored models that were trained on a cell with one of the ids.
+// reportModels names the stored models that were trained on a cell with one of the ids. A deleted fleet has none in force.
 func (c *deleteCmd) reportModels(ctx context.Context, con console, js jetstream.JetStream, cells []string) error {
 	models, err := registry.Open(ctx, js)
 	if err != nil {
 		return err
 	}
-	ids, err := models.Published(ctx, c.Fleet)
+	if len(c.Cells) == 0 {
+		if err := models.Forget(ctx, c.Fleet); err != nil {
+			return err
+		}
+	}
+	ids, err := models.Stored(ctx)
 	if err != nil {
 		return err
 	}
@@ -168,7 +173,7 @@ func (c *deleteCmd) reportModels(ctx context.Context, con console, js jetstream.
 	if holders == 0 {
 		con.warnf("no published model holds their figures; model files kept elsewhere were not looked at")
 	} else {
-		con.warnf("to be rid of those figures, train and publish a new model, and remove the old one: see docs/operations.md")
+		con.warnf("to be rid of those figures, train and publish a new model, then remove the old one with cellspan unpublish")
 	}
 	return nil
 }

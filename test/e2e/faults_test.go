@@ -34,7 +34,7 @@ const partitions = 6
 // moments are those of package fault, in the order of a round.
 var moments = []string{
 	"taken", "storing", "messages-stored", "messages-published", "advanced",
-	"close-stored", "close-published", "result-stored", "result-published",
+	"close-stored", "close-published", "forecast-stored", "forecast-published", "result-stored", "result-published",
 }
 
 type fault struct {
@@ -93,7 +93,8 @@ func TestNothingIsLostOnACluster(t *testing.T) {
 	))
 }
 
-// run injects the faults while gateways send, and then holds ClickHouse to what `cellspan predict` says.
+// run injects the faults while gateways send, and then holds ClickHouse to what `cellspan predict` and
+// `cellspan forecast` say.
 func (o *ordeal) run(kinds []fault) {
 	gateways := feed(o.t, o.js, scripts(o.t, o.rng, 4))
 	counts := map[string]int{}
@@ -108,10 +109,11 @@ func (o *ordeal) run(kinds []fault) {
 	}
 	want := gateways.finish()
 	awaitRows(o.t, o.ch, simulated, want)
+	awaitForecasts(o.t, o.ch, simulated, gateways.forecasts)
 	awaitSQL(o.t, o.ch, "SELECT count(), uniqExact(cell_id) FROM latest_results", fmt.Sprintf("%d\t%[1]d", len(want)))
 	// A message applied twice, or out of order, would sooner or later meet a sealed cycle.
 	awaitSQL(o.t, o.ch, "SELECT countIf(state = 'closed'), sum(late_samples) FROM cell_progress", fmt.Sprintf("%d\t0", len(want)))
-	awaitSQL(o.t, o.ch, "SELECT count() FROM cycle_history", fmt.Sprint(100*len(want)))
+	awaitSQL(o.t, o.ch, "SELECT count() FROM cycle_history", fmt.Sprint(scriptCycles*len(want)))
 	awaitSQL(o.t, o.ch, "SELECT count() FROM refusals", "0")
 	awaitSQL(o.t, o.ch, "SELECT count() FROM (SELECT 1 FROM raw_results GROUP BY cell_id, revision HAVING uniqExact(status, flags, mean) > 1)", "0")
 
@@ -120,7 +122,7 @@ func (o *ordeal) run(kinds []fault) {
 		o.t.Logf("%4d  %s", counts[name], name)
 		total += counts[name]
 	}
-	o.t.Logf("seed %d: %d faults, %d messages, %d cells, each with one current row equal to cellspan predict", *faultSeed, total, gateways.messages.Load(), len(want))
+	o.t.Logf("seed %d: %d faults, %d messages, %d cells, each with one current prediction and forecast, equal to those of its file", *faultSeed, total, gateways.messages.Load(), len(want))
 }
 
 func (o *ordeal) anyWorker() *harness.Worker { return o.workers[o.rng.IntN(len(o.workers))] }

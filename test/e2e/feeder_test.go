@@ -23,17 +23,21 @@ import (
 
 const simulated = "simulated"
 
-// script is the messages of one simulated cell's file, and what `cellspan predict` says of that file.
+// script is the messages of one simulated cell's file, and what `cellspan predict` and `cellspan forecast` say of that file.
 type script struct {
 	payloads [][]byte
 	want     schemas.Result
+	forecast schemas.Forecast
 }
+
+// scriptCycles goes past the close of a window, so that a last forecast follows the prediction.
+const scriptCycles = 112
 
 // scripts cuts simulated cells into messages of uneven sizes that do not respect cycles.
 func scripts(t testing.TB, rng *rand.Rand, count int) []script {
 	dir := t.TempDir()
-	cellspan(t, "simulate", "--cells", fmt.Sprint(count), "--cycles", "100", "--out", dir)
-	want := predict(t, dir)
+	cellspan(t, "simulate", "--cells", fmt.Sprint(count), "--cycles", fmt.Sprint(scriptCycles), "--out", dir)
+	want, forecast := predict(t, dir), forecasts(t, dir)
 	cells, err := dataset.Open([]string{dir}, dataset.Options{Profile: schemas.DefaultProfile()})
 	testkit.Check(t, err)
 	var all []script
@@ -43,8 +47,8 @@ func scripts(t testing.TB, rng *rand.Rand, count int) []script {
 			whole.Samples, whole.Protocol = append(whole.Samples, m.Samples...), max(whole.Protocol, m.Protocol)
 			return nil
 		}))
-		s := script{want: want[cell.ID]}
-		if s.want.Lower == nil {
+		s := script{want: want[cell.ID], forecast: forecast[cell.ID]}
+		if s.want.Lower == nil || s.forecast.Lower == nil {
 			t.Fatalf("%s has no range to compare: %s", cell.ID, s.want.Reason)
 		}
 		for rest := whole.Samples; len(rest) > 0; {
@@ -64,13 +68,14 @@ type feeder struct {
 	finishing atomic.Bool
 	messages  atomic.Int64
 
-	mu   sync.Mutex
-	want map[string]schemas.Result
+	mu        sync.Mutex
+	want      map[string]schemas.Result
+	forecasts map[string]schemas.Forecast
 }
 
 func feed(t testing.TB, js jetstream.JetStream, all []script) *feeder {
 	const gateways, pace = 3, 40 * time.Millisecond
-	f := &feeder{want: map[string]schemas.Result{}}
+	f := &feeder{want: map[string]schemas.Result{}, forecasts: map[string]schemas.Forecast{}}
 	t.Cleanup(f.running.Wait)
 	for gateway := range gateways {
 		f.running.Go(func() {
@@ -83,7 +88,7 @@ func feed(t testing.TB, js jetstream.JetStream, all []script) *feeder {
 					time.Sleep(pace)
 				}
 				f.mu.Lock()
-				f.want[id] = s.want
+				f.want[id], f.forecasts[id] = s.want, s.forecast
 				f.mu.Unlock()
 			}
 		})

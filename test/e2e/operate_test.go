@@ -13,6 +13,7 @@ import (
 	"net/http/httptest"
 	"os"
 	"path/filepath"
+	"slices"
 	"strings"
 	"sync"
 	"testing"
@@ -34,8 +35,12 @@ func TestARefusalIsInTheStreamTheTableAndAMetricAndCanBeMended(t *testing.T) {
 	ch, cell := chdbtest.Start(t), oneScript(t)
 	s := serve(t, "--clickhouse", ch.DSN())
 	js, subject := harness.Connect(t, s.url), schemas.TopicTelemetry.Subject(simulated, "c")
-	last := len(cell.payloads) - 1
-	for _, payload := range append(cell.payloads[:last:last], []byte(`{"cycle": 100, "voltage_v": 3.2}`)) {
+	// The message that is refused is one that the prediction rests on.
+	spoilt := slices.IndexFunc(cell.payloads, func(payload []byte) bool {
+		var m schemas.Message
+		return schemas.Decode(payload, &m) == nil && m.Samples[len(m.Samples)-1].Cycle >= 100
+	})
+	for _, payload := range append(cell.payloads[:spoilt:spoilt], []byte(`{"cycle": 100, "voltage_v": 3.2}`)) {
 		deliver(t.Context(), js, subject, payload)
 	}
 	awaitSQL(t, ch, "SELECT cell_id, reason LIKE '%time%' FROM refusals", "c\t1")
@@ -51,8 +56,11 @@ func TestARefusalIsInTheStreamTheTableAndAMetricAndCanBeMended(t *testing.T) {
 
 	dir := t.TempDir()
 	cellspan(t, "rejected", "--nats", s.url, "--save", dir)
-	testkit.Check(t, os.WriteFile(filepath.Join(dir, fmt.Sprint(listed[0].Sequence, ".msg")), cell.payloads[last], 0o600))
+	testkit.Check(t, os.WriteFile(filepath.Join(dir, fmt.Sprint(listed[0].Sequence, ".msg")), cell.payloads[spoilt], 0o600))
 	cellspan(t, "rejected", "--nats", s.url, "--resend-from", dir)
+	for _, payload := range cell.payloads[spoilt+1:] {
+		deliver(t.Context(), js, subject, payload)
+	}
 	awaitRows(t, ch, simulated, map[string]schemas.Result{"c": cell.want})
 
 	cellspan(t, "reset", "c", "--fleet", simulated, "--nats", s.url)

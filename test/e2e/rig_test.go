@@ -6,6 +6,7 @@ package e2e_test
 
 import (
 	"bytes"
+	"context"
 	"encoding/json"
 	"fmt"
 	"io"
@@ -50,13 +51,24 @@ func cellspan(t testing.TB, args ...string) []byte {
 // predict returns what `cellspan predict` says, by cell.
 func predict(t testing.TB, args ...string) map[string]schemas.Result {
 	t.Helper()
-	var results []schemas.Result
-	testkit.Check(t, json.Unmarshal(cellspan(t, append([]string{"predict", "--format", "json"}, args...)...), &results))
-	byCell := map[string]schemas.Result{}
-	for _, r := range results {
-		byCell[r.CellID] = r
+	return byCell(t, "predict", args, func(r schemas.Result) string { return r.CellID })
+}
+
+// forecasts returns what `cellspan forecast` says, by cell.
+func forecasts(t testing.TB, args ...string) map[string]schemas.Forecast {
+	t.Helper()
+	return byCell(t, "forecast", args, func(f schemas.Forecast) string { return f.CellID })
+}
+
+func byCell[T any](t testing.TB, command string, args []string, id func(T) string) map[string]T {
+	t.Helper()
+	var answers []T
+	testkit.Check(t, json.Unmarshal(cellspan(t, append([]string{command, "--format", "json"}, args...)...), &answers))
+	found := map[string]T{}
+	for _, answer := range answers {
+		found[id(answer)] = answer
 	}
-	return byCell
+	return found
 }
 
 // standalone is `cellspan serve` with its embedded NATS server.
@@ -73,8 +85,16 @@ func serve(t testing.TB, flags ...string) standalone {
 	return standalone{w, "nats://" + addr, dir}
 }
 
+// database is a ClickHouse that answers over HTTP.
+type database interface{ HTTPURL() string }
+
+// endpoint is one that a test did not start itself.
+type endpoint string
+
+func (e endpoint) HTTPURL() string { return string(e) }
+
 // sql returns a query's answer as tab-separated lines.
-func sql(t testing.TB, ch *chdb.Server, query string) (string, error) {
+func sql(t testing.TB, ch database, query string) (string, error) {
 	request, err := http.NewRequestWithContext(t.Context(), http.MethodPost, ch.HTTPURL()+"?database=cellspan", strings.NewReader(query))
 	if err != nil {
 		return "", err
@@ -91,7 +111,7 @@ func sql(t testing.TB, ch *chdb.Server, query string) (string, error) {
 	return strings.TrimSpace(string(body)), err
 }
 
-func awaitSQL(t testing.TB, ch *chdb.Server, query, want string) {
+func awaitSQL(t testing.TB, ch database, query, want string) {
 	t.Helper()
 	testkit.Eventually(t, func() error {
 		got, err := sql(t, ch, query)
@@ -106,26 +126,41 @@ func awaitSQL(t testing.TB, ch *chdb.Server, query, want string) {
 // but the names and the revision.
 func awaitRows(t testing.TB, ch *chdb.Server, fleet string, want map[string]schemas.Result) {
 	t.Helper()
+	awaitAnswers(t, ch, fleet, want, (*sink.Store).Results, func(r *schemas.Result) (cell string) {
+		cell, r.Fleet, r.CellID, r.Revision = r.CellID, "", "", 0
+		return cell
+	})
+}
+
+// awaitForecasts is awaitRows for the latest forecasts.
+func awaitForecasts(t testing.TB, ch *chdb.Server, fleet string, want map[string]schemas.Forecast) {
+	t.Helper()
+	awaitAnswers(t, ch, fleet, want, (*sink.Store).Forecasts, func(f *schemas.Forecast) (cell string) {
+		cell, f.Fleet, f.CellID, f.Revision = f.CellID, "", "", 0
+		return cell
+	})
+}
+
+func awaitAnswers[T any](t testing.TB, ch *chdb.Server, fleet string, want map[string]T,
+	read func(*sink.Store, context.Context, string) ([]T, error), takeName func(*T) string) {
+	t.Helper()
 	store, err := sink.Open(sink.Options{DSN: ch.DSN()})
 	testkit.Check(t, err)
 	defer store.Close()
-	content := func(r schemas.Result) []byte {
-		r.Fleet, r.CellID, r.Revision = "", "", 0
-		data, err := json.Marshal(r)
-		testkit.Check(t, err)
-		return data
-	}
 	testkit.Eventually(t, func() error {
-		rows, err := store.Results(t.Context(), fleet)
+		rows, err := read(store, t.Context(), fleet)
 		if err != nil {
 			return err
 		}
 		seen := map[string]bool{}
 		for _, row := range rows {
-			if got, expected := content(row), content(want[row.CellID]); seen[row.CellID] || !bytes.Equal(got, expected) {
-				return fmt.Errorf("fleet %s, cell %s (seen before: %v):\n got %s\nwant %s", fleet, row.CellID, seen[row.CellID], got, expected)
+			cell := takeName(&row)
+			wanted := want[cell]
+			takeName(&wanted)
+			if got, expected := testkit.Must(json.Marshal(row)), testkit.Must(json.Marshal(wanted)); seen[cell] || !bytes.Equal(got, expected) {
+				return fmt.Errorf("fleet %s, cell %s (seen before: %v):\n got %s\nwant %s", fleet, cell, seen[cell], got, expected)
 			}
-			seen[row.CellID] = true
+			seen[cell] = true
 		}
 		if len(rows) != len(want) {
 			return fmt.Errorf("fleet %s has %d rows, want %d", fleet, len(rows), len(want))
