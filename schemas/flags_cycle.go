@@ -17,6 +17,7 @@ const (
 	FlagNoVoltage              Flag = "no_voltage"              // the discharge has no voltage readings
 	FlagNoDischarge            Flag = "no_discharge"            // no charge was drawn
 	FlagPartial                Flag = "partial"                 // the discharge stops well short of the lower voltage
+	FlagPartialCharge          Flag = "partial_charge"          // the charge before it stops well short of the upper voltage
 	FlagSeveralDischarges      Flag = "several_discharges"      // the cell was recharged within the cycle
 	FlagSteppedDischarge       Flag = "stepped_discharge"       // the curve was drawn at more than one current
 	FlagIrregularCurrent       Flag = "irregular_current"       // the load keeps changing, as in driving

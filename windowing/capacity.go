@@ -1,6 +1,7 @@
 package windowing
 
 import (
+	"fmt"
 	"math"
 
 	"github.com/cellspan/cellspan/schemas"
@@ -40,28 +41,57 @@ type CapacityPoint struct {
 // Capacities returns the cell's capacity history.
 func (h History) Capacities() CapacityHistory {
 	if h.Profile.Use == schemas.UseField {
-		return h.field.capacities(h.Profile)
+		c := h.field.capacities(h.Profile)
+		c.Flags = withFlags(c.Flags, h.Flags...)
+		return c
 	}
-	c := CapacityHistory{Profile: h.Profile}
-	for _, s := range h.Screen() {
-		c.Age = float64(s.Cycle)
-		if !math.IsNaN(s.Capacity) {
-			c.Points = append(c.Points, CapacityPoint{Age: c.Age, CapacityAh: s.Capacity})
-		}
+	discharges := make([]discharge, len(h.Cycles))
+	for i := range h.Cycles {
+		discharges[i] = dischargeOf(&h.Cycles[i])
 	}
-	if life, ended := h.Life(); ended {
-		c.Life = float64(life)
-	}
-	return c
+	return labCapacities(h.Profile, discharges, withFlags(h.Flags, h.arrival.flagsUpTo(schemas.MaxCycle)...), h.arrival.running)
 }
 
-// Until returns the history as it was known at an age.
-func (h History) Until(age float64) History {
-	h.field = h.field.until(age)
-	n := len(h.Cycles)
-	for n > 0 && float64(h.Cycles[n-1].Cycle) > age {
-		n--
+// Life returns the cycle at which the capacity last fell under the profile's end of life, once that fall has
+// lasted. After a recovery the life has not ended.
+func (h History) Life() (cycle int, ended bool) {
+	life := h.Capacities().Life
+	return int(math.Ceil(life)), life > 0
+}
+
+// leastPoints is how many capacities show a trend.
+const leastPoints = 3
+
+// labCapacities returns the capacity history of cycles, the last of which may still be running.
+func labCapacities(p schemas.Profile, cycles []discharge, flags []schemas.Flag, running bool) CapacityHistory {
+	c := CapacityHistory{Profile: p, Usage: usageOf(cycles)}
+	if len(cycles) > 0 {
+		c.Age = float64(cycles[len(cycles)-1].cycle)
 	}
-	h.Cycles, h.Closed = h.Cycles[:n:n], h.Closed && age >= LastCycle
-	return h
+	ended := cycles
+	if running && len(cycles) > 0 {
+		ended = cycles[:len(cycles)-1]
+	}
+	found := findComparable(p, ended)
+	c.Points, c.Flags = found.points, withFlags(flags, found.flags...)
+
+	if c.Fault = arrivalFault(flags, found); c.Fault != "" {
+		return c
+	}
+	life, interpolated := endOfLife(p, found.earlier)
+	if life == 0 {
+		life, interpolated = endOfLife(p, found.points)
+	}
+	if c.Life = life; life > 0 {
+		if interpolated {
+			c.Flags = withFlags(c.Flags, schemas.FlagLifeInterpolated)
+		}
+		return c
+	}
+	if f := findFault(p, cycles, ended, c.Points); f.reason != "" {
+		c.Fault, c.Flags = f.reason, withFlags(c.Flags, f.flag)
+	} else if len(c.Points) < leastPoints {
+		c.Waiting = fmt.Sprintf("a forecast needs %d full discharges at one current, and the cell has had %d", leastPoints, len(c.Points))
+	}
+	return c
 }

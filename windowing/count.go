@@ -178,7 +178,7 @@ func nextCycle(current, voltage series, ends []float64) (t float64, found bool) 
 	e := sort.SearchFloat64s(ends, current[0].t)
 	for i := 1; i <= len(current); i++ {
 		for ; e < len(ends) && (i == len(current) || ends[e] < current[i].t); e++ {
-			if c.real {
+			if c.real && !c.goesOn(current, i) {
 				return math.Nextafter(ends[e], math.Inf(1)), true
 			}
 		}
@@ -191,11 +191,25 @@ func nextCycle(current, voltage series, ends []float64) (t float64, found bool) 
 	return 0, false
 }
 
+// goesOn reports whether a discharge runs on from reading i-1 to reading i, so that no cycle can end between them.
+func (c *counter) goesOn(current series, i int) bool {
+	if i == len(current) || c.direction(current[i-1].x) >= 0 || c.direction(current[i].x) >= 0 || current.pauseBefore(i) {
+		return false
+	}
+	v := c.voltage.between(current[i-1].t, current[i].t)
+	return len(v) < 2 || v[len(v)-1].x-v[0].x < fullFall
+}
+
 // dischargeEnded reports whether one cycle's sorted samples hold a real discharge with a rest or a
-// charge after it, or a cycle_end.
+// charge after it, or a cycle_end with no current after it.
 func dischargeEnded(_ schemas.Profile, samples []schemas.Sample) bool {
-	if slices.ContainsFunc(samples, func(s schemas.Sample) bool { return s.CycleEnd }) {
-		return true
+	for _, s := range slices.Backward(samples) {
+		if s.CycleEnd {
+			return true
+		}
+		if s.CurrentA < 0 || s.CurrentA > 0 {
+			break
+		}
 	}
 	s := readSignals(samples)
 	defer s.release()

@@ -97,7 +97,7 @@ func (h History) Screen() []Screened {
 // stoppedEarly returns the cycles that ended clearly above both the profile's lower voltage and their neighbours'.
 func (h History) stoppedEarly(cycles []Screened) map[*Screened]bool {
 	early := map[*Screened]bool{}
-	margin := partialShare / 4 * (h.Profile.VoltageHighV - h.Profile.VoltageLowV)
+	margin := stopMargin(h.Profile)
 	compare(cycles, 2, func(s *Screened) float64 { return orNaN(s.MinVoltageV) }, func(s *Screened, off float64) {
 		if v := *s.MinVoltageV; v > h.Profile.VoltageLowV+margin && off*v > margin {
 			early[s] = true

@@ -1,39 +1,104 @@
 package windowing
 
-import "math"
+import (
+	"math"
 
-// endOfLifeRun is how many good cycles in a row must be under the threshold. Fewer are a dip.
-const endOfLifeRun = 3
+	"github.com/cellspan/cellspan/schemas"
+)
 
-// Life returns the first of three good cycles in a row under the profile's end-of-life capacity.
-// A cell that was never seen above that capacity has the wrong profile rather than a life of one
-// cycle, so its life has not ended.
-func (h History) Life() (cycle int, ended bool) {
-	// 1.1 × 0.8 is a hair over 0.88 in binary, and 0.88 Ah is not under it.
-	threshold := h.Profile.NominalCapacityAh * h.Profile.EndOfLife * (1 - 1e-12)
-	under := 0
-	for i := range h.Cycles {
-		if orNaN(h.Cycles[i].DischargeCapacityAh) < threshold {
-			under++
+// Models are trained on lives, so a fall counts only once it has lasted.
+const (
+	// leastUnder is how many cycles in a row must be under the threshold. One check-up stands for as many.
+	leastUnder = 3
+	// lastingCycles is how long a fall must last if it may be a spell of cold, or one of a cell's usual dips.
+	lastingCycles = 30
+	// A fall is sudden if it is suddenPace times as fast as the fade before it, and suddenShare of nominal more.
+	suddenPace  = 3
+	suddenShare = 0.02
+	// reboundPoints is how far back a cell's recoveries are remembered.
+	reboundPoints = 200
+)
+
+// lifeThreshold is a hair under the product: 1.1 × 0.8 is over 0.88 in binary, and 0.88 Ah is not under it.
+func lifeThreshold(p schemas.Profile) float64 { return p.NominalCapacityAh * p.EndOfLife * (1 - 1e-12) }
+
+// level returns a point's capacity, steadied by its neighbours if every cycle was measured.
+func level(points []CapacityPoint, i int) float64 {
+	if everyCycle(points, i) {
+		return medianAround(points, i)
+	}
+	return points[i].CapacityAh
+}
+
+// endOfLife returns the first cycle after the last fall through the threshold, or 0 if there has been none that
+// lasted. A cell that was never seen above the threshold has the wrong profile rather than a life of one cycle.
+func endOfLife(p schemas.Profile, points []CapacityPoint) (life float64, interpolated bool) {
+	threshold, n := lifeThreshold(p), len(points)
+	above := n - 1
+	for ; above >= 0; above-- {
+		// Three in a row that are under the threshold put the median of five there.
+		clear := above > 0 && above < n-1 && max(points[above-1].CapacityAh, points[above].CapacityAh, points[above+1].CapacityAh) < threshold
+		if !clear && level(points, above) >= threshold {
+			break
 		}
 	}
-	if under < endOfLifeRun { // as for most of a cell's life, which is spared the screening
+	if above < 0 || above == n-1 || !hasLasted(p, points, above) {
 		return 0, false
 	}
-	lived, run := false, 0
-	for _, s := range h.Screen() {
-		switch {
-		case math.IsNaN(s.Capacity):
-		case s.Capacity >= threshold:
-			lived, run = true, 0
-		case lived:
-			if run == 0 {
-				cycle = s.Cycle
-			}
-			if run++; run == endOfLifeRun {
-				return cycle, true
-			}
+	if points[above+1].Age-points[above].Age <= nearbyCycles {
+		return points[above+1].Age, false
+	}
+	from, to, gap := level(points, above), level(points, above+1), points[above+1].Age-points[above].Age
+	return points[above].Age + min(gap, math.Floor(gap*(from-threshold)/(from-to))+1), gap > lastingCycles
+}
+
+// hasLasted reports whether the fall after the point above can be taken for the end. One that goes on from the
+// cell's fade, and is deeper than any dip that the cell has lately come back from, need not wait long.
+func hasLasted(p schemas.Profile, points []CapacityPoint, above int) bool {
+	threshold, last := lifeThreshold(p), len(points)-1
+	dense, under := everyCycle(points, last), last-above
+	if dense && (under < leastUnder || max(points[last].CapacityAh, points[last-1].CapacityAh) >= threshold && points[last].Age-points[above].Age <= lastingCycles) {
+		return false
+	}
+	if under > 1 && points[last].Age-points[above+1].Age >= lastingCycles {
+		return true
+	}
+	now := level(points, last)
+	if dense && 2*now <= level(points, above) { // no weather halves a cell from one cycle to the next
+		return true
+	}
+	return !isSudden(p, points, above) && threshold-now >= rebound(points[max(0, above-reboundPoints):])
+}
+
+// isSudden reports whether the fall after the point above is out of line with the fade before it.
+func isSudden(p schemas.Profile, points []CapacityPoint, above int) bool {
+	// The fall is from start to end, and is compared with the fade from first to start.
+	first, start, end := max(0, above-1), above, above+1
+	if everyCycle(points, above) {
+		start, end = max(0, above-5), min(len(points)-1, above+leastUnder)
+		if first = max(0, start-20); first == start { // a young cell has only its last step to go by
+			first, start, end = max(0, above-1), above, above+1
 		}
 	}
-	return 0, false
+	fall, pace := level(points, start)-level(points, end), 0.0
+	if first < start {
+		pace = max(0, level(points, first)-level(points, start)) / (points[start].Age - points[first].Age)
+	}
+	return fall > suddenShare*p.NominalCapacityAh+float64(suddenPace*pace*(points[end].Age-points[start].Age))
+}
+
+// rebound returns the most that the capacity has risen from a low, but for the rise with which some cells begin.
+func rebound(points []CapacityPoint) (most float64) {
+	low, high := math.Inf(1), 0.0
+	for i := range points {
+		x := level(points, i)
+		if low < high {
+			most = max(most, min(x, high)-low)
+		}
+		if x >= high {
+			low, high = x, x
+		}
+		low = min(low, x)
+	}
+	return most
 }

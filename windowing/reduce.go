@@ -56,6 +56,9 @@ func (s *signals) measure(p schemas.Profile, d *schemas.Digest, curves bool) {
 	} else {
 		s.flag(schemas.FlagNoDischarge)
 	}
+	if s.cyclesWithoutCurrent() {
+		s.flag(schemas.FlagNoCurrent)
+	}
 	if s.signIsWrong(chargeLevel, d) {
 		s.flag(schemas.FlagCurrentSign)
 	}
@@ -80,6 +83,9 @@ func (s *signals) measureDischarge(p schemas.Profile, d *schemas.Digest, curves 
 		s.flag(schemas.FlagNoVoltage)
 		return
 	}
+	if main[0].chargedAh > swingShare**d.DischargeCapacityAh && s.chargeStopsShort(p, first) {
+		s.flag(schemas.FlagPartialCharge)
+	}
 	lowest := s.falling.lowest()
 	d.MinVoltageV = new(shortestDecimal(lowest))
 	if stopsShort(p, *d.MinVoltageV) {
@@ -103,6 +109,11 @@ const partialShare = 0.15
 
 func stopsShort(p schemas.Profile, lowestV float64) bool {
 	return lowestV > p.VoltageLowV+float64(partialShare*(p.VoltageHighV-p.VoltageLowV))
+}
+
+// stopMargin is how far apart two voltages at which a charge or a discharge stops may be, and count as one.
+func stopMargin(p schemas.Profile) float64 {
+	return float64(partialShare / 4 * (p.VoltageHighV - p.VoltageLowV))
 }
 
 // shortestDecimal returns the decimal that a single-precision reading stands for: 0.0167, not 0.016699999.

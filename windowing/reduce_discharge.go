@@ -2,6 +2,7 @@ package windowing
 
 import (
 	"math"
+	"slices"
 
 	"github.com/cellspan/cellspan/schemas"
 )
@@ -115,4 +116,39 @@ func (s *signals) signIsWrong(chargeLevel float64, d *schemas.Digest) bool {
 		fall = max(fall, peak-max(a, b))
 	}
 	return fall > clearFall || rise > 0 && fall > clearRise || rise > 2*clearRise && *d.ChargeCapacityAh == 0
+}
+
+// chargeStopsShort reports whether the voltage stayed well under the profile's upper one until the discharge
+// began, at current reading first.
+func (s *signals) chargeStopsShort(p schemas.Profile, first int) bool {
+	before := s.voltage[:s.voltage.from(s.current[first].t)]
+	for _, r := range slices.Backward(before) {
+		if r.x >= p.VoltageHighV-stopMargin(p) {
+			return false
+		}
+	}
+	return len(before) > 0
+}
+
+// cyclesWithoutCurrent reports whether the voltage goes on rising and falling after the last reading of any
+// current. At rest it only settles, one way.
+func (s *signals) cyclesWithoutCurrent() bool {
+	const leastTurns = 4
+	last := len(s.current) - 1
+	for last > 0 && s.current[last].x == 0 {
+		last--
+	}
+	v := s.voltage[s.voltage.from(s.current[last].t):]
+	turns, low, high, direction := 0, math.Inf(1), math.Inf(-1), 0
+	for i := 1; i < len(v); i++ { // each reading must be one of two in a row, so that a lone spike shows nothing
+		under, over := min(v[i-1].x, v[i].x), max(v[i-1].x, v[i].x)
+		low, high = min(low, over), max(high, under)
+		switch {
+		case direction <= 0 && under-low > fullFall:
+			turns, direction, high = turns+1, 1, under
+		case direction >= 0 && high-over > fullFall:
+			turns, direction, low = turns+1, -1, over
+		}
+	}
+	return turns >= leastTurns
 }

@@ -88,8 +88,8 @@ func (set *sampleSet) lacking(samples []schemas.Sample) []schemas.Sample {
 		return nil
 	}
 	times, held := spanOfSorted(fresh), make([]bool, len(fresh))
-	buffer := borrow()
-	defer buffer.giveBack()
+	buffer := getScratch()
+	defer buffer.release()
 	for r := codec.NewReader(set.packed); r.More(); {
 		run := r.Run()
 		if !run.Spans.All().Meets(times) {
@@ -128,6 +128,16 @@ func (set *sampleSet) unpack(dst []schemas.Sample, cycle int) []schemas.Sample {
 	return dst
 }
 
+// sorted returns the set's samples in order, as those of a cycle.
+func (set *sampleSet) sorted(cycle int) []schemas.Sample {
+	return codec.SortedDistinct(set.unpack(nil, cycle))
+}
+
+// nextTidy returns the count at which the set will have grown by half, or used half of the room that it has left.
+func (set *sampleSet) nextTidy() int {
+	return set.count + 1024 + min(set.count/2, (schemas.MaxSamplesPerCycle-set.count)/2)
+}
+
 // scratch is room to pack and unpack in, shared between windows so that their work allocates little.
 type scratch struct {
 	samples []schemas.Sample
@@ -137,9 +147,9 @@ type scratch struct {
 
 var scratches = sync.Pool{New: func() any { return new(scratch) }}
 
-func borrow() *scratch { return scratches.Get().(*scratch) }
+func getScratch() *scratch { return scratches.Get().(*scratch) }
 
-func (s *scratch) giveBack() {
+func (s *scratch) release() {
 	s.samples = s.samples[:0]
 	scratches.Put(s)
 }

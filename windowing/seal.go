@@ -1,9 +1,10 @@
 package windowing
 
 import (
-	"bytes"
 	"cmp"
+	"math"
 	"slices"
+	"unsafe"
 
 	"github.com/cellspan/cellspan/internal/base/codec"
 	"github.com/cellspan/cellspan/schemas"
@@ -11,97 +12,136 @@ import (
 
 // sealedCycle is a cycle whose samples are gone, or never came.
 type sealedCycle struct {
-	packed  []byte     // its digest
-	sent    bool       // a gateway sent the digest, which wins over samples
-	span    codec.Span // of its samples; codec.NoSpan if sent
+	label    int32 // schemas.NoCycle if it was counted
+	findings findings
+	sent     bool  // a gateway sent the digest, which wins over samples
+	disputed bool  // and sent another, with a clearly different capacity
+	profile  uint8 // what it was reduced under: 0 for the window's, or a place in its past ones, from 1
+
+	span    codec.Span // of its samples, or by its digest; codec.NoSpan if that has no times
 	touched uint64     // the clock when the digest last changed
+	figures codec.Row
+	flags   []schemas.Flag // shared, and never changed
+	curves  []byte
 }
 
-func (c sealedCycle) digest() schemas.Digest { return codec.NewReader(c.packed).Digest() }
+// Places in a codec.Row.
+const (
+	atCapacity   = 0
+	atChargeTime = 2
+	atCurrent    = 4
+	atMinVoltage = 5
+	atStart      = 6
+	atEnd        = 7
+)
 
-func (w *Window) putSealed(cycle int, c sealedCycle) {
-	const entryBytes = 96
-	if old, ok := w.sealed[cycle]; ok {
-		w.sealedBytes -= entryBytes + cap(old.packed)
+func sealedFrom(d schemas.Digest, label int, span codec.Span, touched uint64) sealedCycle {
+	c := sealedCycle{label: int32(label), span: span, touched: touched, flags: d.Flags, findings: findingsOf(d.Flags), curves: codec.CompactCurves(d)}
+	for i, figure := range codec.Figures(&d) {
+		c.figures[i] = orNaN(*figure)
 	}
-	w.sealed[cycle] = c
-	w.sealedBytes += entryBytes + cap(c.packed)
+	return c
 }
 
-// sealOpen reduces cycles for good, each with the unnumbered samples that were taken during it. Those are
-// unpacked once, however many cycles one message seals.
-func (w *Window) sealOpen(cycles []*openCycle) {
-	var loose, left []schemas.Sample
-	if slices.ContainsFunc(cycles, func(c *openCycle) bool { return c.samples.span().Meets(w.loose.samples.span()) }) {
-		loose = w.loose.sorted()
-		slices.SortStableFunc(cycles, func(a, b *openCycle) int { return cmp.Compare(a.samples.span().First, b.samples.span().First) })
-	}
-	buffer, joined := borrow(), false
-	defer buffer.giveBack()
-	for _, c := range cycles {
-		from, to := during(loose, c.samples.span())
-		buffer.samples = append(c.samples.unpack(buffer.samples[:0], c.number), loose[from:to]...)
-		if from < to {
-			c.touched, joined = w.clock, true
-		}
-		w.sealSamples(c.number, codec.SortedDistinct(buffer.samples), c.touched)
-		left, loose = append(left, loose[:from]...), loose[to:]
-	}
-	if joined {
-		w.loose.samples.replace(append(left, loose...))
-	}
-}
-
-func (w *Window) sealSamples(cycle int, sorted []schemas.Sample, touched uint64) {
-	if _, sent := w.sealed[cycle]; sent {
-		return
-	}
-	packed := codec.AppendDigest(make([]byte, 0, 80), w.reduce(cycle, sorted))
-	w.putSealed(cycle, sealedCycle{packed: packed, span: spanOfSorted(sorted), touched: touched})
-}
-
-func (w *Window) reduce(cycle int, sorted []schemas.Sample) schemas.Digest {
-	return reduce(w.profile, cycle, sorted, needsCurves(cycle))
-}
-
-func (w *Window) addDigest(d schemas.Digest) {
-	d = trimmed(d)
-	old := w.sealed[d.Cycle]
-	if old.sent {
-		var conflict bool
-		if d, conflict = merge(old.digest(), d); conflict {
-			w.raise(d.Cycle, schemas.FlagDigestConflict)
+// digest returns the cycle's digest without its curves. Its figures point into room, which it fills.
+func (c *sealedCycle) digest(number int, room *codec.Row) schemas.Digest {
+	d := schemas.Digest{Version: schemas.DigestVersion, Cycle: number, Flags: slices.Clone(c.flags)}
+	*room = c.figures
+	for i, figure := range codec.Figures(&d) {
+		if !math.IsNaN(room[i]) {
+			*figure = &room[i]
 		}
 	}
-	d.Flags = withFlags(d.Flags)
-	d.Flags = d.Flags[:min(len(d.Flags), maxDigestFlags)]
-	if packed := codec.AppendDigest(nil, d); !old.sent || !bytes.Equal(packed, old.packed) {
-		w.putSealed(d.Cycle, sealedCycle{packed: packed, sent: true, span: codec.NoSpan, touched: w.clock})
-	}
-	w.open = slices.DeleteFunc(w.open, func(c *openCycle) bool { return c.number == d.Cycle })
+	return d
 }
 
-// maxDigestFlags keeps a gateway from growing a digest without end by sending it again with new flags.
-const maxDigestFlags = 32
+// sealedCycles is in order of label, and then of time.
+type sealedCycles struct {
+	all        []sealedCycle
+	curveBytes int
+	last       int64 // at least the end of every span; meaningless while there are none
+}
 
-// merge joins two digests of one cycle, in a way that does not depend on which came first. Where both
-// give a figure and they differ, the lower stands; of two sets of curves, the fuller.
-func merge(a, b schemas.Digest) (merged schemas.Digest, conflict bool) {
-	order := cmp.Or(cmp.Compare(codec.Points(a), codec.Points(b)), bytes.Compare(codec.AppendCurves(nil, a), codec.AppendCurves(nil, b)))
-	if order < 0 {
-		a, b = b, a
+func (s *sealedCycles) size() int {
+	return cap(s.all)*int(unsafe.Sizeof(sealedCycle{})) + s.curveBytes
+}
+
+// end returns a time by which every sealed cycle had ended.
+func (s *sealedCycles) end() int64 {
+	if len(s.all) == 0 {
+		return -never
 	}
-	conflict = order != 0 && codec.Points(b) > 0
+	return s.last
+}
 
-	others := codec.Figures(&b)
-	for i, figure := range codec.Figures(&a) {
-		switch other := *others[i]; {
-		case *figure == nil:
-			*figure = other
-		case other != nil && *other != **figure:
-			*figure, conflict = new(min(*other, **figure)), true
+// labelled returns the bounds of the cycles that have a label.
+func (s *sealedCycles) labelled(label int) (from, to int) {
+	if n := len(s.all); n == 0 || int(s.all[n-1].label) < label {
+		return n, n
+	}
+	search := func(label int) int {
+		low, high := 0, len(s.all)
+		for low < high {
+			if middle := (low + high) / 2; int(s.all[middle].label) < label {
+				low = middle + 1
+			} else {
+				high = middle
+			}
+		}
+		return low
+	}
+	return search(label), search(label + 1)
+}
+
+func compareSealed(a, b *sealedCycle) int {
+	return cmp.Or(cmp.Compare(a.label, b.label), cmp.Compare(a.span.First, b.span.First))
+}
+
+// maxSealed leaves room for every cycle there can be, twice over. A counter that restarts could otherwise go on for ever.
+const maxSealed = 2 * (schemas.MaxCycle + 1)
+
+func (s *sealedCycles) insert(batch []sealedCycle) {
+	batch = batch[:min(len(batch), maxSealed-len(s.all))]
+	s.last = s.end()
+	for i := range batch {
+		s.note(&batch[i])
+	}
+	s.all = mergeSorted(s.all, batch, compareSealed)
+}
+
+func (s *sealedCycles) note(c *sealedCycle) {
+	s.curveBytes, s.last = s.curveBytes+len(c.curves), max(s.last, c.span.Last)
+}
+
+// replace puts c in the place of cycle i, which has the same label.
+func (s *sealedCycles) replace(i int, c sealedCycle) {
+	s.curveBytes -= len(s.all[i].curves)
+	s.note(&c)
+	s.all[i] = c
+	from, to := s.labelled(int(c.label))
+	slices.SortStableFunc(s.all[from:to], func(a, b sealedCycle) int { return compareSealed(&a, &b) })
+}
+
+// timeline returns, in order of time, the sealed cycles that have a label and lasted for some time.
+func (s *sealedCycles) timeline() []labelledSpan {
+	timeline := make([]labelledSpan, 0, len(s.all)+openCycles)
+	for i := range s.all {
+		if c := &s.all[i]; c.label != schemas.NoCycle && c.span.First < c.span.Last {
+			timeline = append(timeline, labelledSpan{c.span, int(c.label)})
 		}
 	}
-	a.Flags = withFlags(a.Flags, b.Flags...)
-	return a, conflict
+	slices.SortStableFunc(timeline, func(a, b labelledSpan) int { return cmp.Compare(a.First, b.First) })
+	return timeline
+}
+
+func (w *Window) seal(c *unsealedCycle, sorted []schemas.Sample) sealedCycle {
+	return sealedFrom(w.reduce(c, sorted), c.label, c.span, c.touched)
+}
+
+func (w *Window) reduce(c *unsealedCycle, sorted []schemas.Sample) schemas.Digest {
+	number := c.number
+	if number == leftOut {
+		number = c.label
+	}
+	return reduce(w.profile, number, thinRests(w.profile, sorted), needsCurves(number))
 }

@@ -1,6 +1,9 @@
 package windowing
 
-import "github.com/cellspan/cellspan/schemas"
+import (
+	"github.com/cellspan/cellspan/internal/base/codec"
+	"github.com/cellspan/cellspan/schemas"
+)
 
 // Status is what a service follows of a cell from cycle to cycle. It costs far less than a History, which is
 // needed only for a prediction.
@@ -19,14 +22,20 @@ type Status struct {
 
 // Status returns the cell's present state, and what has changed since a Mark.
 func (w *Window) Status(mark uint64) Status {
-	h := w.History()
-	s := Status{Protocol: h.Protocol, Closed: h.Closed, Capacities: h.Capacities()}
-	s.Cycle = int(s.Capacities.Age)
-	for _, d := range h.Cycles {
-		if w.ChangedSince(d.Cycle, mark) {
-			d.VoltageHighV, d.VoltageLowV, d.CapacityCurveAh, d.TemperatureCurveC, d.CapacityBandsAh = 0, 0, nil, nil, nil
-			s.Changed = append(s.Changed, d)
+	if w.field != nil {
+		c := w.History().Capacities()
+		return Status{Cycle: int(c.Age), Capacities: c}
+	}
+	v := w.view()
+	status := Status{Protocol: w.protocol, Closed: v.closed}
+	discharges := make([]discharge, len(v.slots))
+	for i := range v.slots {
+		s := &v.slots[i]
+		if discharges[i] = v.discharge(s); max(s.touched, w.movedAt) > mark {
+			status.Changed = append(status.Changed, v.digest(s, new(codec.Row), false))
 		}
 	}
-	return s
+	status.Capacities = labCapacities(w.profile, discharges, v.arrival.flagsUpTo(schemas.MaxCycle), v.arrival.running)
+	status.Cycle = int(status.Capacities.Age)
+	return status
 }

@@ -8,68 +8,203 @@ import (
 	"github.com/cellspan/cellspan/schemas"
 )
 
+// view is a lab cell's window as it stands: every cycle numbered, and the unsealed ones reduced.
+type view struct {
+	*Window
+	slots    []slot           // one for each number, in rising order
+	unsealed []schemas.Digest // by the complement of a slot's index
+	closed   bool
+	arrival  arrival
+}
+
+// layOutAll numbers every cycle, and then visits those that still have their samples, if visit is not nil.
+func (w *Window) layOutAll(visit func(i int, c *unsealedCycle, sorted []schemas.Sample)) layout {
+	found, unnumbered := slices.Clone(w.notes), w.unnumbered.samples.sorted(schemas.NoCycle)
+	var (
+		cycles []unsealedCycle
+		strays straySamples
+	)
+	if w.counting() {
+		cycles = w.countCycles(unnumbered, &found)
+		found.add(schemas.FlagCyclesCounted, 0, never)
+	} else if cycles, strays = w.sortOut(); len(strays.samples) > 0 {
+		found.add(schemas.FlagStraySample, schemas.NoCycle, strays.samples[0].UnixMicro)
+	}
+	buffer := getScratch()
+	defer buffer.release()
+	for i := range cycles {
+		c := &cycles[i]
+		if c.from == nil {
+			continue
+		}
+		if from, to := during(unnumbered, c.span); from < to {
+			c.touched = max(c.touched, w.unnumbered.stretches[len(w.unnumbered.stretches)-1].touched)
+		}
+		if c.span.Last-c.span.First > leastLoneEnd.Microseconds() { // its span must be right before it is numbered
+			if _, lone := c.assemble(buffer, nil, nil); lone != never {
+				found.add(schemas.FlagStraySample, c.label, lone)
+			}
+		}
+	}
+	l := w.layOut(cycles)
+	for _, n := range found {
+		l.notes.add(n.flag, n.label, n.at)
+	}
+	for i := 0; i < len(cycles) && visit != nil; i++ {
+		c := &cycles[i]
+		sorted := c.samples
+		if c.from != nil {
+			sorted, _ = c.assemble(buffer, strays.samples, unnumbered)
+		}
+		if c.number != leftOut {
+			visit(i, c, sorted)
+		}
+	}
+	return l
+}
+
+func (w *Window) view() view {
+	v := view{Window: w}
+	var ended []bool
+	l := w.layOutAll(func(i int, c *unsealedCycle, sorted []schemas.Sample) {
+		v.unsealed = append(v.unsealed, make([]schemas.Digest, i+1-len(v.unsealed))...)
+		ended = append(ended, make([]bool, i+1-len(ended))...)
+		v.unsealed[i] = w.reduce(c, sorted)
+		ended[i] = !c.last || dischargeEnded(w.profile, sorted)
+	})
+	v.slots = v.oneEach(l.slots)
+	l.slots = v.slots
+	if n := len(v.slots); n > 0 {
+		last := v.slots[n-1]
+		v.arrival.running = last.index < 0 && !ended[^last.index]
+		v.closed = last.number > LastCycle || last.number == LastCycle && !v.arrival.running
+	}
+	for _, n := range l.notes {
+		v.arrival.flags = append(v.arrival.flags, raisedFlag{n.flag, l.cycleOf(n)})
+	}
+	v.raiseOnSealed(&l)
+	return v
+}
+
+// oneEach leaves one of the cycles that share a number: a gateway's digest, or else the one that drew most.
+func (v *view) oneEach(slots []slot) []slot {
+	sent := func(s *slot) bool { return s.index >= 0 && v.sealed.all[s.index].sent }
+	n := 0
+	for i := range slots {
+		s := &slots[i]
+		if n == 0 || slots[n-1].number != s.number {
+			slots[n], n = *s, n+1
+			continue
+		}
+		kept := &slots[n-1]
+		touched := max(kept.touched, s.touched)
+		if sent(s) && !sent(kept) || sent(s) == sent(kept) && cmp.Less(v.discharge(kept).capacity, v.discharge(s).capacity) {
+			*kept = *s
+		}
+		kept.touched = touched
+	}
+	return slots[:n]
+}
+
+// leastDisputes is how many cycles with two capacities show that different cycles share their numbers.
+const leastDisputes = 3
+
+// raiseOnSealed raises the flags that rest on what was sealed.
+func (v *view) raiseOnSealed(l *layout) {
+	raise := func(flag schemas.Flag, cycle int32) {
+		v.arrival.flags = append(v.arrival.flags, raisedFlag{flag, int(cycle)})
+	}
+	disputes, moved, lost := 0, false, v.lostAt != never
+	for i := range v.slots {
+		s := &v.slots[i]
+		lost = lost && !s.span.Holds(v.lostAt)
+		if s.index < 0 {
+			continue
+		}
+		c := &v.sealed.all[s.index]
+		if c.disputed {
+			if disputes++; disputes == leastDisputes {
+				raise(schemas.FlagCapacityConflict, s.number)
+			}
+		}
+		if c.profile != 0 && !moved {
+			moved = true
+			raise(schemas.FlagProfileChanged, s.number)
+		}
+	}
+	if lost {
+		raise(schemas.FlagCycleReset, int32(l.cycleOf(note{label: schemas.NoCycle, at: v.lostAt})))
+	}
+}
+
+// digest returns a slot's digest. That of a sealed cycle has its figures in room.
+func (v *view) digest(s *slot, room *codec.Row, curves bool) schemas.Digest {
+	if s.index < 0 {
+		d := v.unsealed[^s.index]
+		if !curves {
+			d.VoltageHighV, d.VoltageLowV, d.CapacityCurveAh, d.TemperatureCurveC, d.CapacityBandsAh = 0, 0, nil, nil, nil
+		}
+		return d
+	}
+	c := v.underProfile(&v.sealed.all[s.index])
+	d := c.digest(int(s.number), room)
+	if curves && c.curves != nil && s.number <= LastCycle+Reach {
+		codec.ExpandCurves(&d, c.curves)
+	}
+	if s.number > LastCycle {
+		d.LowestTemperatureC = nil
+	}
+	if s.number != c.label && c.curves != nil { // it may have had another number when it was sealed
+		if d = trimmed(d); codec.Points(d) == 0 {
+			d.VoltageHighV, d.VoltageLowV = 0, 0
+		}
+	}
+	return d
+}
+
+func (v *view) discharge(s *slot) discharge {
+	if s.index < 0 {
+		return dischargeOf(&v.unsealed[^s.index])
+	}
+	c := v.underProfile(&v.sealed.all[s.index])
+	return discharge{s.number, c.findings, c.figures[atCapacity], c.figures[atCurrent], c.figures[atMinVoltage], c.figures[atStart], c.figures[atEnd]}
+}
+
 // History returns all that is known of the cell, with its open cycles reduced as they stand.
 func (w *Window) History() History {
+	h := History{Profile: w.profile, Protocol: w.protocol}
 	if w.field != nil {
-		return History{Profile: w.profile, field: fieldHistory{record: w.field.Record()}}
+		h.field = fieldHistory{record: w.field.Record()}
+		for _, n := range w.notes {
+			h.Flags = append(h.Flags, n.flag)
+		}
+		return h
 	}
-	h := History{Profile: w.profile, Protocol: w.protocol, Flags: slices.Clone(w.flags)}
-	for _, c := range w.sealed {
-		h.Cycles = append(h.Cycles, c.digest())
+	v := w.view()
+	h.Closed, h.arrival, h.Flags = v.closed, v.arrival, v.arrival.flagsUpTo(LastCycle)
+	if len(v.slots) > 0 {
+		h.Cycles = make([]schemas.Digest, len(v.slots))
 	}
-	_, h.Closed = w.sealed[LastCycle]
-	windowEnd := w.spanOf(LastCycle)
-	w.eachUnsealed(func(cycle int, sorted []schemas.Sample) {
-		h.Cycles = append(h.Cycles, w.reduce(cycle, sorted))
-		h.Closed = h.Closed || cycle == LastCycle && dischargeEnded(w.profile, sorted)
-	})
-	slices.SortFunc(h.Cycles, func(a, b schemas.Digest) int { return cmp.Compare(a.Cycle, b.Cycle) })
-	if n := len(h.Cycles); n > 0 && h.Cycles[n-1].Cycle > LastCycle {
-		h.Closed = true
-	}
-	if w.counting() {
-		h.Flags = withFlags(h.Flags, schemas.FlagCyclesCounted)
-	}
-	// A counter that restarts after the window has ended spoils nothing in it.
-	if w.resetAt != never && (windowEnd.Empty() || w.resetAt <= windowEnd.Last) {
-		h.Flags = withFlags(h.Flags, schemas.FlagCycleReset)
+	rows := make([]codec.Row, len(v.slots))
+	for i := range v.slots {
+		h.Cycles[i] = v.digest(&v.slots[i], &rows[i], true)
 	}
 	return h
 }
 
-func (w *Window) counting() bool { return !w.numbered && w.loose.samples.count > 0 }
-
-// eachUnsealed visits the cycles that still have their samples.
-func (w *Window) eachUnsealed(visit func(cycle int, sorted []schemas.Sample)) {
-	loose := w.loose.sorted()
-	if w.counting() {
-		cycle, from := w.loose.counted, 0
-		for _, to := range append(cycleStarts(w.profile, loose), len(loose)) {
-			cycle++
-			if _, sent := w.sealed[cycle]; !sent {
-				visit(cycle, loose[from:to])
-			}
-			from = to
-		}
-		return
-	}
-	buffer := borrow()
-	defer buffer.giveBack()
-	for _, c := range w.open {
-		from, to := during(loose, c.samples.span())
-		buffer.samples = append(c.samples.unpack(buffer.samples[:0], c.number), loose[from:to]...)
-		visit(c.number, codec.SortedDistinct(buffer.samples))
-	}
-}
-
-// Mark names the present point in the window's life, for ChangedSince. The mark of an empty window is 0.
+// Mark names the present point in the window's life, for Status and ChangedSince. The mark of an empty window is 0.
 func (w *Window) Mark() uint64 { return w.clock }
 
 // ChangedSince reports whether a cycle's digest may have changed since mark.
 func (w *Window) ChangedSince(cycle int, mark uint64) bool {
-	if c, ok := w.sealed[cycle]; ok {
-		return c.touched > mark
+	if w.changes == nil && w.field == nil {
+		w.changes = w.layOutAll(nil).slots
 	}
-	c := w.findOpen(cycle)
-	return w.loose.touched > mark || c != nil && c.touched > mark
+	i, _ := slices.BinarySearchFunc(w.changes, cycle, func(s slot, cycle int) int { return int(s.number) - cycle })
+	for ; i < len(w.changes) && int(w.changes[i].number) == cycle; i++ {
+		if max(w.changes[i].touched, w.movedAt) > mark {
+			return true
+		}
+	}
+	return false
 }

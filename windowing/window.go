@@ -1,58 +1,49 @@
-// Package windowing turns one cell's samples into a digest for each cycle.
+// Package windowing turns one cell's samples into a digest for each cycle, and those into a capacity history.
 //
 // A Window is a pure state machine: it does no I/O and reads no clock. Its History depends only on the set
 // of samples and digests it was given. Batching and duplicates never matter, and order does not matter
 // as long as no cycle waits for a sample while eight others are touched. Samples with no cycle number may
-// be up to Lateness behind the newest instead.
+// be up to Lateness behind the newest instead, or fill a gap. docs/windows.md has the rules.
 package windowing
 
 import (
-	"cmp"
 	"slices"
-	"sync"
 
 	"github.com/cellspan/cellspan/internal/base/codec"
 	"github.com/cellspan/cellspan/schemas"
 	"github.com/cellspan/cellspan/windowing/internal/field"
 )
 
-// openCycles is how many cycles keep their samples. Messages that interleave across four cycles can put
-// six others between two samples of one.
-const openCycles = 8
-
 // Window holds what is known of one cell. It is not safe for concurrent use.
+//
+// A label is the cycle number that a sender gave. A window stores by label, and finds each cycle's true
+// number only when it is read, since a sample that comes later may show a label to be wrong.
 type Window struct {
 	profile  schemas.Profile
 	protocol string
-	// field holds all of a vehicle, and is nil for a cell in a lab.
+	// field holds all of a vehicle's samples, and is nil for a cell in a lab.
 	field *field.State
 
-	// A cycle is in at most one of these two, and never leaves sealed.
-	open   []*openCycle // at most openCycles between calls, the stalest first
-	sealed map[int]sealedCycle
-
-	loose    looseSamples // those with no cycle number
-	numbered bool         // some sample has had a cycle number, so cycles are not counted
+	open       []*openLabel // the stalest first, between calls
+	unnumbered unnumberedSamples
+	sealed     sealedCycles
+	// numbered says that more samples have had a label than could be strays, so cycles are not counted.
+	numbered bool
 
 	tally Tally
+	notes notes
 	// clock counts the runs of samples and the digests given. It orders touches, and stands in for time.
 	clock uint64
-	// resetAt is the earliest time at which a cycle number came back, or never.
-	resetAt int64
-	// flags are those raised by cycles up to LastCycle, sorted.
-	flags []schemas.Flag
-	// sealedBytes is the memory that sealed holds.
-	sealedBytes int
-}
+	// lostAt is when a counter restarted in a window of format 1, which dropped what followed, or never.
+	lostAt int64
 
-type openCycle struct {
-	number  int
-	touched uint64 // the clock at its latest new sample
-	samples sampleSet
-}
+	// pastProfiles are the others that sealed cycles were reduced under, and movedAt is the clock at the last move.
+	pastProfiles []schemas.Profile
+	movedAt      uint64
 
-// spareCycles passes the memory of sealed cycles on to new ones.
-var spareCycles = sync.Pool{New: func() any { return new(openCycle) }}
+	// changes is what ChangedSince worked out, until the next message.
+	changes []slot
+}
 
 // Tally counts the samples that a window could not use.
 type Tally struct {
@@ -62,7 +53,8 @@ type Tally struct {
 
 // New returns the empty window of a cell of profile p.
 func New(p schemas.Profile) *Window {
-	w := &Window{profile: p, sealed: map[int]sealedCycle{}, resetAt: never, loose: looseSamples{horizon: -never}}
+	w := &Window{profile: p, lostAt: never}
+	w.unnumbered.stretches = []stretch{{Span: codec.Span{First: -never, Last: never}}}
 	if p.Use == schemas.UseField {
 		w.field = field.New(p)
 	}
@@ -71,128 +63,61 @@ func New(p schemas.Profile) *Window {
 
 // Add takes a message in. It keeps and changes nothing of m, whose cycles must be within schemas.MaxCycle.
 func (w *Window) Add(m schemas.Message) {
-	s := borrow()
-	defer s.giveBack()
+	s := getScratch()
+	defer s.release()
 	s.packed = codec.AppendMessage(s.packed[:0], m)
 	w.Fold(codec.NewReader(s.packed))
 }
 
 // Fold takes in a journal of packed messages, one by one. It is how cellspan's workers add them.
 func (w *Window) Fold(journal *codec.Reader) {
-	s := borrow()
-	defer s.giveBack()
+	s := getScratch()
+	defer s.release()
 	for journal.More() && journal.Message(&s.message) {
 		w.add(&s.message)
 	}
 }
 
 func (w *Window) add(m *codec.Message) {
+	w.changes = nil
+	for _, flag := range m.Flags {
+		for i := range m.Groups {
+			w.notes.add(flag, m.Groups[i].Cycle, m.Groups[i].Spans.All().First)
+		}
+	}
 	if w.field != nil {
 		w.clock++
 		w.field.Add(m)
 		return
 	}
-	inWindow := false
-	for _, d := range m.Digests {
-		w.clock++
-		w.addDigest(d)
-		inWindow = inWindow || d.Cycle <= LastCycle
-	}
+	inWindow := slices.ContainsFunc(m.Digests, func(d schemas.Digest) bool { return d.Cycle <= LastCycle })
+	w.addDigests(m.Digests)
+	wasOpen, latest := len(w.open), int64(never)
 	for i := range m.Groups {
 		w.clock++
 		g := &m.Groups[i]
 		if g.Cycle == schemas.NoCycle {
-			w.addLoose(&g.Run)
+			w.addUnnumbered(&g.Run)
+			latest = g.Spans.All().Last
 		} else {
-			w.addNumbered(g.Cycle, &g.Run)
+			w.addNumbered(g.Cycle, &g.Run, w.open[:wasOpen])
 		}
 		inWindow = inWindow || g.Cycle <= LastCycle
 	}
 
 	// Sealing waits for the end of the message, so that order within a message never matters.
-	slices.SortFunc(w.open, func(a, b *openCycle) int { return cmp.Compare(a.touched, b.touched) })
-	if surplus := len(w.open) - openCycles; surplus > 0 {
-		w.sealOpen(w.open[:surplus])
-		for _, c := range w.open[:surplus] {
-			if c.samples.size() <= 64<<10 { // a rare long cycle's room would weigh on every window that got it
-				spareCycles.Put(c)
-			}
-		}
-		w.open = append(make([]*openCycle, 0, openCycles+4), w.open[surplus:]...)
-	}
-	w.tidyLoose()
+	w.sealStalest()
+	w.tidyUnnumbered(latest)
 
 	if inWindow && m.Protocol != "" && (w.protocol == "" || m.Protocol < w.protocol) {
 		w.protocol = m.Protocol
 	}
 }
 
-func (w *Window) addNumbered(cycle int, run *codec.Run) {
-	w.numbered = true
-	if sealed, ok := w.sealed[cycle]; ok {
-		w.tally.Late += uint64(run.Count)
-		w.noteReset(cycle, sealed.span, run)
-		return
-	}
-	c := w.findOpen(cycle)
-	if c == nil {
-		c = spareCycles.Get().(*openCycle)
-		*c = openCycle{number: cycle, samples: sampleSet{packed: c.samples.packed[:0]}}
-		w.open = append(w.open, c)
-	}
-	added, excess := c.samples.add(run)
-	if added > 0 {
-		c.touched = w.clock
-	}
-	w.noteExcess(cycle, excess)
-}
-
-// findOpen looks only at the cycles that were open before the present message, since each of a
-// message's cycles is added once.
-func (w *Window) findOpen(cycle int) *openCycle {
-	for _, c := range w.open[:min(len(w.open), openCycles)] {
-		if c.number == cycle {
-			return c
-		}
-	}
-	return nil
-}
-
-// noteReset tells a counter that restarted from samples that are merely late or repeated: its samples
-// were taken after the next cycle had ended.
-func (w *Window) noteReset(cycle int, own codec.Span, run *codec.Run) {
-	next := w.spanOf(cycle + 1)
-	if own.Empty() || next.Empty() || next.First < own.Last || run.Spans.All().Last <= next.Last {
-		return
-	}
-	for _, s := range run.Unpack(nil, cycle) {
-		if s.UnixMicro > next.Last {
-			w.resetAt = min(w.resetAt, s.UnixMicro)
-		}
-	}
-}
-
-func (w *Window) spanOf(cycle int) codec.Span {
-	if c := w.findOpen(cycle); c != nil {
-		return c.samples.span()
-	}
-	if c, ok := w.sealed[cycle]; ok {
-		return c.span
-	}
-	return codec.NoSpan
-}
-
-func (w *Window) noteExcess(cycle, excess int) {
+func (w *Window) noteExcess(label, excess int, run *codec.Run) {
 	if excess > 0 {
 		w.tally.Excess += uint64(excess)
-		w.raise(cycle, schemas.FlagTooManySamples)
-	}
-}
-
-// raise flags the result, unless the cycle is one that the result does not rest on.
-func (w *Window) raise(cycle int, flag schemas.Flag) {
-	if cycle <= LastCycle {
-		w.flags = withFlags(w.flags, flag)
+		w.notes.add(schemas.FlagTooManySamples, label, run.Spans.All().First)
 	}
 }
 
@@ -215,7 +140,7 @@ func (w *Window) Size() int {
 	if w.field != nil {
 		return 512 + w.field.Size()
 	}
-	size := 512 + w.sealedBytes + w.loose.samples.size()
+	size := 512 + w.sealed.size() + w.unnumbered.samples.size()
 	for _, c := range w.open {
 		size += 128 + c.samples.size()
 	}

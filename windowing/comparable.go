@@ -1,0 +1,245 @@
+package windowing
+
+import (
+	"math"
+	"slices"
+
+	"github.com/cellspan/cellspan/internal/base/stats"
+	"github.com/cellspan/cellspan/schemas"
+)
+
+// discharge is what a capacity history needs of a cycle. A figure that is not known is NaN.
+type discharge struct {
+	cycle                         int32
+	findings                      findings
+	capacity, current, minVoltage float64
+	start, end                    float64
+}
+
+func dischargeOf(d *schemas.Digest) discharge {
+	return discharge{
+		int32(d.Cycle), findingsOf(d.Flags), orNaN(d.DischargeCapacityAh), orNaN(d.DischargeCurrentA), orNaN(d.MinVoltageV),
+		orNaN(d.StartTime), orNaN(d.EndTime),
+	}
+}
+
+// findings has a bit for each of findingFlags that a digest has.
+type findings uint32
+
+var (
+	findingFlags = slices.Concat(disqualifying, schemas.FileFlags(), []schemas.Flag{
+		schemas.FlagInterrupted, schemas.FlagCoarseSampling, schemas.FlagPartialCharge,
+	})
+	foundUnusable      = findingsOf(disqualifying)
+	foundPartial       = findingsOf([]schemas.Flag{schemas.FlagPartial})
+	foundInterrupted   = findingsOf([]schemas.Flag{schemas.FlagInterrupted})
+	foundCoarse        = findingsOf([]schemas.Flag{schemas.FlagCoarseSampling})
+	foundPartialCharge = findingsOf([]schemas.Flag{schemas.FlagPartialCharge})
+)
+
+func findingsOf(flags []schemas.Flag) (f findings) {
+	for _, flag := range flags {
+		if i := slices.Index(findingFlags, flag); i >= 0 {
+			f |= 1 << i
+		}
+	}
+	return f
+}
+
+func (f findings) flags() (flags []schemas.Flag) {
+	for i, flag := range findingFlags {
+		if f&(1<<i) != 0 {
+			flags = append(flags, flag)
+		}
+	}
+	return flags
+}
+
+// under returns the discharge's findings, with what the profile says of its lowest voltage. Between coarse
+// samples that goes unseen, and the reduction has allowed for it.
+func (d *discharge) under(p schemas.Profile) findings {
+	if d.findings&foundCoarse == 0 && stopsShort(p, d.minVoltage) {
+		return d.findings | foundPartial
+	}
+	return d.findings
+}
+
+// scaleLimit is the factor between measured and nominal capacity that no ageing explains.
+const scaleLimit = 20
+
+// comparables is a cell's capacities that were measured alike.
+type comparables struct {
+	// points are those of the test that the cell now has most often, and earlier are those of the first half of
+	// its life, if that had another.
+	points, earlier []CapacityPoint
+	flags           []schemas.Flag // why the other cycles are not among them
+	cycles          int
+}
+
+// testKind is the full discharges that were made in one way: at one current, from one charge to one voltage.
+type testKind struct {
+	latest       discharge
+	count, later int  // in all, and in the later half of the cell's cycles
+	rises        int  // times that the capacity was clearly above the one before
+	alive        bool // it has shown the cell above its end of life
+}
+
+// maxTestKinds bounds the work on a cell under random loads.
+const maxTestKinds = 32
+
+func (k *testKind) takes(d *discharge, margin float64) bool {
+	last := &k.latest
+	if math.Abs(math.Abs(d.current)-math.Abs(last.current)) > currentTolerance*math.Abs(last.current) { // false of NaN
+		return false
+	}
+	sameEnds := (d.findings^last.findings)&foundPartialCharge == 0 && !(math.Abs(d.minVoltage-last.minVoltage) > margin && (d.findings|last.findings)&foundCoarse == 0)
+	return sameEnds || math.Abs(d.capacity-last.capacity) <= earlyStopTolerance*last.capacity
+}
+
+// repeatable reports whether the test gives the same answer twice. Capacity seldom rises, so discharges that
+// only happen to share a current give themselves away.
+func (k *testKind) repeatable() bool { return k.rises < 2 || 5*k.rises < k.count }
+
+func findComparable(p schemas.Profile, cycles []discharge) comparables {
+	const clearRise = 1.08
+	var (
+		kinds             []testKind
+		kindOf            = make([]int8, len(cycles))
+		seen              findings
+		found             = comparables{cycles: len(cycles)}
+		margin, threshold = stopMargin(p), lifeThreshold(p)
+		k                 int
+	)
+	for i := range cycles {
+		d := cycles[i]
+		kindOf[i], d.findings = -1, d.under(p)
+		if seen |= d.findings; d.findings&foundUnusable != 0 || math.IsNaN(d.capacity) {
+			continue
+		}
+		if !(d.capacity > 0 && d.capacity < scaleLimit*p.NominalCapacityAh) {
+			found.flags = withFlag(found.flags, schemas.FlagCapacityGlitch)
+			continue
+		}
+		if d.minVoltage < p.VoltageLowV {
+			d.minVoltage = p.VoltageLowV
+		}
+		if k >= len(kinds) || !kinds[k].takes(&d, margin) {
+			if k = slices.IndexFunc(kinds, func(other testKind) bool { return other.takes(&d, margin) }); k < 0 {
+				if k = len(kinds); k == maxTestKinds {
+					continue
+				}
+				kinds = append(kinds, testKind{latest: d})
+			}
+		}
+		kind := &kinds[k]
+		if d.capacity > clearRise*kind.latest.capacity {
+			kind.rises++
+		}
+		if 2*i >= len(cycles) {
+			kind.later++
+		}
+		if math.IsNaN(d.current) {
+			d.current = kind.latest.current
+		}
+		kindOf[i], kind.latest, kind.count, kind.alive = int8(k), d, kind.count+1, kind.alive || d.capacity >= threshold
+	}
+	found.flags = append(found.flags, seen.flags()...)
+	if len(kinds) > 1 {
+		found.flags = append(found.flags, schemas.FlagCheckUp)
+	}
+	present := commonest(kinds, func(k *testKind) int { return k.later })
+	if present < 0 {
+		return found
+	}
+	var glitches bool
+	if found.points, glitches = pointsOf(cycles, kindOf, present, kinds[present].count); glitches {
+		found.flags = append(found.flags, schemas.FlagCapacityGlitch)
+	}
+	if first := commonest(kinds, func(k *testKind) int { return k.count - k.later }); first != present {
+		found.earlier, _ = pointsOf(cycles, kindOf, first, kinds[first].count)
+	}
+	return found
+}
+
+// commonest returns the repeatable kind with the highest count, or -1. One that never showed the cell alive
+// comes after all that did.
+func commonest(kinds []testKind, count func(*testKind) int) int {
+	best := -1
+	for i := range kinds {
+		k := &kinds[i]
+		if !k.repeatable() {
+			continue
+		}
+		if best < 0 || k.alive && !kinds[best].alive || k.alive == kinds[best].alive && count(k) > count(&kinds[best]) {
+			best = i
+		}
+	}
+	return best
+}
+
+// pointsOf returns the capacities of one kind of test, without glitches.
+func pointsOf(cycles []discharge, kindOf []int8, kind, count int) (points []CapacityPoint, glitches bool) {
+	points = make([]CapacityPoint, 0, count)
+	var interrupted []int
+	for i := range cycles {
+		if d := &cycles[i]; int(kindOf[i]) == kind {
+			if d.findings&foundInterrupted != 0 {
+				interrupted = append(interrupted, len(points))
+			}
+			points = append(points, CapacityPoint{Age: float64(d.cycle), CapacityAh: d.capacity})
+		}
+	}
+	var out []int
+	for i := range points {
+		tolerance := capacityTolerance
+		if len(interrupted) > 0 && interrupted[0] == i {
+			tolerance, interrupted = interruptedTolerance, interrupted[1:]
+		} else if !apart(points, i-1) && !apart(points, i) {
+			continue
+		}
+		if isGlitch(points, i, tolerance) {
+			out = append(out, i)
+		}
+	}
+	for _, i := range out {
+		points[i].CapacityAh = 0
+	}
+	if len(out) > 0 {
+		points = slices.DeleteFunc(points, func(p CapacityPoint) bool { return p.CapacityAh == 0 })
+	}
+	return points, len(out) > 0
+}
+
+// apart is a quick test: a glitch differs by more than this from a point beside it.
+func apart(points []CapacityPoint, i int) bool {
+	return i >= 0 && i+1 < len(points) && math.Abs(points[i].CapacityAh-points[i+1].CapacityAh) > capacityTolerance/4*points[i].CapacityAh
+}
+
+// isGlitch reports whether a point is too far from the median of the five around it. Between check-ups a cell may
+// lose any amount, so one that is in line with a fall is none.
+func isGlitch(points []CapacityPoint, i int, tolerance float64) bool {
+	x, n := points[i].CapacityAh, len(points)
+	falls := (i == 0 || points[i-1].CapacityAh >= x) && (i == n-1 || x >= points[i+1].CapacityAh)
+	if falls && !everyCycle(points, i) && (i > 0 || n < 2 || x < 1.5*points[1].CapacityAh) {
+		return false
+	}
+	median := medianAround(points, i)
+	return math.Abs(x-median) > tolerance*median
+}
+
+// medianAround returns the median of a capacity and up to two on each side.
+func medianAround(points []CapacityPoint, i int) float64 {
+	var room [5]float64
+	around := room[:0]
+	for _, p := range points[max(0, i-2):min(len(points), i+3)] {
+		around = append(around, p.CapacityAh)
+	}
+	return stats.Median(around)
+}
+
+const nearbyCycles = 3
+
+// everyCycle reports whether the capacities around a point were measured at nearly every cycle, and not at check-ups.
+func everyCycle(points []CapacityPoint, i int) bool {
+	return i > 0 && points[i].Age-points[i-1].Age <= nearbyCycles || i+1 < len(points) && points[i+1].Age-points[i].Age <= nearbyCycles
+}
