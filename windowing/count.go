@@ -34,6 +34,10 @@ type counter struct {
 	bottom    float64 // and the lowest that it reached
 	drawnAt   int     // the last reading that was clearly a discharge
 	real      bool    // a real discharge has been seen
+
+	nominal     float64 // the cell's capacity, in ampere-seconds
+	faint       int     // the first reading of the present stretch of charge that passes for a rest
+	faintCharge float64
 }
 
 // direction is 1 for charge, -1 for discharge and 0 for rest.
@@ -52,6 +56,9 @@ func (c *counter) direction(amps float64) int {
 func (c *counter) advance(current series, i int) (next int) {
 	a, b := current[i-1], current[i]
 	now := c.direction(b.x)
+	if next := c.mendedUnit(current, i); next > 0 {
+		return next
+	}
 	if now != c.direction(a.x) || b.t-a.t > minPauseSeconds && current[:i+1].outOfStep(i) {
 		c.run, c.runCharge = i, 0
 		return 0
@@ -61,7 +68,7 @@ func (c *counter) advance(current series, i int) (next int) {
 	c.runCharge += q
 	switch {
 	case now > 0 && c.real && restShare*held > c.load: // beside this, that discharge was an offset
-		*c = counter{voltage: c.voltage, run: c.run, level: held}
+		*c = counter{voltage: c.voltage, nominal: c.nominal, run: c.run, level: held}
 	case now > 0 && c.real:
 		if c.runCharge > rechargeShare*c.out {
 			return c.chargeStart(current)
@@ -86,6 +93,19 @@ func (c *counter) advance(current series, i int) (next int) {
 		c.followVoltage(current[c.run].t, b.t)
 	}
 	return 0
+}
+
+// mendedUnit returns the first reading of a charge in amperes that follows a discharge in milliamps, or 0.
+// Beside that discharge it would pass for a rest, and so would all that comes after.
+func (c *counter) mendedUnit(current series, i int) int {
+	if c.out < leastThousandfold*c.nominal || current[i].x <= 0 || c.direction(current[i].x) > 0 {
+		c.faint, c.faintCharge = i+1, 0
+		return 0
+	}
+	if c.faintCharge += float64(min(current[i-1].x, current[i].x) * min(current[i].t-current[i-1].t, minPauseSeconds)); c.faintCharge < c.nominal/2 {
+		return 0
+	}
+	return c.faint
 }
 
 // followVoltage notes how far the voltage has fallen in the stretch of discharge from start to now.
@@ -149,7 +169,7 @@ func (s *signals) countable() series {
 // cycleStarts returns the index of the first sample of each cycle after the first. The samples are
 // sorted by time and begin at a cycle's start. A cycle ends when a real discharge is followed by a
 // real charge or by cycle_end.
-func cycleStarts(_ schemas.Profile, samples []schemas.Sample) []int {
+func cycleStarts(p schemas.Profile, samples []schemas.Sample) []int {
 	s := readSignals(samples)
 	defer s.release()
 	timeOf := func(i int) float64 { return secondsSince(samples[0].UnixMicro, samples[i].UnixMicro) }
@@ -161,7 +181,7 @@ func cycleStarts(_ schemas.Profile, samples []schemas.Sample) []int {
 	}
 	var starts []int
 	for current := s.countable(); len(current) > 0; {
-		t, found := nextCycle(current, s.voltage, ends)
+		t, found := nextCycle(p, current, s.voltage, ends)
 		at := sort.Search(len(samples), func(i int) bool { return timeOf(i) >= t })
 		if !found || at == len(samples) {
 			break
@@ -173,8 +193,8 @@ func cycleStarts(_ schemas.Profile, samples []schemas.Sample) []int {
 }
 
 // nextCycle returns the time at which the cycle after the one that current starts with begins.
-func nextCycle(current, voltage series, ends []float64) (t float64, found bool) {
-	c := counter{voltage: voltage}
+func nextCycle(p schemas.Profile, current, voltage series, ends []float64) (t float64, found bool) {
+	c := counter{voltage: voltage, nominal: p.NominalCapacityAh * secondsPerHour}
 	e := sort.SearchFloat64s(ends, current[0].t)
 	for i := 1; i <= len(current); i++ {
 		for ; e < len(ends) && (i == len(current) || ends[e] < current[i].t); e++ {
@@ -191,9 +211,9 @@ func nextCycle(current, voltage series, ends []float64) (t float64, found bool) 
 	return 0, false
 }
 
-// goesOn reports whether a discharge runs on from reading i-1 to reading i, so that no cycle can end between them.
+// goesOn reports whether a charge or a discharge runs on from reading i-1 to reading i, so that no cycle can end between them.
 func (c *counter) goesOn(current series, i int) bool {
-	if i == len(current) || c.direction(current[i-1].x) >= 0 || c.direction(current[i].x) >= 0 || current.pauseBefore(i) {
+	if i == len(current) || c.direction(current[i].x) == 0 || c.direction(current[i-1].x) != c.direction(current[i].x) || current.pauseBefore(i) {
 		return false
 	}
 	v := c.voltage.between(current[i-1].t, current[i].t)
@@ -202,7 +222,7 @@ func (c *counter) goesOn(current series, i int) bool {
 
 // dischargeEnded reports whether one cycle's sorted samples hold a real discharge with a rest or a
 // charge after it, or a cycle_end with no current after it.
-func dischargeEnded(_ schemas.Profile, samples []schemas.Sample) bool {
+func dischargeEnded(p schemas.Profile, samples []schemas.Sample) bool {
 	for _, s := range slices.Backward(samples) {
 		if s.CycleEnd {
 			return true
@@ -213,7 +233,7 @@ func dischargeEnded(_ schemas.Profile, samples []schemas.Sample) bool {
 	}
 	s := readSignals(samples)
 	defer s.release()
-	current, c := s.countable(), counter{voltage: s.voltage}
+	current, c := s.countable(), counter{voltage: s.voltage, nominal: p.NominalCapacityAh * secondsPerHour}
 	for i := 1; i < len(current); i++ {
 		if c.real && c.direction(current[i].x) >= 0 {
 			return true

@@ -96,9 +96,12 @@ func all(cycles []discharge, so func(discharge) bool) bool {
 	return len(cycles) > 0 && !slices.ContainsFunc(cycles, func(d discharge) bool { return !so(d) })
 }
 
+// leastThousandfold is the least ratio of measured to nominal capacity that is put down to a unit.
+const leastThousandfold = 300
+
 func scaleFault(p schemas.Profile, d discharge) fault {
 	found, ratio := fmt.Sprintf("a cycle draws %.4g Ah where the profile says %g Ah", d.capacity, p.NominalCapacityAh), d.capacity/p.NominalCapacityAh
-	switch thousandfold := ratio > 300 && ratio < 3000; {
+	switch thousandfold := ratio > leastThousandfold && ratio < 10*leastThousandfold; {
 	case thousandfold && d.capacity/d.current > 50:
 		return fault{schemas.FlagTimeUnit, found + ": time seems to be in milliseconds, and must be in seconds"}
 	case thousandfold:

@@ -130,25 +130,41 @@ func (s *signals) chargeStopsShort(p schemas.Profile, first int) bool {
 	return len(before) > 0
 }
 
-// cyclesWithoutCurrent reports whether the voltage goes on rising and falling after the last reading of any
-// current. At rest it only settles, one way.
+// cyclesWithoutCurrent reports whether the voltage rises and falls while no current flows, or none is read.
+// At rest it only settles, one way.
 func (s *signals) cyclesWithoutCurrent() bool {
-	const leastTurns = 4
-	last := len(s.current) - 1
-	for last > 0 && s.current[last].x == 0 {
-		last--
+	from := 0 // the last reading of any current
+	for i := 1; i <= len(s.current); i++ {
+		if i < len(s.current) && s.current[i].x == 0 {
+			continue
+		}
+		end, least := math.Inf(1), 4 // current may come later than voltage does, but not by whole cycles
+		if i < len(s.current) {
+			end = s.current[i].t
+		}
+		if from == 0 && i == len(s.current) && i > maxBurst {
+			least = 2 // it reads 0 throughout
+		}
+		if end-s.current[from].t > minPauseSeconds && s.voltage.between(s.current[from].t, end).swings(fullFall) >= least {
+			return true
+		}
+		from = i
 	}
-	v := s.voltage[s.voltage.from(s.current[last].t):]
-	turns, low, high, direction := 0, math.Inf(1), math.Inf(-1), 0
-	for i := 1; i < len(v); i++ { // each reading must be one of two in a row, so that a lone spike shows nothing
-		under, over := min(v[i-1].x, v[i].x), max(v[i-1].x, v[i].x)
+	return false
+}
+
+// swings counts the rises and falls of more than least. Each must hold for two readings, so that a lone spike shows nothing.
+func (s series) swings(least float64) (count int) {
+	low, high, direction := math.Inf(1), math.Inf(-1), 0
+	for i := 1; i < len(s); i++ {
+		under, over := min(s[i-1].x, s[i].x), max(s[i-1].x, s[i].x)
 		low, high = min(low, over), max(high, under)
 		switch {
-		case direction <= 0 && under-low > fullFall:
-			turns, direction, high = turns+1, 1, under
-		case direction >= 0 && high-over > fullFall:
-			turns, direction, low = turns+1, -1, over
+		case direction <= 0 && under-low > least:
+			count, direction, high = count+1, 1, under
+		case direction >= 0 && high-over > least:
+			count, direction, low = count+1, -1, over
 		}
 	}
-	return turns >= leastTurns
+	return count
 }

@@ -118,20 +118,19 @@ func (n *neighbours) between(a, b int64) int {
 	return count
 }
 
-// shareClock reports whether most of a label's samples were taken while other cycles ran. Then it is the clock
-// that went back, and time says nothing about labels.
+// shareClock reports whether a label's samples are interleaved with other cycles', or lie within a sealed one.
+// Then it is the clock that went back, and time says nothing about labels.
 func (n *neighbours) shareClock(sorted []schemas.Sample) bool {
-	const probes, dense = 8, 32
+	const fewBetween = 4 * maxStrays
 	shared := 0
-	for k := range probes {
-		i := (2*k + 1) * (len(sorted) - 1) / (2 * probes)
-		a, b := sorted[i].UnixMicro, sorted[i+1].UnixMicro
-		others := n.between(a-1, b) - 1
-		if inside, _ := spanAround(n.sealed, a); others <= dense && (others > 0 || inside) {
+	for i := 1; i < len(sorted); i++ {
+		a, b := sorted[i-1].UnixMicro, sorted[i].UnixMicro
+		inside, _ := spanAround(n.sealed, a)
+		if others := n.between(a, b); others <= fewBetween && (others > 0 || inside) {
 			shared++
 		}
 	}
-	return 2*shared > probes
+	return shared > maxStrays
 }
 
 // spanAround reports whether a cycle of the timeline was running at t, and how many had begun by then.

@@ -31,22 +31,12 @@ var (
 	cell    = simulate.NewCell(7, 0, profile)
 )
 
-// cycleAt returns the simulated cell's cycle of some age, as cycle n of a test.
-func cycleAt(n, age int) []schemas.Sample {
-	samples := cell.Cycle(age)
-	shift := int64(n-age) * period()
-	for i := range samples {
-		samples[i].Cycle, samples[i].UnixMicro = int32(n), samples[i].UnixMicro+shift
-	}
-	return samples
-}
-
 var period = sync.OnceValue(func() int64 { return cell.Cycle(2)[0].UnixMicro - cell.Cycle(1)[0].UnixMicro })
 
-// hurried is a simulated cell that ages fast after its window, and so ends before lastCycle.
+// hurried is a simulated cell that loses 0.9% of its capacity with each cycle after its window, and so ends before lastCycle.
 var hurried = sync.OnceValue(func() (cycles [][]schemas.Sample) {
 	for n := 1; n <= lastCycle; n++ {
-		cycles = append(cycles, cycleAt(n, max(n, 103+(n-103)*(cell.Life-103)/21)))
+		cycles = append(cycles, edited(cell.Cycle(n), func(s *schemas.Sample) { s.CurrentA *= 1 - 0.009*float32(max(0, n-102)) }))
 	}
 	return cycles
 })
@@ -346,7 +336,7 @@ func TestUntilGivesWhatTheDataCutAtThatAgeGives(t *testing.T) {
 	})
 	all[len(samples(1, 29))+99].Cycle = 9999
 	whole, w, sent := stream(all).History(), windowing.New(profile), 0
-	for _, age := range []int{2, 29, 30, 60, 61, 100, 124, 126, lastCycle} {
+	for _, age := range []int{2, 29, 30, 60, 61, 100, 122, 123, 124, 125, 126, lastCycle} {
 		end := len(samples(1, age))
 		send(w, 100, all[sent:end])
 		sent = end
