@@ -29,8 +29,9 @@ type layout struct {
 }
 
 // layOut numbers the sealed cycles together with the unsealed ones, and tells the latter their numbers.
-func (w *Window) layOut(unsealed []unsealedCycle) layout {
-	slots, more := make([]slot, len(w.sealed.all), len(w.sealed.all)+len(unsealed)), make([]slot, len(unsealed))
+// It may keep its slots in room.
+func (w *Window) layOut(room []slot, unsealed []unsealedCycle) layout {
+	slots, more := slices.Grow(room[:0], len(w.sealed.all)+len(unsealed))[:len(w.sealed.all)], make([]slot, len(unsealed))
 	for i := range slots {
 		c := &w.sealed.all[i]
 		slots[i] = slot{label: c.label, index: int32(i), span: c.span, touched: c.touched}
@@ -64,7 +65,7 @@ func (w *Window) numberForCurves(cycles []unsealedCycle, sealing func(*unsealedC
 		early = early || sealing(c) && c.label <= LastCycle+Reach
 	}
 	if early {
-		w.layOut(cycles)
+		w.layOut(nil, cycles)
 	}
 }
 

@@ -143,6 +143,9 @@ type scratch struct {
 	samples []schemas.Sample
 	packed  []byte
 	message codec.Message
+	// These grow with a cell's age.
+	slots      []slot
+	discharges []discharge
 }
 
 var scratches = sync.Pool{New: func() any { return new(scratch) }}

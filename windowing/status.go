@@ -1,6 +1,8 @@
 package windowing
 
 import (
+	"slices"
+
 	"github.com/cellspan/cellspan/internal/base/codec"
 	"github.com/cellspan/cellspan/schemas"
 )
@@ -26,9 +28,12 @@ func (w *Window) Status(mark uint64) Status {
 		c := w.History().Capacities()
 		return Status{Cycle: int(c.Age), Capacities: c}
 	}
-	v := w.view()
+	buffer := getScratch()
+	defer buffer.release()
+	v := w.view(buffer.slots)
 	status := Status{Protocol: w.protocol, Closed: v.closed}
-	discharges := make([]discharge, len(v.slots))
+	discharges := slices.Grow(buffer.discharges[:0], len(v.slots))[:len(v.slots)]
+	buffer.slots, buffer.discharges = v.slots, discharges
 	for i := range v.slots {
 		s := &v.slots[i]
 		if discharges[i] = v.discharge(s); max(s.touched, w.movedAt) > mark {

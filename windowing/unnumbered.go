@@ -184,7 +184,7 @@ func (w *Window) sealCounted(sorted []schemas.Sample, latest int64) (left []sche
 		w.notes.add(n.flag, n.label, n.at)
 	}
 	w.open = nil // they are among the cycles now
-	w.layOut(cycles)
+	w.layOut(nil, cycles)
 	var (
 		batch     []sealedCycle
 		stretches []stretch

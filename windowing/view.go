@@ -18,7 +18,7 @@ type view struct {
 }
 
 // layOutAll numbers every cycle, and then visits those that still have their samples, if visit is not nil.
-func (w *Window) layOutAll(visit func(i int, c *unsealedCycle, sorted []schemas.Sample)) layout {
+func (w *Window) layOutAll(room []slot, visit func(i int, c *unsealedCycle, sorted []schemas.Sample)) layout {
 	found, unnumbered := slices.Clone(w.notes), w.unnumbered.samples.sorted(schemas.NoCycle)
 	var (
 		cycles []unsealedCycle
@@ -46,7 +46,7 @@ func (w *Window) layOutAll(visit func(i int, c *unsealedCycle, sorted []schemas.
 			}
 		}
 	}
-	l := w.layOut(cycles)
+	l := w.layOut(room, cycles)
 	for _, n := range found {
 		l.notes.add(n.flag, n.label, n.at)
 	}
@@ -63,10 +63,11 @@ func (w *Window) layOutAll(visit func(i int, c *unsealedCycle, sorted []schemas.
 	return l
 }
 
-func (w *Window) view() view {
+// view may keep its slots in room.
+func (w *Window) view(room []slot) view {
 	v := view{Window: w}
 	var ended []bool
-	l := w.layOutAll(func(i int, c *unsealedCycle, sorted []schemas.Sample) {
+	l := w.layOutAll(room, func(i int, c *unsealedCycle, sorted []schemas.Sample) {
 		v.unsealed = append(v.unsealed, make([]schemas.Digest, i+1-len(v.unsealed))...)
 		ended = append(ended, make([]bool, i+1-len(ended))...)
 		v.unsealed[i] = w.reduce(c, sorted)
@@ -180,7 +181,7 @@ func (w *Window) History() History {
 		}
 		return h
 	}
-	v := w.view()
+	v := w.view(nil)
 	h.Closed, h.arrival, h.Flags = v.closed, v.arrival, v.arrival.flagsUpTo(LastCycle)
 	if len(v.slots) > 0 {
 		h.Cycles = make([]schemas.Digest, len(v.slots))
@@ -198,7 +199,7 @@ func (w *Window) Mark() uint64 { return w.clock }
 // ChangedSince reports whether a cycle's digest may have changed since mark.
 func (w *Window) ChangedSince(cycle int, mark uint64) bool {
 	if w.changes == nil && w.field == nil {
-		w.changes = w.layOutAll(nil).slots
+		w.changes = w.layOutAll(nil, nil).slots
 	}
 	i, _ := slices.BinarySearchFunc(w.changes, cycle, func(s slot, cycle int) int { return int(s.number) - cycle })
 	for ; i < len(w.changes) && int(w.changes[i].number) == cycle; i++ {

@@ -68,7 +68,7 @@ type assembler struct {
 	rowOwn   amounts    // the total as of that row
 	lent     amounts    // what a cycle that has ended since took of the charge after that row
 	gaps     [2]float64 // the seconds between the rows before it
-	// bridgedTo is the end of the latest gap in which current is known to have flowed.
+	// bridgedTo is the end of the latest gap over which a window will count the current.
 	bridgedTo int64
 
 	cycle     int // of the samples held, as the file's numbering has it
@@ -120,21 +120,23 @@ func (a *assembler) add(rows []row, at int64, cycle int, inOrder bool) {
 		a.push(r.sample(at, cycle))
 		return
 	}
-	counted, reset := unknownAmounts, true
+	counted, reset, now := unknownAmounts, true, a.file.withoutOffset(*r)
 	switch {
 	case !a.started || r.opens:
-		counted = a.opening(r, at, cycle, next)
+		counted = a.opening(&now, at, cycle, next)
 	case !inOrder || at < a.lastAt:
 		a.unchecked = true
 	default:
-		v := interval{from: &a.lastRow, to: r, start: a.lastAt, end: at, cycles: [2]int{a.rowCycle, cycle}, next: next}
-		newStep := differ(v.from.step, r.step) || cycle != a.rowCycle || changes(v.from.current, r.current)
-		v.counted, v.reset = a.file.counted(v.from, r, v.seconds(), newStep)
+		v := interval{from: &a.lastRow, to: &now, start: a.lastAt, end: at, cycles: [2]int{a.rowCycle, cycle}, next: next}
+		newStep := differ(v.from.step, r.step) || cycle != a.rowCycle || changes(v.from.current, now.current)
+		if len(rows) > 2 && v.seconds() <= pauseRatio*min(next, rows[2].time-rows[1].time) {
+			a.bridgedTo = at // the rows that follow are as far apart, so a window sees no pause
+		}
+		v.counted, v.reset = a.file.counted(v.from, v.to, v.seconds(), newStep)
 		if counted, reset = v.counted, v.reset; newStep || v.seconds() > 3*min(a.gaps[0], a.gaps[1]) {
 			a.between(a.file, &v)
 		}
-		// A resting channel has an offset, which the counters do not count.
-		if rest := float32(a.file.restA); max(r.current, -r.current, v.from.current, -v.from.current) <= rest && counted.in+counted.out < 100*negligible*a.stepAh {
+		if v.from.current == 0 && now.current == 0 && counted.in+counted.out < 100*negligible*a.stepAh {
 			counted = unknownAmounts
 		}
 	}
@@ -146,7 +148,7 @@ func (a *assembler) add(rows []row, at int64, cycle int, inOrder bool) {
 	a.rowOwn, a.lent = a.total.own, amounts{}
 	a.unchecked = a.unchecked || !inOrder
 	a.gaps = [2]float64{float64(at-a.lastAt) / 1e6, a.gaps[0]}
-	a.started, a.lastRow, a.lastAt, a.rowCycle = true, *r, at, cycle
+	a.started, a.lastRow, a.lastAt, a.rowCycle = true, now, at, cycle
 	a.findCycles(r, at)
 }
 

@@ -50,11 +50,11 @@ func (l *layout) counted(from, to *row, seconds float64, newStep bool) (_ amount
 		return amounts{in, out}, inReset || outReset
 	}
 	ah, anew, size := math.Abs(to.drawn-from.drawn), math.Abs(to.drawn), expected.in+expected.out
-	if (newStep || anew < math.Abs(from.drawn)) && math.Abs(anew-size) < math.Abs(ah-size) {
+	if (newStep || anew < math.Abs(from.drawn)/2) && math.Abs(anew-size) < math.Abs(ah-size) {
 		ah, reset = anew, true
 	}
 	switch {
-	case math.IsNaN(ah), from.current*to.current < 0 && !reset: // one column cannot share that out
+	case math.IsNaN(ah), from.current*to.current < 0 && !reset && !near(ah, size, 1.02): // one column cannot share that out
 		return unknownAmounts, false
 	case to.current < 0, to.current == 0 && from.current < 0:
 		return amounts{out: ah}, reset

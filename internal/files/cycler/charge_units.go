@@ -32,7 +32,9 @@ func (s *survey) workload() workload {
 		if !(from.current*to.current > 0) {
 			step = workload{}
 		}
-		if seconds := to.time - from.time; steady(from, to) && seconds >= 0 && seconds <= s.pause {
+		seconds := to.time - from.time
+		suspended := step.stepRows > 3 && seconds > 3*pauseRatio*step.seconds/float64(step.stepRows) && seconds > step.seconds
+		if steady(from, to) && seconds >= 0 && seconds <= s.pause && !suspended {
 			current := math.Abs(float64(from.current+to.current)) / 2
 			amps = append(amps, current)
 			step.stepAh, step.seconds, step.stepRows = step.stepAh+current*seconds/3600, step.seconds+seconds, step.stepRows+1
@@ -69,7 +71,7 @@ func (s *survey) settleCharge(f *file, nominalAh float64) error {
 	timeKnown, tooHigh := f.datesTrusted || f.time.fixed, w.highA > implausible/3*nominalAh
 	whole := math.Abs(w.swingV) > fullSwing && w.stepRows >= 10
 	switch {
-	case whole && w.stepAh < nominalAh/tooMuch && !timeKnown && !near(pace, 1, 2) && (f.time.unit == "" || w.seconds < 10):
+	case whole && w.stepAh < nominalAh/tooMuch && !timeKnown && !near(pace, 1, 2) && (f.time.unit == "" || w.seconds < 300):
 		f.foundf("by column %q, the largest step takes %.3g s and passes %.3g Ah where the nominal capacity is %g Ah: "+
 			"give --unit time=min or time=h if it is not in seconds, or else --nominal-capacity", f.time.name, w.seconds, w.stepAh, nominalAh)
 		f.flags = append(f.flags, schemas.FlagImplausibleCharge)

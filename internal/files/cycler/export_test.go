@@ -19,7 +19,7 @@ import (
 // record is a row of an export that a test writes.
 type record struct {
 	time, date, voltage, current, cycle, temperature float64
-	charged, drawn                                   float64
+	charged, drawn, step, stepTime                   float64
 	state                                            string
 }
 

@@ -97,19 +97,29 @@ type entry struct {
 
 func (o Options) namesHistory(names []string) bool {
 	has := func(role Role) bool { return len(o.candidates(role, names, nil)) > 0 }
-	return len(names) >= 2 && has(Cycle) && (has(Drawn) || has(Passed))
+	return len(names) >= 2 && has(Cycle) && (has(Drawn) || has(Passed) || isGamrySummary(names))
+}
+
+// isGamrySummary knows the table whose Charge is that of either direction, and whose Type is 0 for a charge.
+func isGamrySummary(names []string) bool {
+	return table.Find(names, "Vstart") >= 0 && table.Find(names, "Type") >= 0 && table.Find(names, "Charge") >= 0
+}
+
+// hasSamplesToo reports whether a summary stands beside samples, as in a workbook or a nested export.
+func (o Options) hasSamplesToo(path string) bool {
+	_, err := o.inspect(path)
+	return !errors.As(err, new(*table.NoHeaderError)) && !errors.Is(err, errSummary) && !errors.Is(err, errNoRows)
 }
 
 func (o Options) readHistories(path string) ([]History, error) {
 	settings := o.Table
-	// A workbook's sheet of samples comes before its summaries, and ends the search.
 	settings.IsHeader = func(names []string) bool { return o.namesHistory(names) || o.IsHeader(names) }
 	r, err := table.Open(path, settings)
 	if err != nil {
 		return nil, nil // the reader of samples says what is wrong
 	}
 	defer r.Close()
-	if !o.namesHistory(r.Header) {
+	if !o.namesHistory(r.Header) || !o.IsHeader(r.Header) && o.hasSamplesToo(path) {
 		return nil, nil
 	}
 	first := func(role Role) column { return append(o.candidates(role, r.Header, r.Units), none)[0] }
@@ -146,6 +156,7 @@ func (c historyColumns) read(r *table.Reader) (ids []string, entries map[string]
 	p := &parser{table: r, layout: layout{state: c.state}}
 	entries = map[string][]entry{}
 	rows, same, cycles := 0, 0, 0
+	gamry := isGamrySummary(r.Header)
 	var failure error // counts only if this is such a table
 	for r.Next() && same <= 5+rows/50 && rows <= maxSteps*(cycles+10) {
 		if r.IsNote() {
@@ -155,7 +166,10 @@ func (c historyColumns) read(r *table.Reader) (ids []string, entries map[string]
 		e := entry{cycle: p.number(&c.cycle), drawn: math.Abs(p.number(&c.drawn))}
 		failure = cmp.Or(failure, err, p.err)
 		e.step, e.charged, e.resistance = p.number(&c.step), math.Abs(p.number(&c.charged)), p.number(&c.resistance)
-		if p.readState(); c.bothWays && (p.direction > 0 || p.direction == 0 && (p.number(&c.current) > 0 || bytes.EqualFold(p.stateText, []byte("impedance")))) {
+		if p.readState(); gamry && string(p.stateText) == "0" {
+			p.direction = 1
+		}
+		if c.bothWays && (p.direction > 0 || p.direction == 0 && (p.number(&c.current) > 0 || bytes.EqualFold(p.stateText, []byte("impedance")))) {
 			e.charged, e.drawn = e.drawn, math.NaN()
 		}
 		if p.err = nil; math.IsNaN(e.cycle) {

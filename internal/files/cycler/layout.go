@@ -174,6 +174,9 @@ func (o Options) open(path string, warn func(string)) (*table.Reader, error) {
 	if slices.Contains(lacking, Voltage) && o.Field {
 		err = fmt.Errorf("%w, or a state of charge with --column soc=NAME", err)
 	}
+	if len(lacking) > 1 && len(o.candidates(Cycle, absent.Names, nil)) > 0 {
+		err = fmt.Errorf("%w, or if each row is a cycle, its capacity with --column discharge-capacity=NAME", err)
+	}
 	asField := o
 	if asField.Field = true; asField.IsHeader(absent.Names) {
 		return nil, fmt.Errorf("%s: this looks like a vehicle's log: give --use field. As a cycler's export it has %w", path, err)

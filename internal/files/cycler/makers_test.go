@@ -21,14 +21,18 @@ func TestEachMakersLayoutIsKnownByItsContent(t *testing.T) {
 			line: "187,1,R1,1,0,{clock}.000,{us},{mV},-1000,{mAh},1,"},
 		{format: "PEC", head: "Test,Cell,Rack,Total Time (Decimal Hours),Voltage (V),Current (A)\n", line: "187,1,R1,{h},{V},-1", first: "none"},
 		{format: "Basytec", head: "~Start of Test: 14.03.2024 23:30:00\n~\n~Time[h] DataSet Line Command U[V] I[A] Ah[Ah] Cyc-Count State\n", line: "{h} 1 4  Discharge {V} -1 -{Ah} 1 1"},
+		{format: "Basytec", head: "~Time[h] DataSet DateTime Command U[V] I[A]\n", line: "{h} 1 {iso} Discharge {V} -1"},
+		{format: "Novonix", head: "Time (h),Potential (V),Meas I (A),Cycle\n", line: "{h},{V},-1,1", first: "none"},
+		{format: "Neware", head: "Cycle Index,DChg. Cap.(Ah)\n,Step Index,Step Type\n,,DataPoint,Total Time,Current(A),Voltage(V),Real Time\n1,9\n,1,CC DChg\n", line: ",,1,{clock},-1,{V},{iso}"},
+		{format: "Landt", head: "WorkMode,TestTime,Current/mA,SpeCap/mAh/g,Voltage/V\n", line: "D_CC,0-{clock},1000,3,{V}", first: "none"},
 		{format: "Novonix", head: "[Summary]\nNovonix\n[End Summary]\n[Data]\nDate and Time,Cycle Number,Step Type,Run Time (h),Current (A),Potential (V),Capacity (Ah)\n",
 			line: "{ampm},1,2,{h},-1,{V},-{Ah}"},
 		{format: "Landt", head: "Record,TestTime/Sec,Current/mA,Capacity/mAh,SpeCap/mAh/g,Voltage/V,SysTime,Cycle-Index,Step-State\n", line: "1,{s},1000,{mAh},3,{V},{iso},1,RateD"},
 		{format: "Bitrode", head: "Test Name,A\n\n\"Total Time, S\",\"Cycle\",\"Loop Counter #1\",\"Step\",\"Step time, S\",\"Current, A\",\"Voltage, V\",\"Amp-Hours, AH\",\"Mode\",\n",
 			line: "{s},1,1,2,{s},-1.00,{V},-{Ah},DCHG,", tail: "Total lines: 61\n", first: "none"},
-		{format: "Bitrode", head: "Exclude,\"Total Time, (h:m:s)\",Cycle,\"Current, A\",\"Voltage, V\",Mode\n", line: "No,{clock}.0,1,-1.00,{V},DCHG", first: "none"},
+		{format: "Bitrode", head: "Exclude,\"Total Time, (h:m:s)\",Cycle,\"Current, A\",\"Voltage, V\",Mode\n", line: `No,="{clock}.0",1,-1.00,{V},DCHG`, first: "none"},
 		{format: "Gamry", head: "EXPLAIN\nDATE\tLABEL\t3/14/2024\tDate\nTIME\tLABEL\t23:30:00\tTime\nOCVCURVE\tTABLE\t1\n\tPt\tT\tVf\tVm\tAch\n\t#\ts\tV vs. Ref.\tV\tV\n\t0\t1\t3.5\t3.5\t0\n" +
-			"CURVE\tTABLE\n\tPt\tT\tVf\tIm\tOver\n\t#\ts\tV vs. Ref.\tA\tbits\n", line: "\t0\t{s}\t{V}\t-1.0E+000\t.....", tail: "EXPERIMENTABORTED\tTOGGLE\tT\tExperiment Aborted\n"},
+			"CURVE\tTABLE\n\tPt\tT\tVf\tIm\tOver\n\t#\ts\tV vs. Ref.\tA\tbits\n", line: "\t0\t{s}\t{V}\t-1.0E+000\t.....", tail: "EXPERIMENTABORTED\tTOGGLE\tT\tExperiment Aborted\nSTARTTIMEOFFSET\tQUANT\t1.0\tStart Time Offset (s)\n"},
 		{format: "Digatron", head: "Step,Status,Timestamp,Program Duration#s,Voltage#V,Current#A,AhAccu#Ah\n", line: "3,DCH,{iso}+00:00,{s},{V},-1,-{Ah}"},
 		{format: "BioLogic", head: "Acquisition started on : 03.14.2024 23:30:00.000\nNs\ttime/s\tEwe/V\tEwe-Ece/V\t<I>/mA\tQ charge/discharge/mA.h\n", line: "1\t{s}\t3.9\t{V}\t-1000\t-{mAh}"},
 		{head: "Date,Time,Voltage,Current\n", line: "{day},{ofDay},{V},-1"},
@@ -71,6 +75,9 @@ func TestATableOfCyclesOrStepsIsACapacityHistory(t *testing.T) {
 			"1,7000,0,3.2,1.1\n2,14000,0,3.2,2.15\n3,21000,0,3.2,3.15\n4,28000,0,3.2,4.1\n",
 		"a row for each step": "Cycle Index,Step Index,Step Type,Capacity(Ah)\n1,1,CC Chg,1.2\n1,2,CC DChg,1\n1,3,CV DChg,0.1\n2,1,CC Chg,1.1\n2,2,CC DChg,1.05\n2,4,Rest,0\n" +
 			"3,1,CC Chg,1\n3,2,CC DChg,0.5\n3,3,CV DChg,0.5\n4,2,CC DChg,0.95\n",
+		"Maccor's": "Cycle\tAH-IN\tAH-OUT\n1\t2\t1.1\n2\t2\t1.05\n3\t2\t1\n4\t2\t0.95\n",
+		"Gamry's": "CAPACITYCURVE\tTABLE\n\tPt\tType\tCycle\tCharge\tVstart\n\t#\t#\t#\tC\tV\n\t0\t0\t1\t4000\t3\n\t1\t1\t1\t3960\t4\n\t2\t0\t2\t4000\t3\n" +
+			"\t3\t1\t2\t3780\t4\n\t4\t1\t3\t3600\t4\n\t5\t1\t4\t3420\t4\nSTOPREASON\tLABEL\tCycle Limit\tStop Reason\n",
 		"a row for each half": "cycle,type,capacity\n1,charge,1.2\n1,discharge,1.1\n2,charge,1.2\n2,discharge,1.05\n3,charge,1.2\n3,discharge,1\n4,discharge,0.95\n4,charge,1.2\n",
 	} {
 		got := ""

@@ -38,11 +38,6 @@ func wholePart(value float64) float64 { return math.Floor(value + 1e-3) }
 
 // settleCycles gives up on a counter that does not count cycles, so that the current does.
 func (s *survey) settleCycles(f *file) {
-	for i := range s.points {
-		if p := &s.points[i]; f.byState && p.direction != 0 {
-			p.current = float32(math.Copysign(float64(p.current), float64(p.direction)))
-		}
-	}
 	h, e := s.cycles, weigh(s.points)
 	cycling := e.sawBoth() && turns(s.points) > 4
 	why := ""

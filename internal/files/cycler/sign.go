@@ -1,6 +1,7 @@
 package cycler
 
 import (
+	"cmp"
 	"fmt"
 	"math"
 )
@@ -173,6 +174,22 @@ func (s *survey) settleSign(f *file, given Sign) error {
 			f.current.name, ChargePositive, DischargePositive)
 	}
 	return nil
+}
+
+// giveDirections signs the points' currents, if the file has them unsigned, so that steps can be told apart.
+func (s *survey) giveDirections(f *file) {
+	direction := 0.0
+	for i := range s.points {
+		p, before := &s.points[i], &s.points[max(i-1, 0)]
+		if f.byState {
+			direction = float64(p.direction)
+		} else if f.byCounters {
+			direction = cmp.Or(known(rise(before.charged, p.charged)-rise(before.drawn, p.drawn)), direction)
+		}
+		if direction != 0 {
+			p.current = float32(math.Copysign(float64(p.current), direction))
+		}
+	}
 }
 
 func (f *file) setSign(flipped bool, source string) {

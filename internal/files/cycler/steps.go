@@ -29,6 +29,14 @@ type interval struct {
 	reset      bool // of the counters
 }
 
+// withoutOffset returns a row without the little current that a resting channel reads, and its counters do not count.
+func (f *file) withoutOffset(r row) row {
+	if math.Abs(float64(r.current)) <= f.restA {
+		r.current = 0
+	}
+	return r
+}
+
 func (v *interval) seconds() float64 { return float64(v.end-v.start) / 1e6 }
 
 func changes(from, to float32) bool {
@@ -39,9 +47,6 @@ func changes(from, to float32) bool {
 func (v *interval) side() (before, after, countedAh float64) {
 	before, after = float64(v.from.current), float64(v.to.current)
 	if before < 0 || after < 0 {
-		if before > 10*-after && after < 0 || after > 10*-before && before < 0 { // a resting channel's offset
-			return max(before, 0), max(after, 0), v.counted.in
-		}
 		return max(-before, 0), max(-after, 0), v.counted.out
 	}
 	return before, after, v.counted.in
@@ -53,7 +58,7 @@ func (v *interval) changeAt(counterPlace float64) (share float64, sure bool) {
 	seconds, byCounter := v.seconds(), math.NaN()
 	before, after, countedAh := v.side()
 	mean := countedAh * 3600 / seconds
-	switch precise := 10*counterPlace <= math.Abs(after-before)*seconds/3600; {
+	switch precise := 4*counterPlace <= math.Abs(after-before)*seconds/3600; {
 	case !precise:
 	case !v.reset:
 		byCounter = (mean - after) / (before - after)
@@ -63,7 +68,9 @@ func (v *interval) changeAt(counterPlace float64) (share float64, sure bool) {
 	byCounter = min(max(byCounter, 0), 1)
 
 	newStep, stepTime := differ(v.from.step, v.to.step), float64(v.to.stepTime)
-	if stepTime >= 0 && stepTime <= seconds+max(1, seconds/100) && (newStep || stepTime < float64(v.from.stepTime)+seconds/2) {
+	slack := max(1, seconds/100)
+	restarted := stepTime < float64(v.from.stepTime)+max(seconds/2, seconds-2*slack)
+	if stepTime >= 0 && stepTime <= seconds+slack && (newStep || restarted) {
 		// A test that was suspended shows in the counter alone.
 		if byTime := max(1-stepTime/seconds, 0); !(math.Abs(byTime-byCounter) > 0.1) {
 			return byTime, true
@@ -102,11 +109,13 @@ func (a *assembler) between(f *file, v *interval) {
 		if a.bridge(v.start, v.end, v.cycles[1], v.from.current, v.to.current); pause && v.to.current < 0 {
 			a.note(schemas.FlagCounterFollowed, &a.bridged, v.to)
 		}
-	case countedAh >= 0 && countedAh < steadyAh/2 && !pause && seconds > 1:
+	case countedAh >= 0 && countedAh < steadyAh/2 && seconds > 1 && (!pause || countedAh > 100*negligible*a.stepAh):
 		stop := v.start + int64(countedAh/steadyAh*float64(v.end-v.start)) + edgeMicros
-		a.addCurrent(stop, v.cycles[0], v.from.current)
-		a.addCurrent(stop+edgeMicros, v.cycles[0], 0)
-		a.addCurrent(v.end-edgeMicros, v.cycles[1], 0)
+		a.bridge(v.start, stop, v.cycles[0], v.from.current, v.from.current)
+		if a.addCurrent(stop, v.cycles[0], v.from.current); !pause { // a window must still see a pause as one
+			a.addCurrent(stop+edgeMicros, v.cycles[0], 0)
+			a.addCurrent(v.end-edgeMicros, v.cycles[1], 0)
+		}
 		a.note(schemas.FlagCounterFollowed, &a.stalled, v.to)
 	}
 }
@@ -147,28 +156,46 @@ func (a *assembler) bridge(start, end int64, cycle int, from, to float32) {
 	if end-start <= pauseSeconds*1e6 || from == 0 && to == 0 {
 		return
 	}
+	a.bridgedTo = end
 	for i := int64(1); i < parts; i++ {
 		a.addCurrent(start+(end-start)*i/parts, cycle, from+(to-from)*float32(i)/parts)
 	}
-	a.bridgedTo = end
 }
 
 // opening adds the start of the step that an export's first row is in, if that row was the step's first.
 // Of a step that began earlier still, it returns what the counter had counted.
 func (a *assembler) opening(r *row, at int64, cycle int, next float64) amounts {
-	stepTime := float64(r.stepTime)
-	if !(stepTime > 0.1) || r.current == 0 || r.current != r.current {
+	if r.current == 0 {
 		return amounts{}
 	}
-	missed := flow(r.current, stepTime)
-	if start := at - micros(stepTime); stepTime <= 1.5*next && start >= 0 && (!a.started || start > a.last.UnixMicro) {
+	seconds := a.file.timeInStep(r)
+	missed := flow(r.current, seconds)
+	if start := max(at-micros(known(seconds)), 0); seconds > 0.1 && seconds <= 1.5*next && (!a.started || start > a.last.UnixMicro) {
 		a.addCurrent(start, cycle, r.current)
+		a.bridge(start, at, cycle, r.current, r.current)
 		return missed
 	}
-	if a.started {
+	if a.started || !(missed.out < 1.1*a.stepAh) {
 		return amounts{}
 	}
 	return amounts{out: min(missed.out, math.Abs(known(r.drawn)))}
+}
+
+// timeInStep returns for how long an export's first row had been in its step, or NaN if nothing says.
+func (f *file) timeInStep(r *row) float64 {
+	counted := r.drawn
+	if r.current > 0 && !f.passed.found() {
+		counted = r.charged
+	}
+	switch {
+	case r.stepTime >= 0:
+		return float64(r.stepTime)
+	case !math.IsNaN(counted) && !f.counterOff:
+		return math.Abs(counted/float64(r.current)) * 3600
+	case f.step.found() && f.time.found():
+		return r.time // every step has a row, so none came before
+	}
+	return math.NaN()
 }
 
 // settleSteps gives up on a step number that changes in most rows, since it numbers those.

@@ -16,7 +16,6 @@ var schedule = []struct{ amps, seconds float64 }{{0, 300}, {2, 900}, {1, 1800}, 
 // logged is a row of a cycler that logs each step at intervals and as it ends, but not as it starts.
 type logged struct {
 	record
-	step, stepTime    float64
 	stepAh, netAh     float64
 	cycleIn, cycleOut float64
 }

@@ -122,6 +122,7 @@ func (o Options) inspect(path string) (*file, error) {
 	} else {
 		s.settleSteps(f)
 		err = errors.Join(s.settleVoltage(f), s.settleSign(f, o.Sign))
+		s.giveDirections(f)
 		err = errors.Join(s.settleCharge(f, o.NominalAh), err)
 		s.settleStepTime(f)
 		s.settleCycles(f)

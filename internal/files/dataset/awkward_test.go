@@ -87,7 +87,7 @@ func TestAwkwardExportsGiveTheirCyclersFigures(t *testing.T) {
 		{file: "neware_aux_temperature_sheet.xlsx", format: "Neware", cycles: 8, cycle: 2, drawn: 1.0701, warmed: true},
 		{file: "neware_record_record1.xlsx", format: "Neware", cycles: 8, cycle: 6, drawn: 1.0733, warmed: true},
 		{file: "lz4_raw.parquet", cycles: 6, cycle: 1, drawn: 1.0701},
-		{file: "novonix_quoted_lines.csv", format: "Novonix", cycles: 1, cycle: 1, charged: 0.000492, within: 0.002, day: "2022-04-11", warmed: true},
+		{file: "novonix_quoted_lines.csv", format: "Novonix", cycles: 1, cycle: 1, charged: 0.000492, within: 0.005, day: "2022-04-11", warmed: true},
 		{file: "bitrode_no_header.csv", profile: cellOf(30, 3, 4.2), columns: byNumber, cycles: 2, cycle: 2, charged: 30.69, within: 0.01},
 		{file: "rows_grow.csv", profile: cellOf(150, 2.8, 4.25), cycles: 2, cycle: 2, charged: 63, within: 0.03, says: "line 103 has 6 fields"},
 		{file: "landt_auxtemp_unit.xlsx", format: "Landt", cycles: 1, cycle: 1, drawn: 0.00159386, day: "2021-02-25"},

@@ -167,6 +167,9 @@ func (r *Reader) takeUnits() {
 
 var totals = regexp.MustCompile(`(?i)^((grand |sub)?totals?|sum|average|avg|mean):?$`)
 
+// gamryType is the second field of the settings that stand between and after Gamry's indented tables.
+var gamryType = regexp.MustCompile(`^(LABEL|I?QUANT|TOGGLE|TABLE|POTEN|SELECTOR)$`)
+
 // isAside reports whether the current row is something other than data.
 func (r *Reader) isAside() bool {
 	at := 0
@@ -185,6 +188,7 @@ func (r *Reader) isAside() bool {
 	case r.repeatsHeader():
 		r.parts++
 	case bytes.HasPrefix(first, []byte("```")):
+	case at == 0 && r.Header[0] == "" && gamryType.Match(r.Field(1)):
 	case first[0] == '#' && (len(first) == 1 || first[1] == ' ' || first[1] == '#'):
 	case len(first) < 16 && totals.Match(first):
 		r.warnOnce("total", "line %d is a row of totals (%q), and is left out", r.row.line, first)

@@ -5,6 +5,7 @@ import (
 	"errors"
 	"fmt"
 	"io"
+	"slices"
 	"strconv"
 	"time"
 
@@ -18,6 +19,8 @@ import (
 const (
 	parquetBatch = 1024
 	maxPageBytes = 256 << 20
+
+	byteStreamSplit = parquet.Encoding(9)
 )
 
 // columnar is a source of a Parquet file's flat columns. It spells each value out, so that one set of
@@ -116,6 +119,9 @@ func (c *columnar) column(group *file.RowGroupReader, i int) (file.ColumnChunkRe
 	meta, err := group.MetaData().ColumnChunk(i)
 	if err != nil {
 		return nil, damaged(err)
+	}
+	if slices.Contains(meta.Encodings(), byteStreamSplit) {
+		return nil, errors.New("the Parquet file is encoded with BYTE_STREAM_SPLIT, which is not read: save it with the default encoding")
 	}
 	codec := meta.Compression()
 	if codec != lz4Raw && codec != compress.Codecs.Lz4 {

@@ -7,6 +7,7 @@ import (
 	"fmt"
 	"io"
 	"math/bits"
+	"regexp"
 	"slices"
 
 	"github.com/klauspost/compress/gzip"
@@ -29,11 +30,13 @@ type delimited struct {
 	size      int64
 	separator byte
 	columns   int
-	wrapped   bool   // each line is in quotes, as a spreadsheet saves lines that it did not split
-	pending   []byte // a line that has been read, and is to come next
-	tidied    []byte
-	plain     row // points into the line
-	unquoted  row
+	wrapped   bool // each line is in quotes, as a spreadsheet saves lines that it did not split
+	// joinsClock says that a date and its time of day are one column, though a space parts them as it does the others.
+	joinsClock bool
+	pending    []byte // a line that has been read, and is to come next
+	tidied     []byte
+	plain      row // points into the line
+	unquoted   row
 }
 
 func (r *Reader) openText(size int64) error {
@@ -124,6 +127,9 @@ func (d *delimited) start(line []byte, isData bool) (err error) {
 		if line, _, err = d.lines.next(); err != nil {
 			return err
 		}
+		if d.splitQuoted(d.tidy(line)); d.unquoted.width == d.columns+1 {
+			d.joinsClock = true
+		}
 		if d.splitQuoted(d.tidy(line)); d.unquoted.width != d.columns {
 			return &NoHeaderError{}
 		}
@@ -139,6 +145,8 @@ func isWrapped(line []byte) bool {
 		bytes.Count(line[1:len(line)-1], []byte(`"`)) == 2*bytes.Count(line[1:len(line)-1], []byte(`""`))
 }
 
+var dayOnly = regexp.MustCompile(`^\d+[./-]\d+[./-]\d+$`)
+
 // tidy takes a line out of its wrapping quotes, and makes each run of separating spaces one.
 func (d *delimited) tidy(line []byte) []byte {
 	if d.wrapped && isWrapped(line) {
@@ -149,8 +157,14 @@ func (d *delimited) tidy(line []byte) []byte {
 		return line
 	}
 	d.tidied = d.tidied[:0]
+	var before []byte
 	for field := range bytes.FieldsSeq(bytes.TrimPrefix(line, []byte("# "))) {
-		d.tidied = append(append(d.tidied, field...), ' ')
+		if d.joinsClock && bytes.Count(field, []byte(":")) == 2 && dayOnly.Match(before) {
+			d.tidied = fmt.Appendf(d.tidied[:len(d.tidied)-len(before)-1], `"%s %s" `, before, field)
+			before = nil
+			continue
+		}
+		d.tidied, before = append(append(d.tidied, field...), ' '), field
 	}
 	if bytes.HasPrefix(line, []byte("# ")) && d.columns > 0 {
 		return nil // a comment among the data
@@ -168,7 +182,7 @@ func (d *delimited) next(wanted int) (_ *row, err error) {
 	if d.wrapped || d.separator == ' ' {
 		line = d.tidy(line)
 	}
-	if d.lines.quotes && bytes.IndexByte(line, '"') >= 0 {
+	if (d.lines.quotes || d.joinsClock) && bytes.IndexByte(line, '"') >= 0 {
 		d.unquoted.line, d.unquoted.open = d.lines.count, open
 		return &d.unquoted, d.splitRecord(line)
 	}
@@ -245,6 +259,7 @@ func (d *delimited) splitQuoted(line []byte) bool {
 			i++
 		case quoted && c == '"':
 			quoted = false
+		case !quoted && blank && bytes.HasPrefix(line[i:], []byte(`="`)): // which keeps a spreadsheet from reading a time as a number
 		case !quoted && c == '"' && blank:
 			quoted, blank = true, false
 		case !quoted && c == d.separator:
