@@ -116,8 +116,8 @@ var faults = []fault{
 	{"counter starts at 0", func(s stream) stream {
 		return s.withCycle1().each(func(_ int, x *schemas.Sample) { x.Cycle-- })
 	}, schemas.FlagCycleZero, "starts at 0"},
-	{"counter resets", everySample(func(_ int, x *schemas.Sample) { x.Cycle = (x.Cycle-1)%60 + 1 }), schemas.FlagCycleReset, "reset"},
-	{"counter resets every few cycles", everySample(func(_ int, x *schemas.Sample) { x.Cycle = x.Cycle%5 + 1 }), schemas.FlagSeveralDischarges, "resets"},
+	{"counter resets", everySample(func(_ int, x *schemas.Sample) { x.Cycle = (x.Cycle-1)%60 + 1 }), schemas.FlagCounterRestarted, ""},
+	{"counter resets every few cycles", everySample(func(_ int, x *schemas.Sample) { x.Cycle = x.Cycle%5 + 1 }), schemas.FlagCounterRestarted, ""},
 	{"counter runs backwards", everySample(func(_ int, x *schemas.Sample) { x.Cycle = 102 - x.Cycle }), schemas.FlagCycleOrder, "backwards"},
 	{"counter sticks at cycle 10", everySample(func(_ int, x *schemas.Sample) {
 		if x.Cycle == 11 {

@@ -49,7 +49,7 @@ func TestTheBatchErrorIsMeasuredOnThreeBatchesAndOtherwiseTheDefault(t *testing.
 		return mustFit(t, set, Options{Trees: 50}).Card().BatchError
 	}
 	for _, set := range []features.Set{synthetic.Table(1, 40, 4), batches(1, 20, -0.3, 0.3)} {
-		if got := errorOf(set); got != (predictor.BatchError{Deviation: 0.12}) {
+		if got := errorOf(set); got != (predictor.BatchError{Deviation: 0.1}) {
 			t.Errorf("got %+v", got)
 		}
 	}

@@ -88,7 +88,7 @@ func (o Options) validate() error {
 	case o.MinLeaf < 0 || o.MinLeaf > estimator.MaxMinLeaf:
 		return fmt.Errorf("--min-leaf is %d: give 1 to %d", o.MinLeaf, estimator.MaxMinLeaf)
 	case o.BatchError != nil && !(*o.BatchError >= 0 && *o.BatchError <= 1):
-		return fmt.Errorf("--batch-error is %v: give a standard deviation of log life from 0 to 1, such as 0.12 for about 12%%", *o.BatchError)
+		return fmt.Errorf("--batch-error is %v: give a standard deviation of log life from 0 to 1, such as 0.1 for about 10%%", *o.BatchError)
 	case o.Trials < 0 || o.Trials > maxTrials:
 		return fmt.Errorf("--trials is %d: give 1 to %d", o.Trials, maxTrials)
 	}

@@ -39,13 +39,13 @@ func TestAccuracyOnRealCells(t *testing.T) {
 		}
 	})
 	t.Run("the calibrated method is sharp on random splits", func(t *testing.T) {
-		if s := try(listed, train.Options{}).Summary(); s.RMSE > 125 || s.MAPE > 10 || s.PICP < 94 || s.MPIW > 520 || s.AIS > 640 || s.Extrapolated > 10 {
+		if s := try(listed, train.Options{}).Summary(); s.RMSE > 125 || s.MAPE > 10 || s.PICP < 94 || s.MPIW > 500 || s.AIS > 630 || s.Extrapolated > 10 {
 			t.Errorf("got %+v", s.Figures)
 		}
 	})
 	t.Run("on a new batch it holds what it says, at every coverage", func(t *testing.T) {
 		run := try(byBatch, train.Options{})
-		if s := run.Summary(); s.RMSE > 170 || s.PICP < 92 || s.AIS > 840 {
+		if s := run.Summary(); s.RMSE > 170 || s.PICP < 92 || s.AIS > 820 {
 			t.Errorf("got %+v", s.Figures)
 		}
 		for _, coverage := range []float64{0.5, 0.8, 0.9} {

@@ -17,8 +17,9 @@ type BatchError struct {
 }
 
 const (
-	// DefaultBatchDeviation is about how far each of the three batches of Severson et al. is from what the other two predict.
-	DefaultBatchDeviation = 0.12
+	// DefaultBatchDeviation is about what ranges lack when each batch of Severson et al. is left out in turn. The batches
+	// lie further off than this, but a new batch is also remote, and that widens its ranges already.
+	DefaultBatchDeviation = 0.1
 	// defaultBatches is how many measured batches the default counts for, since a few could agree by chance.
 	defaultBatches = 2
 	// fewestBatches can be measured. Two would give a single difference, between models of one batch each.
