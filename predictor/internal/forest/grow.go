@@ -55,11 +55,11 @@ func Grow(ctx context.Context, trees []Tree, n int, t *Table, y []float64, o Opt
 	var next atomic.Int64
 	next.Store(int64(len(trees)))
 	trees = append(trees, make([]Tree, n-len(trees))...)
-	y = onGrid(y)
+	grid := onGrid(y)
 	var workers sync.WaitGroup
 	for range runtime.GOMAXPROCS(0) {
 		workers.Go(func() {
-			g := newGrower(t, y, o)
+			g := newGrower(t, grid, o)
 			for i := int(next.Add(1)) - 1; i < n && ctx.Err() == nil; i = int(next.Add(1)) - 1 {
 				trees[i] = g.tree(i)
 			}
@@ -71,12 +71,12 @@ func Grow(ctx context.Context, trees []Tree, n int, t *Table, y []float64, o Opt
 
 // onGrid scales y by a power of two and rounds it to whole numbers of up to 30 bits. Sums are then
 // exact in any order, so two features that divide a node alike tie exactly and chance picks one.
-func onGrid(y []float64) []float64 {
+func onGrid(y []float64) []uint32 {
 	low := slices.Min(y)
 	_, exponent := math.Frexp(slices.Max(y) - low)
-	grid := make([]float64, len(y))
+	grid := make([]uint32, len(y))
 	for i, v := range y {
-		grid[i] = math.Round(math.Ldexp(v-low, 30-exponent))
+		grid[i] = uint32(math.Round(math.Ldexp(v-low, 30-exponent)))
 	}
 	return grid
 }

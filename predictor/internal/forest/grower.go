@@ -8,41 +8,46 @@ import (
 // grower holds the memory that one core needs to grow one tree after another.
 type grower struct {
 	Options
-	table *Table
-	y     []float64
-	probe []int32 // by row: its index in Probes, or -1
+	table   *Table
+	probe   []int32 // by row: its index in Probes
+	undrawn []entry // by row
+	tied    []bool  // by feature
 
 	random   random
-	bag      []tally  // by row: how often it was drawn, and its target times that
+	bag      []entry  // by row
 	right    []uint8  // by row: 1 if it goes right at the split being made
 	features []uint32 // shuffled as they are drawn
 	rows     []uint32 // every row, drawn or not, gathered node by node
+	unseen   []uint32 // the probes' rows that were not drawn, likewise
 	blocks   [2][]entry
 	out      Tree
-}
-
-type tally struct {
-	count, sum float64
 }
 
 // A node's block lists its distinct in-bag rows once for each feature, in that feature's order. One
 // stable pass over a block yields the blocks of both children, so nothing is ever sorted again.
 type growing struct {
-	block, spare []entry // of equal length; the children's blocks are written to spare
-	size         int     // distinct in-bag rows
-	rows         []uint32
+	block, spare []entry  // of equal length; the children's blocks are written to spare
+	size         int      // distinct in-bag rows
+	rows, unseen []uint32 // the rows are followed only as far as there is an unseen probe among them
 	depth        int
 }
 
-func newGrower(t *Table, y []float64, o Options) *grower {
+func newGrower(t *Table, y []uint32, o Options) *grower {
 	g := &grower{
-		Options: o, table: t, y: y,
-		probe:    slices.Repeat([]int32{-1}, t.rows),
-		bag:      make([]tally, t.rows),
+		Options: o, table: t,
+		undrawn:  make([]entry, t.rows),
+		probe:    make([]int32, t.rows),
+		bag:      make([]entry, t.rows),
 		right:    make([]uint8, t.rows),
 		features: make([]uint32, len(t.columns)),
 		rows:     make([]uint32, t.rows),
-		blocks:   [2][]entry{make([]entry, len(t.sorted())), make([]entry, len(t.sorted()))},
+		blocks:   [2][]entry{make([]entry, len(t.sorted())+1), make([]entry, len(t.sorted()))},
+	}
+	for row, target := range y {
+		g.undrawn[row] = newEntry(uint32(row), target)
+	}
+	for f := range t.columns {
+		g.tied = append(g.tied, t.hasTies(f))
 	}
 	for i, row := range o.Probes {
 		g.probe[row] = int32(i)
@@ -55,57 +60,78 @@ func (g *grower) tree(index int) Tree {
 	for f := range g.features {
 		g.features[f] = uint32(f)
 	}
-	size, rows := 0, g.rows
+	copy(g.bag, g.undrawn)
+	rows := g.rows
 	var sample []byte
 	if g.Sample != nil {
 		rows = g.Sample(index)
-		size, sample = g.useSample(rows), encodeSample(rows)
+		for _, row := range rows {
+			g.bag[row] = g.bag[row].drawn()
+		}
+		sample = encodeSample(rows)
 	} else {
-		size = g.drawBag()
+		g.drawBag()
 	}
-	drawn := size * len(g.features)
-	divide(g.blocks[0], g.table.sorted(), g.right, drawn)
-
 	g.out = Tree{Splits: g.out.Splits[:0], rows: g.out.rows[:0], leaves: make([]span, len(g.Probes))}
-	g.grow(growing{block: g.blocks[0][:drawn], spare: g.blocks[1][:drawn], size: size, rows: rows})
+	g.grow(g.root(rows))
 	return Tree{Splits: slices.Clone(g.out.Splits), Sample: sample, rows: slices.Clone(g.out.rows), leaves: g.out.leaves}
 }
 
-// drawBag takes a bootstrap sample, marks the rows left out as going right, and counts the others.
-func (g *grower) drawBag() (distinct int) {
-	clear(g.bag)
+// drawBag takes a bootstrap sample.
+func (g *grower) drawBag() {
 	for range len(g.bag) - int(oneIf(g.LeaveOneOut)) {
-		g.bag[g.random.below(len(g.bag))].count++
+		row := g.random.below(len(g.bag))
+		g.bag[row] = g.bag[row].drawn()
 	}
-	for row := range g.bag {
-		g.bag[row].sum = g.bag[row].count * g.y[row]
-		g.right[row] = uint8(oneIf(g.bag[row].count == 0))
+	for row := range g.rows {
 		g.rows[row] = uint32(row)
-		distinct += 1 - int(g.right[row])
 	}
-	return distinct
+}
+
+func (g *grower) root(rows []uint32) growing {
+	block, drawn := g.blocks[0], 0
+	for _, row := range g.table.sorted() {
+		block[drawn] = g.bag[row] // and the next takes its place if it was not drawn
+		drawn += int(oneIf(g.bag[row].count() > 0))
+	}
+	g.unseen = g.unseen[:0]
+	for _, row := range g.Probes {
+		if g.Sample == nil && g.bag[row].count() == 0 {
+			g.unseen = append(g.unseen, uint32(row))
+		}
+	}
+	size := drawn / len(g.features)
+	return growing{block: block[:drawn], spare: g.blocks[1][:drawn], size: size, rows: rows, unseen: g.unseen}
 }
 
 func (g *grower) grow(n growing) {
-	s, leftSize := g.bestSplit(n)
-	if leftSize == 0 {
-		g.leaf(n.rows)
+	feature, best := g.bestSplit(n)
+	if best.at == 0 {
+		g.leaf(n)
 		return
 	}
+	sorted := n.block[int(feature)*n.size:][:n.size]
+	s := split{feature, sorted[best.at-1].row(), sorted[best.at].row()}
 	g.out.Splits = binary.AppendUvarint(g.out.Splits, uint64(s.feature)+1)
 	g.out.Splits = binary.AppendUvarint(g.out.Splits, uint64(s.below))
 	g.out.Splits = binary.AppendUvarint(g.out.Splits, uint64(s.above))
 
-	leftRows := partition(n.rows, g.table.columns[s.feature], g.table.threshold(s))
-	cut := leftSize * len(g.features)
-	if max(leftSize, n.size-leftSize) >= 2*g.MinLeaf { // or else both are leaves, and need no block
-		for i, e := range n.block[int(s.feature)*n.size:][:n.size] {
-			g.right[e.row] = uint8(oneIf(i >= leftSize))
-		}
-		divide(n.spare, n.block, g.right, cut)
+	middle := best.at * len(g.features)
+	left := growing{block: n.spare[:middle], spare: n.block[:middle], size: best.at, depth: n.depth + 1}
+	right := growing{block: n.spare[middle:], spare: n.block[middle:], size: n.size - best.at, depth: n.depth + 1}
+	if len(n.unseen) > 0 {
+		column, threshold := g.table.columns[feature], g.table.threshold(s)
+		rows, unseen := partition(n.rows, column, threshold), partition(n.unseen, column, threshold)
+		left.rows, right.rows, left.unseen, right.unseen = n.rows[:rows], n.rows[rows:], n.unseen[:unseen], n.unseen[unseen:]
 	}
-	g.grow(growing{n.spare[:cut], n.block[:cut], leftSize, n.rows[:leftRows], n.depth + 1})
-	g.grow(growing{n.spare[cut:], n.block[cut:], n.size - leftSize, n.rows[leftRows:], n.depth + 1})
+	if max(left.size, right.size) >= 2*g.MinLeaf { // or else both are leaves, and need no block
+		for i, e := range sorted {
+			g.right[e.row()] = uint8(oneIf(i >= left.size))
+		}
+		divide(n.spare, n.block, g.right, middle)
+	}
+	g.grow(left)
+	g.grow(right)
 }
 
 // divide copies the entries that go left to the start of dst and the others to dst[cut:], keeping their order.
@@ -115,7 +141,7 @@ func (g *grower) grow(n growing) {
 func divide(dst, src []entry, goesRight []uint8, cut int) {
 	left, right := 0, cut
 	for _, e := range src {
-		side := int(goesRight[e.row])
+		side := int(goesRight[e.row()])
 		at := left
 		if side != 0 {
 			at = right
@@ -126,16 +152,14 @@ func divide(dst, src []entry, goesRight []uint8, cut int) {
 }
 
 // leaf ends a branch, and remembers its rows for each probe among them that the tree has not seen.
-func (g *grower) leaf(rows []uint32) {
+func (g *grower) leaf(n growing) {
 	g.out.Splits = append(g.out.Splits, 0)
-	if len(rows) == 1 {
+	if len(n.unseen) == 0 {
 		return
 	}
 	start := uint32(len(g.out.rows))
-	for _, row := range rows {
-		if p := g.probe[row]; p >= 0 && g.bag[row].count == 0 {
-			g.out.rows = append(g.out.rows[:start], rows...)
-			g.out.leaves[p] = span{start, uint32(len(g.out.rows))}
-		}
+	g.out.rows = append(g.out.rows, n.rows...)
+	for _, row := range n.unseen {
+		g.out.leaves[g.probe[row]] = span{start, uint32(len(g.out.rows))}
 	}
 }

@@ -46,12 +46,12 @@ func Plant(trees []Tree, t *Table, y []float64) (*Forest, error) {
 	p := planter{table: t, y: y}
 	p.size, p.rows = t.rows, make([]uint32, 0, held)
 	for i, tree := range trees {
-		start, ok := len(p.rows), false
-		if p.rows, ok = appendSample(p.rows, tree.Sample, t.rows); !ok {
+		rows, ok := appendSample(p.rows, tree.Sample, t.rows)
+		if !ok {
 			return nil, fmt.Errorf("tree %d: its sample does not fit the training rows", i+1)
 		}
-		all := span{uint32(start), uint32(len(p.rows))}
-		p.splits = tree.Splits
+		all := span{uint32(len(p.rows)), uint32(len(rows))}
+		p.rows, p.splits = rows, tree.Splits
 		p.roots = append(p.roots, p.add(all))
 		if !p.plant(p.roots[i], 0) || len(p.splits) > 0 {
 			return nil, fmt.Errorf("tree %d: %w", i+1, errBadTree)

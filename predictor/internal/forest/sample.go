@@ -2,17 +2,6 @@ package forest
 
 import "encoding/binary"
 
-// useSample does for given rows what drawBag does for a bootstrap sample.
-func (g *grower) useSample(rows []uint32) (distinct int) {
-	for row := range g.right {
-		g.right[row] = 1
-	}
-	for _, row := range rows {
-		g.bag[row], g.right[row] = tally{1, g.y[row]}, 0
-	}
-	return len(rows)
-}
-
 func encodeSample(rows []uint32) []byte {
 	sample, next := make([]byte, 0, len(rows)), uint32(0)
 	for _, row := range rows {

@@ -1,83 +1,139 @@
 package forest
 
-import "math"
+import (
+	"math"
+	"sort"
+)
 
-// bestSplit returns the split, among MTry random features, that most lowers the squared error, and
-// how many distinct rows go left. That is 0 if none lowers it.
-func (g *grower) bestSplit(n growing) (best split, leftSize int) {
+// cut divides a node's entries, in one feature's order, before the one at an index. The zero cut is none.
+type cut struct {
+	at   int
+	gain uint64 // the bits of gainOf, which order as it does and compare without a branch
+}
+
+// bestSplit returns the cut, among MTry random features, that most lowers the squared error.
+func (g *grower) bestSplit(n growing) (feature uint32, best cut) {
 	if n.size < 2*g.MinLeaf || n.depth == maxDepth {
-		return best, 0
+		return 0, cut{}
 	}
-	total := tallyOf(n.block[:n.size], g.bag)
-	var bestGain uint64
+	s := search{total: tallyOf(n.block[:n.size])}
+	if n.size >= fewestToSkip && !g.RandomCuts {
+		s.step = largestStep(n.block[:n.size], s.total)
+	}
 	for i := range g.MTry {
 		j := i + g.random.below(len(g.features)-i)
 		g.features[i], g.features[j] = g.features[j], g.features[i]
 		f := g.features[i]
-		sorted := n.block[int(f)*n.size:][:n.size]
-		var gain uint64
-		var at int
+		s.sorted, s.column, s.tied = n.block[int(f)*n.size:][:n.size], g.table.columns[f], g.tied[f]
+		var c cut
 		if g.RandomCuts {
-			gain, at = g.randomCut(sorted, g.table.columns[f], total)
+			c = g.randomCut(s.sorted, s.column, s.total)
 		} else {
-			gain, at = bestCut(sorted, g.bag, total, g.MinLeaf)
+			c = s.bestCut(g.MinLeaf, best.gain)
 		}
-		if gain > bestGain {
-			best, bestGain, leftSize = split{f, sorted[at-1].row, sorted[at].row}, gain, at
+		if c.gain > best.gain {
+			feature, best = f, c
 			if n.size == 2 { // every feature that parts two rows gains the same
 				break
 			}
 		}
 	}
-	return best, leftSize
+	return feature, best
 }
 
-// bestCut returns the greatest gain from cutting sorted in two, and the size of the left part.
-func bestCut(sorted []entry, bag []tally, total tally, minLeaf int) (best uint64, at int) {
-	var left tally
-	for i := 1; i <= len(sorted)-minLeaf; i++ {
-		e := sorted[i-1]
-		left.count += bag[e.row].count
-		left.sum += bag[e.row].sum
-		if i < minLeaf || e.rank == sorted[i].rank {
-			continue
-		}
-		if gain := gainOf(left, total); gain > best {
-			best, at = gain, i
+// search looks for the best cut of one feature in one node.
+type search struct {
+	sorted []entry
+	column []float64
+	tied   bool // some of the column's values are equal, and no cut can part those
+	total  tally
+	step   float64 // the most that one draw changes excessOf
+}
+
+// In a large node most cuts gain far less than the best, and a stretch of them is ruled out by its two ends.
+// That keeps the cost of a tree near to proportional to its rows, though a larger tree is also deeper.
+const (
+	fewestToSkip = 256
+	stretch      = 16
+)
+
+// bestCut returns the first cut of the greatest gain, if that is above toBeat.
+func (s *search) bestCut(minLeaf int, toBeat uint64) cut {
+	best, from, end := cut{gain: toBeat}, minLeaf, len(s.sorted)-minLeaf+1
+	left := tallyOf(s.sorted[:from-1])
+	if len(s.sorted) >= fewestToSkip {
+		for ; from+stretch <= end; from += stretch {
+			after := left.plus(tallyOf(s.sorted[from-1:][:stretch]))
+			if s.mayGain(left, after, math.Float64frombits(best.gain)) {
+				best = s.scan(from, from+stretch, left, best)
+			}
+			left = after
 		}
 	}
-	return best, at
+	return s.scan(from, end, left, best)
+}
+
+// scan tries the cuts from one index to before another. left is the tally of the cut before the first.
+func (s *search) scan(from, end int, left tally, best cut) cut {
+	count, sum := float64(left.count), float64(left.sum)
+	all, allSum := float64(s.total.count), float64(s.total.sum)
+	for i, e := range s.sorted[from-1 : end-1] {
+		count, sum = count+float64(e.count()), sum+float64(e.count()*e.target())
+		if s.tied && s.column[e.row()] == s.column[s.sorted[from+i].row()] {
+			continue
+		}
+		excess := float64(sum*all) - float64(allSum*count)
+		if gain := math.Float64bits(excess * excess / (count * (all - count))); gain > best.gain {
+			best = cut{from + i, gain}
+		}
+	}
+	return best
+}
+
+// mayGain is false only if no cut between two others gains as much as given.
+func (s *search) mayGain(a, b tally, gain float64) bool {
+	most := (math.Abs(excessOf(a, s.total)) + math.Abs(excessOf(b, s.total)) + float64(b.count-a.count)*s.step) / 2
+	return most*most >= gain*float64(min(a.count*(s.total.count-a.count), b.count*(s.total.count-b.count)))
+}
+
+// largestStep is a little too large, so that no rounding can make mayGain wrong.
+func largestStep(entries []entry, total tally) float64 {
+	low, high := entries[0], entries[0]
+	for _, e := range entries {
+		low, high = min(low, e), max(high, e) // entries order as their targets do
+	}
+	return float64(max(high.target()*total.count-total.sum, total.sum-low.target()*total.count)) + float64(total.sum)*float64(total.count)*1e-12
 }
 
 // randomCut cuts at a value drawn evenly from those that leave MinLeaf rows on each side.
-func (g *grower) randomCut(sorted []entry, column []float64, total tally) (gain uint64, at int) {
-	at, last := g.MinLeaf, len(sorted)-g.MinLeaf
-	for last > at && math.IsInf(column[sorted[last].row], 1) {
+func (g *grower) randomCut(sorted []entry, column []float64, total tally) cut {
+	first, last := g.MinLeaf, len(sorted)-g.MinLeaf
+	for last > first && math.IsInf(column[sorted[last].row()], 1) {
 		last--
 	}
-	low, high := column[sorted[at-1].row], column[sorted[last].row]
-	cut := low + float64(g.random.share()*(high-low))
-	if !(cut < high) {
-		return 0, 0
+	low, high := column[sorted[first-1].row()], column[sorted[last].row()]
+	value := low + float64(g.random.share()*(high-low))
+	if !(value < high) {
+		return cut{}
 	}
-	for column[sorted[at].row] <= cut {
-		at++
+	at := first + sort.Search(last-first, func(i int) bool { return column[sorted[first+i].row()] > value })
+	var left tally
+	if 2*at < len(sorted) {
+		left = tallyOf(sorted[:at])
+	} else {
+		left = total.less(tallyOf(sorted[at:]))
 	}
-	return gainOf(tallyOf(sorted[:at], g.bag), total), at
+	return cut{at, gainOf(left, total)}
 }
 
-// gainOf is proportional to the fall in squared error from parting left from the rest. It is returned
-// as its bits, which order as it does and compare without a branch.
+// gainOf is proportional to the fall in squared error from parting left from the rest.
 func gainOf(left, total tally) uint64 {
-	// The conversions forbid fused multiply-add, which rounds otherwise.
-	excess := float64(left.sum*total.count) - float64(total.sum*left.count)
-	return math.Float64bits(excess * excess / (left.count * (total.count - left.count)))
+	excess := excessOf(left, total)
+	return math.Float64bits(excess * excess / float64(left.count*(total.count-left.count)))
 }
 
-func tallyOf(entries []entry, bag []tally) (t tally) {
-	for _, e := range entries {
-		t.count += bag[e.row].count
-		t.sum += bag[e.row].sum
-	}
-	return t
+// excessOf is proportional to how far the sum on the left is above its share of the total.
+func excessOf(left, total tally) float64 {
+	// The conversions forbid fused multiply-add, which rounds otherwise.
+	return float64(float64(left.sum)*float64(total.count)) - float64(float64(total.sum)*float64(left.count))
 }

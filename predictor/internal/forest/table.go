@@ -17,12 +17,7 @@ type Table struct {
 	rows    int
 	columns [][]float64
 	// sorted is each feature's rows by rising value, one feature after another. Only growing needs it.
-	sorted func() []entry
-}
-
-// entry is a row, under the rank of its value in one feature. Equal values share a rank.
-type entry struct {
-	row, rank uint32
+	sorted func() []uint32
 }
 
 // NewTable takes one or more columns of the same length. An unknown value (NaN) goes right at every split.
@@ -37,27 +32,47 @@ func NewTable(columns [][]float64) *Table {
 		}
 		t.columns = append(t.columns, column)
 	}
-	t.sorted = sync.OnceValue(func() (sorted []entry) {
+	t.sorted = sync.OnceValue(func() (sorted []uint32) {
+		sorted = make([]uint32, 0, len(t.columns)*t.rows)
 		for _, column := range t.columns {
-			sorted = append(sorted, ranked(column)...)
+			sorted = appendSorted(sorted, column)
 		}
 		return sorted
 	})
 	return t
 }
 
-func ranked(column []float64) []entry {
-	entries := make([]entry, len(column))
-	for i := range entries {
-		entries[i].row = uint32(i)
+// appendSorted adds a column's rows by rising value, and those of one value in their own order.
+func appendSorted(rows []uint32, column []float64) []uint32 {
+	type cell struct {
+		value float64
+		row   uint32
 	}
-	slices.SortFunc(entries, func(a, b entry) int {
-		return cmp.Or(cmp.Compare(column[a.row], column[b.row]), cmp.Compare(a.row, b.row))
+	cells := make([]cell, len(column))
+	for row, value := range column {
+		cells[row] = cell{value, uint32(row)}
+	}
+	slices.SortFunc(cells, func(a, b cell) int {
+		if a.value == b.value {
+			return cmp.Compare(a.row, b.row)
+		}
+		return 1 - 2*int(oneIf(a.value < b.value))
 	})
-	for i := 1; i < len(entries); i++ {
-		entries[i].rank = entries[i-1].rank + oneIf(column[entries[i].row] != column[entries[i-1].row])
+	for _, c := range cells {
+		rows = append(rows, c.row)
 	}
-	return entries
+	return rows
+}
+
+// hasTies reports whether any two rows have the same value of a feature.
+func (t *Table) hasTies(feature int) bool {
+	column, rows := t.columns[feature], t.sorted()[feature*t.rows:][:t.rows]
+	for i := 1; i < len(rows); i++ {
+		if column[rows[i-1]] == column[rows[i]] {
+			return true
+		}
+	}
+	return false
 }
 
 // split divides a node halfway between two rows' values of a feature.
