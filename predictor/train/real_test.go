@@ -9,6 +9,7 @@ import (
 	"github.com/cellspan/cellspan/internal/demo/simulate"
 	"github.com/cellspan/cellspan/internal/files/dataset"
 	"github.com/cellspan/cellspan/internal/testkit/realdata"
+	"github.com/cellspan/cellspan/internal/testkit/synthetic"
 	"github.com/cellspan/cellspan/predictor"
 	"github.com/cellspan/cellspan/schemas"
 	"github.com/cellspan/cellspan/windowing"
@@ -24,6 +25,14 @@ func TestTheEmbeddedModelIsRebuiltByteForByte(t *testing.T) {
 	if got, want := mustFit(t, all, o).ID(), predictor.Default().ID(); got != want {
 		t.Errorf("training gives %s, but %s is embedded: run make model", got, want)
 	}
+	t.Run("and calls none of its own cells unlike them", func(t *testing.T) {
+		all := all.WithExtra()
+		for row := range all.Rows {
+			if r, err := predictor.Default().Predict(synthetic.Features(all, row), 0.95); err != nil || r.Extrapolated {
+				t.Errorf("%s: got %+v, %v", all.Rows[row].CellID, r, err)
+			}
+		}
+	})
 	t.Run("and the paper's method gives the file that it always has", func(t *testing.T) {
 		if got := mustFit(t, all, Options{Method: Paper, Seed: 1, Trees: 50}).ID(); got != "paper-cb49deb69d38" {
 			t.Errorf("got %s", got)

@@ -4,6 +4,8 @@ import (
 	"cmp"
 	"math"
 	"slices"
+
+	"gonum.org/v1/gonum/floats"
 )
 
 // familiar measures how far a cell's scores are from those of the training cells.
@@ -15,6 +17,9 @@ type familiar struct {
 	local    []bool      // by feature, whether only the forest reads it
 	usual    float64     // a training cell's median distance from its neighbours
 	limit    float64     // the remoteness past which a cell is extrapolated
+	// near is the distance to a single training cell within which a cell is not, however remote the two are. It is 0
+	// without steady features, as in every model file of version 1.
+	near float64
 }
 
 type interval struct {
@@ -74,6 +79,9 @@ func newFamiliar(d Data, scales []Scale, scores [][]float64) *familiar {
 	f.usual = distances[len(distances)/2]
 	// One training cell in forty is past the limit, unless they are all much alike or a few are wild.
 	f.limit = clamp(distances[len(distances)*39/40]/f.usual, 1.5, 3)
+	if d.HasSteady() {
+		f.near = f.usual
+	}
 	return f
 }
 
@@ -123,7 +131,8 @@ func (f *familiar) measure(scores []float64, self int) strangeness {
 	}
 	d, nearest := f.distance(felt, self)
 	remoteness := d / f.usual
-	s := strangeness{extrapolated: remoteness > f.limit, remoteness: remoteness, beyond: remoteness / f.limit / 2, nearest: nearest}
+	s := strangeness{remoteness: remoteness, beyond: remoteness / f.limit / 2, nearest: nearest}
+	s.extrapolated = remoteness > f.limit && math.Hypot(1, floats.Distance(felt, f.points[nearest], 2)) > f.near
 	for j, score := range scores {
 		s.extrapolated = s.extrapolated || f.accepted[j].outside(score) > 0
 		s.beyond = max(s.beyond, f.trained[j].outside(felt[j])/reach)
