@@ -60,7 +60,7 @@ func TestTheBatchErrorIsMeasuredOnThreeBatchesAndOtherwiseTheDefault(t *testing.
 }
 
 func TestARangeHoldsABatchThatErrsTogether(t *testing.T) {
-	set, later := batches(1, 100, 0), batches(2, 200, -0.15)
+	set, later := batches(1, 100, 0), batches(2, 200, -0.125) // a quarter more than the default deviation
 	with, _, _ := scoresOn(t, mustFit(t, set, Options{Trees: 50}), later)
 	without, _, _ := scoresOn(t, mustFit(t, set, Options{Trees: 50, BatchError: new(0.0)}), later)
 	if with < 92 || without > 75 {

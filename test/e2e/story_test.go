@@ -37,12 +37,15 @@ func TestAFleetGoesFromNoModelToRangesOfItsOwn(t *testing.T) {
 	cellspan(t, onFleet("outcomes", writeFile(t, "lives.csv", lines[0]+strings.Join(lines[1+followed:cells], "")))...)
 	awaitSQL(t, ch, "SELECT count() FROM outcomes", fmt.Sprint(cells-1))
 
-	_, warnings, err := attempt(t, append([]string{"train", "--clickhouse", ch.DSN(), "--fleet", "buses", "--out", model}, profile...)...)
-	if err != nil || !strings.Contains(warnings, "alive") {
-		t.Fatalf("train should work, and warn of the cell that is still alive: %v\n%s", err, warnings)
+	training := []string{"train", "--clickhouse", ch.DSN(), "--fleet", "buses", "--out", model}
+	if _, stderr, err := attempt(t, append(training, "--nominal-capacity", "1.1")...); err == nil || !strings.Contains(stderr, "2.5 Ah") {
+		t.Errorf("flags that contradict the fleet's profile were taken: %v, %s", err, stderr)
 	}
-	wrong := filepath.Join(t.TempDir(), "wrong.model")
-	cellspan(t, "train", "--clickhouse", ch.DSN(), "--fleet", "buses", "--out", wrong)
+	_, warnings, err := attempt(t, training...)
+	if err != nil || !strings.Contains(warnings, "(censored)") {
+		t.Fatalf("train should find the profile, and count the cell that is still alive: %v\n%s", err, warnings)
+	}
+	wrong := testkit.Must(filepath.Abs("../../predictor/default.model"))
 	if _, stderr, err := attempt(t, onFleet("publish", wrong)...); err == nil || !strings.Contains(stderr, "2.5 Ah") {
 		t.Errorf("a model of another profile was published: %v, %s", err, stderr)
 	}
