@@ -29,12 +29,13 @@ type lessons struct {
 	history windowing.CapacityHistory
 	curve   curve
 	// life is the known age at the profile's end of life, or 0.
-	life float64
+	life  float64
+	alive bool
 }
 
 func newLessons(c Cell) lessons {
-	l := lessons{history: c.History, curve: read(c.History).curve, life: c.Life}
-	if l.life == 0 && l.curve.last().health < c.History.Profile.EndOfLife {
+	l := lessons{history: c.History, curve: read(c.History).curve, life: c.Life, alive: c.Alive}
+	if l.life == 0 && !l.alive && l.curve.last().health < c.History.Profile.EndOfLife {
 		l.life = c.History.Life
 	}
 	return l
@@ -46,7 +47,7 @@ func (l lessons) end(threshold float64) (age float64, censored bool) {
 	if own && l.life > 0 {
 		return l.life, false
 	}
-	if age, fell := l.curve.fallsThrough(threshold); fell {
+	if age, fell := l.curve.fallsThrough(threshold); fell && !(own && l.alive) {
 		return age, false
 	}
 	// A test is stopped because the cell is nearly spent, so such a cell is not like others that were still alive.
@@ -101,4 +102,4 @@ func (l lessons) examples(density float64, phase int) []example {
 }
 
 // leastLeft is added to the cycles left before their log is taken, or the last few cycles would count for most.
-func leastLeft(age float64) float64 { return 0.02 * age }
+func leastLeft(age float64) float64 { return 0.05 * age }

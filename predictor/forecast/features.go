@@ -28,37 +28,38 @@ type question struct {
 // may come back.
 func (q question) margin() float64 { return max(q.health-q.threshold, 0) + 0.002 }
 
-// guess is the log of the cycles that are left by a straight line, damped so that a flat history has an end too.
-// The forest learns by how much it is wrong.
+// guess is the log of the cycles that are left by a straight line, whose slope is raised a little so that a flat
+// history has an end too. The forest learns by how much it is wrong.
 func (q question) guess() float64 {
-	fade := max(0.5*q.quarter+0.25*q.eighth+0.25*q.half, 0)
-	return -math.Log(fade/(q.margin()*q.age) + 1/(1000+1*q.age))
+	const flatLoss, flatCycles = 0.2, 500 // a flat history loses so much in its age and so many cycles more
+	slope := max(0.5*q.quarter+0.25*q.eighth+0.25*q.half, 0)/q.age + flatLoss/(flatCycles+q.age)
+	return math.Log(q.margin()/slope + leastLeft(q.age))
 }
 
 // compress is nearly the log of a large loss or gain of health, and passes smoothly through none.
 func compress(health float64) float64 { return math.Asinh(health / 0.01) }
 
+// featureTable begins with the trendCount features along which a trend is fitted.
 var featureTable = [...]struct {
 	name string
 	of   func(q *question) float64
 }{
 	{"age", func(q *question) float64 { return math.Log(q.age + 20) }},
-	{"health", func(q *question) float64 { return 10 * q.health }},
 	{"margin", func(q *question) float64 { return compress(q.margin()) }},
+	{"fade_last_quarter", func(q *question) float64 { return compress(q.quarter) }},
+	{"line_cycles_left", func(q *question) float64 { return q.guess() }},
+	{"line_share_left", func(q *question) float64 { return q.guess() - math.Log(q.age) }},
 	{"loss", func(q *question) float64 { return compress(q.loss) }},
 	{"fade", func(q *question) float64 { return compress(q.whole) }},
 	{"fade_first_half", func(q *question) float64 { return compress(q.early) }},
 	{"fade_last_half", func(q *question) float64 { return compress(q.half) }},
-	{"fade_last_quarter", func(q *question) float64 { return compress(q.quarter) }},
 	{"fade_last_eighth", func(q *question) float64 { return compress(q.eighth) }},
 	{"bend", func(q *question) float64 { return compress(q.half) - compress(q.early) }},
 	{"bend_last_half", func(q *question) float64 { return compress(q.eighth) - compress(q.half) }},
 	{"bend_newest", func(q *question) float64 { return compress(q.newest) - compress(q.quarter) }},
-	{"line_cycles_left", func(q *question) float64 { return q.guess() }},
-	{"line_share_left", func(q *question) float64 { return q.guess() - math.Log(q.age) }},
 }
 
-const featureCount = len(featureTable)
+const featureCount, trendCount = len(featureTable), 4
 
 // fixed is a figure in steps of 1/1024. Processors differ in the last digits of a logarithm, and all that is
 // stored or split on passes through here so that they give the same model.
@@ -82,6 +83,13 @@ func (q question) features() (row featureRow) {
 func (row *featureRow) floats() (x [featureCount]float64) {
 	for i, v := range row {
 		x[i] = v.float()
+	}
+	return x
+}
+
+func (row *featureRow) trendFeatures() (x [trendCount]float32) {
+	for i := range x {
+		x[i] = float32(row[i].float())
 	}
 	return x
 }

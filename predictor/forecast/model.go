@@ -23,9 +23,9 @@ type Model struct {
 	trees    []forest.Tree
 	id       func() string
 
-	forest *forest.Forest
-	slots  []uint16 // of each example in a tally
-	all    []int    // the numbers of the trees
+	forest     *forest.Forest
+	neighbours []neighbour // by example
+	all        []int       // the numbers of the trees
 }
 
 // Card is what a forecaster records of its making.
@@ -124,61 +124,37 @@ func tableOf(examples []example) *forest.Table {
 	return forest.NewTable(columns)
 }
 
+// targetsOf gives each row a value to split on. A censored one stands at the mean of the rows that came as far.
+func targetsOf(examples []example) []float64 {
+	var all tally
+	for i := range examples {
+		all.add(examples[i].miss.float(), examples[i].censored, 1)
+	}
+	means, targets := all.meansAbove(), make([]float64, len(examples))
+	for i := range examples {
+		if targets[i] = examples[i].miss.float(); examples[i].censored {
+			targets[i] = toFixed(means[binOf(targets[i])]).float()
+		}
+	}
+	return targets
+}
+
 // index readies the examples and trees for answering.
 func (m *Model) index(table *forest.Table) (err error) {
-	misses := make([]float64, len(m.examples))
-	m.slots, m.all = make([]uint16, len(m.examples)), make([]int, len(m.trees))
+	targets := targetsOf(m.examples)
+	m.neighbours, m.all = make([]neighbour, len(m.examples)), make([]int, len(m.trees))
 	for i := range m.examples {
 		e := &m.examples[i]
-		misses[i], m.slots[i] = e.miss.float(), slotOf(e.miss.float(), e.censored)
+		m.neighbours[i] = neighbour{at: e.features.trendFeatures(), miss: float32(e.miss.float()), target: float32(targets[i]), weight: 1, censored: e.censored}
+		if int(e.group) < len(m.Labs) {
+			m.neighbours[i].weight = otherWeight
+		}
 	}
 	for i := range m.all {
 		m.all[i] = i
 	}
-	m.forest, err = forest.Plant(m.trees, table, misses)
+	m.forest, err = forest.Plant(m.trees, table, targets)
 	return err
-}
-
-// spread is what the forest says of a miss before calibration: its median, and how far from that the ends of the
-// central 95% lie.
-type spread struct {
-	median, below, above float64
-}
-
-// narrowest keeps a few rows that happen to agree from giving a range of no width.
-const narrowest = 0.05
-
-func (t *tally) spread() spread {
-	q := [...]float64{0.025, 0.5, 1 - 0.025}
-	t.quantiles(q[:])
-	return spread{q[1], q[1] - q[0] + narrowest, q[2] - q[1] + narrowest}
-}
-
-// score says how far out a miss lies, with the ends at -1 and 1, and miss is its inverse.
-func (s spread) score(miss float64) float64 {
-	if miss < s.median {
-		return (miss - s.median) / s.below
-	}
-	return (miss - s.median) / s.above
-}
-
-func (s spread) miss(score float64) float64 {
-	if score < 0 {
-		return s.median + score*s.below
-	}
-	return s.median + score*s.above
-}
-
-// weigh adds the rows that share a leaf with x in each of the trees, with their misses moved by shift.
-func (m *Model) weigh(t *tally, row *featureRow, trees []int, shift float64) {
-	x, by := row.floats(), 2*int(math.Round(shift*binsInUnit))
-	m.forest.Leaves(x[:], trees, func(rows []uint32) {
-		share := 1 / float64(len(rows))
-		for _, row := range rows {
-			slot := int(m.slots[row])
-			t.weights[max(slot&1, min(slot+by, 2*(bins-1)+slot&1))] += share
-		}
-	})
 }
 
 // life returns the distribution of the age at which health falls through a threshold. The states are equally likely,
@@ -190,12 +166,12 @@ func (m *Model) life(states []state, threshold float64, trees []int) distributio
 		guesses[i] = question{s, threshold}.guess()
 		centre += guesses[i] / float64(len(states))
 	}
-	var t tally
+	leaves := make([]leaf, 0, len(trees))
 	for i, s := range states {
 		row := question{s, threshold}.features()
-		m.weigh(&t, &row, trees[i*len(trees)/len(states):(i+1)*len(trees)/len(states)], guesses[i]-centre)
+		leaves = m.appendLeaves(leaves, &row, trees[i*len(trees)/len(states):(i+1)*len(trees)/len(states)], guesses[i]-centre)
 	}
-	found, age := t.spread(), states[0].age
+	found, age := m.spreadOf(leaves), states[0].age
 	d := distribution{origin: age - leastLeft(age), logits: anchorLogits[:], logs: make([]float64, len(anchors))}
 	for i, score := range m.Scores {
 		d.logs[i] = centre + found.miss(score.float())

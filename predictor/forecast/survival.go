@@ -14,14 +14,16 @@ type tally struct {
 	weights [2 * bins]float64
 }
 
-// slotOf returns the place of a value in a tally's weights.
-func slotOf(value float64, censored bool) uint16 {
-	slot := 2 * uint16(clamp(math.Floor(value*binsInUnit)+bins/2, 0, bins-1))
+// add counts a value, or if censored a value that is at least so large.
+func (t *tally) add(value float64, censored bool, weight float64) {
+	slot := 2 * binOf(value)
 	if censored {
 		slot++
 	}
-	return slot
+	t.weights[slot] += weight
 }
+
+func binOf(value float64) int { return max(0, min(int(value*binsInUnit+bins/2), bins-1)) }
 
 func binStart(bin int) float64 { return float64(bin-bins/2) / binsInUnit }
 

@@ -6,7 +6,6 @@ import (
 	"errors"
 	"fmt"
 	"math"
-	"math/rand/v2"
 	"slices"
 	"sync"
 
@@ -53,6 +52,10 @@ const (
 	ownGroups = 1000
 	maxLabs   = math.MaxUint16 - ownGroups
 )
+
+// A density is a cell's rows for each unit of log age: in a study of one cell, for one of a fleet's own, and for
+// all of a large fleet's together.
+const studyDensity, ownDensity, allOwnDensity = 130, 120, 20_000
 
 // Train fits a forecaster. The same options always give the same file.
 func Train(ctx context.Context, o Options) (*Model, error) {
@@ -155,7 +158,7 @@ func (m *Model) addOthers(cells []Cell) error {
 			return fmt.Errorf("there are more than %d labs", maxLabs)
 		}
 		lab := slices.Index(m.Labs, first.Lab)
-		m.addStudy(Study{Lab: first.Lab, Name: first.Study}, cells[:size], 130/math.Pow(float64(size), 0.5), func(int) int { return lab })
+		m.addStudy(Study{Lab: first.Lab, Name: first.Study}, cells[:size], studyDensity/math.Sqrt(float64(size)), func(int) int { return lab })
 		cells = cells[size:]
 	}
 	return nil
@@ -170,7 +173,7 @@ func (m *Model) addOwn(cells []Cell) error {
 	if profile := cells[0].History.Profile; !slices.ContainsFunc(cells, func(c Cell) bool { return c.History.Profile != profile }) {
 		card.Profile = &profile
 	}
-	density := min(120, 20_000/float64(len(cells)))
+	density := min(ownDensity, allOwnDensity/float64(len(cells)))
 	m.addStudy(Study{Own: true}, cells, density, func(cell int) int { return len(m.Labs) + cell%ownGroups })
 	if len(m.examples) == before {
 		return errors.New("the cells are too young to learn from: no history goes on after its third capacity")
@@ -206,85 +209,10 @@ func endedGroups(examples []example) int {
 }
 
 func (m *Model) grow(ctx context.Context, s *sampler) (err error) {
-	// Splits need a value for each row, so a censored one stands at the mean of the rows that came as far.
-	var all tally
-	for _, e := range m.examples {
-		all.weights[slotOf(e.miss.float(), e.censored)]++
-	}
-	means, targets := all.meansAbove(), make([]float64, len(m.examples))
-	for i, e := range m.examples {
-		if targets[i] = e.miss.float(); e.censored {
-			targets[i] = toFixed(means[slotOf(targets[i], false)/2]).float()
-		}
-	}
 	settings := forest.Options{MTry: 4, MinLeaf: 10, Seed: s.seed, RandomCuts: true, Sample: s.rows}
-	if len(s.cells) > 0 {
-		settings.MTry, settings.MinLeaf = 7, 5
-	}
 	table := tableOf(m.examples)
-	if m.trees, err = forest.Grow(ctx, nil, m.header.Card.Trees, table, targets, settings); err != nil {
+	if m.trees, err = forest.Grow(ctx, nil, m.header.Card.Trees, table, targetsOf(m.examples), settings); err != nil {
 		return err
 	}
 	return m.index(table)
-}
-
-// sampler gives each tree some of the labs and some of the fleet's own cells, and then some of their rows. The trees
-// that lack a group are a forest that has never seen it.
-type sampler struct {
-	seed        uint64
-	byGroup     map[uint16][]uint32
-	labs, cells []uint16
-}
-
-func newSampler(examples []example, general int, seed uint64) *sampler {
-	s := &sampler{seed: seed, byGroup: map[uint16][]uint32{}}
-	for row, e := range examples {
-		switch {
-		case s.byGroup[e.group] != nil:
-		case row < general:
-			s.labs = append(s.labs, e.group)
-		default:
-			s.cells = append(s.cells, e.group)
-		}
-		s.byGroup[e.group] = append(s.byGroup[e.group], uint32(row))
-	}
-	return s
-}
-
-// groups returns those that a tree learns from, and the stream of chance that goes on to pick its rows.
-func (s *sampler) groups(tree int) (labs, cells []uint16, random *rand.Rand) {
-	random = rand.New(rand.NewPCG(s.seed, uint64(tree)))
-	some := func(groups []uint16, share float64) []uint16 {
-		groups = slices.Clone(groups)
-		random.Shuffle(len(groups), func(i, j int) { groups[i], groups[j] = groups[j], groups[i] })
-		return groups[:min(len(groups), max(1, int(share*float64(len(groups)))))]
-	}
-	return some(s.labs, 0.5), some(s.cells, 0.7), random
-}
-
-func (s *sampler) rows(tree int) []uint32 {
-	labs, cells, random := s.groups(tree)
-	var rows []uint32
-	draw := func(groups []uint16, wanted int) {
-		left := 0
-		for _, g := range groups {
-			left += len(s.byGroup[g])
-		}
-		for _, g := range groups {
-			for _, row := range s.byGroup[g] {
-				if random.IntN(left) < wanted {
-					rows, wanted = append(rows, row), wanted-1
-				}
-				left--
-			}
-		}
-	}
-	if len(cells) == 0 {
-		draw(labs, 3000)
-	} else {
-		draw(labs, 1000)
-		draw(cells, 3000)
-	}
-	slices.Sort(rows)
-	return rows
 }

@@ -2,10 +2,8 @@ package forecast
 
 import (
 	"math"
-	"math/rand/v2"
 	"slices"
 
-	"gonum.org/v1/gonum/mat"
 	"gonum.org/v1/gonum/stat/distuv"
 
 	"github.com/cellspan/cellspan/internal/base/stats"
@@ -43,14 +41,10 @@ func read(h windowing.CapacityHistory) reading {
 	}
 	age, measured := max(points[len(points)-1].Age, 1), pooled(points, nominal)
 	bias := h.Bias / normal95
-	course := fitCourse(measured, age, bias, 1)
-	r.curve, r.plausible = course.curve(nil), make([]curve, len(deviates))
-	for i := range deviates {
-		r.plausible[i] = course.curve(deviates[i][:])
-	}
+	r.curve, r.plausible = plausibleCourses(measured, age, bias)
 	if noisy {
 		// The level is the points' own: what is usual for a new cell must not pull it.
-		r.health, r.deviation = fitCourse(measured, age, 0, 10).present()
+		r.health, r.deviation = fitCourse(measured, age, assumption{maturity: 1, vague: 10}).present()
 		r.deviation = math.Hypot(r.deviation, bias*r.health)
 		r.best = max(r.health, smooth(points, nominal).peak())
 	}
@@ -120,106 +114,3 @@ func pooled(points []windowing.CapacityPoint, nominalAh float64) []measurement {
 	}
 	return all
 }
-
-// A course is health as a sum of these terms in u, the share of the present age. Before any point is seen their
-// sizes are normal, and they allow any usual start, a fade that slows or quickens, and a knee.
-var terms = [...]struct {
-	of              func(u float64) float64
-	mean, deviation float64
-}{
-	{func(float64) float64 { return 1 }, 1, 0.03},
-	{func(u float64) float64 { return -math.Sqrt(u) }, 0.02, 0.03},
-	{func(u float64) float64 { return -u }, 0.04, 0.06},
-	{func(u float64) float64 { return -u * u * u }, 0, 0.012},
-	{func(u float64) float64 { u *= u; u *= u; return -u * u }, 0, 0.004},
-}
-
-// unknowns are the terms and, last, the error that all the points share.
-const unknowns = len(terms) + 1
-
-// course is the normal distribution of the unknowns, given the measurements (Bayesian linear regression).
-type course struct {
-	age  float64
-	mean mat.VecDense
-	// root times standard normal deviates is a departure from the mean.
-	root mat.TriDense
-}
-
-// fitCourse loosens what is assumed of the start by the factor vague.
-func fitCourse(measured []measurement, age, bias, vague float64) *course {
-	precision, pull := mat.NewSymDense(unknowns, nil), mat.NewVecDense(unknowns, nil)
-	var x [unknowns]float64
-	observe := func(value, deviation float64) {
-		row := mat.NewVecDense(unknowns, x[:])
-		precision.SymRankOne(precision, 1/(deviation*deviation), row)
-		pull.AddScaledVec(pull, value/(deviation*deviation), row)
-		clear(x[:])
-	}
-	for i, t := range terms {
-		x[i] = 1
-		observe(t.mean, t.deviation*vague)
-		vague = 1
-	}
-	x[unknowns-1] = 1
-	observe(0, max(bias, 1e-6))
-	for _, m := range measured {
-		x = termsAt(m.age / age)
-		x[unknowns-1] = 1
-		observe(m.health, m.deviation)
-	}
-	// The assumed sizes alone make the precision positive definite, so nothing here can fail.
-	var factor mat.Cholesky
-	factor.Factorize(precision)
-	c := &course{age: age}
-	_ = factor.SolveVecTo(&c.mean, pull)
-	_ = c.root.InverseTri(factor.RawU())
-	return c
-}
-
-func termsAt(u float64) (x [unknowns]float64) {
-	for i, t := range terms {
-		x[i] = t.of(u)
-	}
-	return x
-}
-
-// present returns the health at the present age, and its deviation.
-func (c *course) present() (health, deviation float64) {
-	x := termsAt(1)
-	at := mat.NewVecDense(unknowns, x[:])
-	var spread mat.VecDense
-	spread.MulVec(c.root.T(), at)
-	return mat.Dot(at, &c.mean), spread.Norm(2)
-}
-
-// curve returns the course that lies so many deviates from the mean.
-func (c *course) curve(deviates []float64) curve {
-	const knots = 17
-	var sizes [unknowns]float64
-	for i := range sizes {
-		sizes[i] = c.mean.AtVec(i)
-		for j := i; j < len(deviates); j++ {
-			sizes[i] += c.root.At(i, j) * deviates[j]
-		}
-	}
-	drawn := make(curve, knots)
-	for k := range drawn {
-		u := float64(k) / (knots - 1)
-		drawn[k].age = u * c.age
-		for i, x := range termsAt(u) {
-			drawn[k].health += sizes[i] * x
-		}
-	}
-	return drawn
-}
-
-// deviates is a fixed Latin hypercube of standard normals, so that a history always gives the same courses.
-var deviates = func() (all [24][unknowns]float64) {
-	random := rand.New(rand.NewPCG(1, 1))
-	for j := range unknowns {
-		for i, place := range random.Perm(len(all)) {
-			all[i][j] = distuv.UnitNormal.Quantile((float64(place) + 0.5) / float64(len(all)))
-		}
-	}
-	return all
-}()
