@@ -31,11 +31,6 @@ type distribution struct {
 	logs   []float64
 }
 
-// quantile returns the life that has probability p of not being reached.
-func (d distribution) quantile(p float64) float64 {
-	return d.origin + math.Exp(interpolate(d.logits, d.logs, logit(p)))
-}
-
 // beyond returns the probability of a longer life.
 func (d distribution) beyond(life float64) float64 {
 	if life <= d.origin {

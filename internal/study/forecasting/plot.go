@@ -106,7 +106,7 @@ func (p *panel) band(ranges []schemas.HealthRange, scale float64) {
 	slices.Reverse(upper)
 	area, err := plotter.NewPolygon(append(lower, upper...))
 	if p.err = cmp.Or(p.err, err); err == nil && len(ranges) > 1 {
-		area.Color, area.LineStyle.Width = shade, 0
+		area.Color, area.Width = shade, 0
 		p.Add(area)
 	}
 	p.line(median, ink)
