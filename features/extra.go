@@ -30,7 +30,7 @@ func (in *inputs) lowestTemperature() float64 {
 			lowest = append(lowest, *t)
 		}
 	}
-	if len(lowest) == 0 {
+	if len(lowest) < min(3, max(len(in.cycles), 1)) { // fewer may be one stray reading from a cell with no sensor
 		return minimum(in.t10)
 	}
 	return stats.Median(lowest)

@@ -55,10 +55,10 @@ func (f findings) flags() (flags []schemas.Flag) {
 	return flags
 }
 
-// under returns the discharge's findings, with what the profile says of its lowest voltage. Between coarse
-// samples that goes unseen, and the reduction has allowed for it.
-func (d *discharge) under(p schemas.Profile) findings {
-	if d.findings&foundCoarse == 0 && stopsShort(p, d.minVoltage) {
+// under returns the discharge's findings, with partial if it stopped above a voltage. Between coarse
+// samples the lowest goes unseen, and the reduction has allowed for that.
+func (d *discharge) under(fullV float64) findings {
+	if d.findings&foundCoarse == 0 && d.minVoltage > fullV {
 		return d.findings | foundPartial
 	}
 	return d.findings
@@ -76,9 +76,16 @@ type comparables struct {
 	cycles          int
 }
 
+// measurement is what tells one kind of test from another. Unlike a discharge it fits in registers, which halves
+// the cost of an old cell.
+type measurement struct {
+	findings                      findings
+	capacity, current, minVoltage float64
+}
+
 // testKind is the full discharges that were made in one way: at one current, from one charge to one voltage.
 type testKind struct {
-	latest       discharge
+	latest       measurement
 	count, later int  // in all, and in the later half of the cell's cycles
 	rises        int  // times that the capacity was clearly above the one before
 	alive        bool // it has shown the cell above its end of life
@@ -87,7 +94,7 @@ type testKind struct {
 // maxTestKinds bounds the work on a cell under random loads.
 const maxTestKinds = 32
 
-func (k *testKind) takes(d *discharge, margin float64) bool {
+func (k *testKind) takes(d measurement, margin float64) bool {
 	last := &k.latest
 	if math.Abs(math.Abs(d.current)-math.Abs(last.current)) > currentTolerance*math.Abs(last.current) { // false of NaN
 		return false
@@ -108,11 +115,13 @@ func findComparable(p schemas.Profile, cycles []discharge) comparables {
 		seen              findings
 		found             = comparables{cycles: len(cycles)}
 		margin, threshold = stopMargin(p), lifeThreshold(p)
+		fullV             = fullVoltage(p)
 		k                 int
 	)
 	for i := range cycles {
-		d := cycles[i]
-		kindOf[i], d.findings = -1, d.under(p)
+		c := &cycles[i]
+		d := measurement{c.under(fullV), c.capacity, c.current, c.minVoltage}
+		kindOf[i] = -1
 		if seen |= d.findings; d.findings&foundUnusable != 0 || math.IsNaN(d.capacity) {
 			continue
 		}
@@ -123,11 +132,14 @@ func findComparable(p schemas.Profile, cycles []discharge) comparables {
 		if d.minVoltage < p.VoltageLowV {
 			d.minVoltage = p.VoltageLowV
 		}
-		if k >= len(kinds) || !kinds[k].takes(&d, margin) {
-			if k = slices.IndexFunc(kinds, func(other testKind) bool { return other.takes(&d, margin) }); k < 0 {
-				if k = len(kinds); k == maxTestKinds {
-					continue
-				}
+		if k >= len(kinds) || !kinds[k].takes(d, margin) {
+			for k = 0; k < len(kinds) && !kinds[k].takes(d, margin); {
+				k++
+			}
+			if k == maxTestKinds {
+				continue
+			}
+			if k == len(kinds) {
 				kinds = append(kinds, testKind{latest: d})
 			}
 		}
@@ -190,11 +202,13 @@ func pointsOf(cycles []discharge, kindOf []int8, kind, count int) (points []Capa
 		}
 	}
 	var out []int
+	after := false
 	for i := range points {
-		tolerance := capacityTolerance
+		tolerance, before := capacityTolerance, after
+		after = apart(points, i)
 		if len(interrupted) > 0 && interrupted[0] == i {
 			tolerance, interrupted = interruptedTolerance, interrupted[1:]
-		} else if !apart(points, i-1) && !apart(points, i) {
+		} else if !before && !after {
 			continue
 		}
 		if isGlitch(points, i, tolerance) {
@@ -212,7 +226,7 @@ func pointsOf(cycles []discharge, kindOf []int8, kind, count int) (points []Capa
 
 // apart is a quick test: a glitch differs by more than this from a point beside it.
 func apart(points []CapacityPoint, i int) bool {
-	return i >= 0 && i+1 < len(points) && math.Abs(points[i].CapacityAh-points[i+1].CapacityAh) > capacityTolerance/4*points[i].CapacityAh
+	return i+1 < len(points) && math.Abs(points[i].CapacityAh-points[i+1].CapacityAh) > capacityTolerance/4*points[i].CapacityAh
 }
 
 // isGlitch reports whether a point is too far from the median of the five around it. Between check-ups a cell may

@@ -114,7 +114,7 @@ func methodFault(p schemas.Profile, ended []discharge) fault {
 	for _, f := range slices.Concat(wiringFaults, methodFaults) {
 		bit, count := findingsOf([]schemas.Flag{f.flag}), 0
 		for i := range ended {
-			if ended[i].under(p)&bit != 0 {
+			if ended[i].under(fullVoltage(p))&bit != 0 {
 				count++
 			}
 		}

@@ -33,8 +33,8 @@ type layout struct {
 func (w *Window) layOut(room []slot, unsealed []unsealedCycle) layout {
 	slots, more := slices.Grow(room[:0], len(w.sealed.all)+len(unsealed))[:len(w.sealed.all)], make([]slot, len(unsealed))
 	for i := range slots {
-		c := &w.sealed.all[i]
-		slots[i] = slot{label: c.label, index: int32(i), span: c.span, touched: c.touched}
+		c, s := &w.sealed.all[i], &slots[i]
+		s.label, s.index, s.span, s.touched = c.label, int32(i), c.span, c.touched
 	}
 	for i := range unsealed {
 		c := &unsealed[i]

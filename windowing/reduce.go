@@ -107,9 +107,12 @@ func (s *signals) measureDischarge(p schemas.Profile, d *schemas.Digest, curves 
 // voltage falls so fast at the end that the last reading is often well above the cut-off.
 const partialShare = 0.15
 
-func stopsShort(p schemas.Profile, lowestV float64) bool {
-	return lowestV > p.VoltageLowV+float64(partialShare*(p.VoltageHighV-p.VoltageLowV))
+// fullVoltage is the one that a full discharge must fall to.
+func fullVoltage(p schemas.Profile) float64 {
+	return p.VoltageLowV + float64(partialShare*(p.VoltageHighV-p.VoltageLowV))
 }
+
+func stopsShort(p schemas.Profile, lowestV float64) bool { return lowestV > fullVoltage(p) }
 
 // stopMargin is how far apart two voltages at which a charge or a discharge stops may be, and count as one.
 func stopMargin(p schemas.Profile) float64 {

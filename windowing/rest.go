@@ -9,12 +9,13 @@ import (
 
 // A long rest is kept as one sample for each period of the clock, so that it does not use up a cycle's limit.
 const (
-	restPeriod  = 4 * time.Minute // under minPauseSeconds, so that what is left has no pause
-	leastRest   = 6 * time.Hour
-	restMargin  = 3 // periods at each end that keep their samples
-	restRate    = 0.01
-	restRipple  = 0.25 // no one reading of a rest passes this share of the capacity an hour
-	restVoltage = 0.1  // nor is the voltage's range in a period any wider
+	restPeriod   = 4 * time.Minute // under minPauseSeconds, so that what is left has no pause
+	leastRest    = 6 * time.Hour
+	restMargin   = 3 // periods at each end that keep their samples
+	restRate     = 0.01
+	restRipple   = 0.25  // no one reading of a rest passes this share of the capacity an hour
+	restVoltage  = 0.1   // nor is the voltage's range in a period any wider
+	stillVoltage = 0.005 // or this, where no current is read
 	// leastThinned is the most samples that are stored without a look for rests.
 	leastThinned = 1 << 15
 )
@@ -57,7 +58,7 @@ func thinRests(p schemas.Profile, sorted []schemas.Sample) []schemas.Sample {
 	return append(thinned, sorted[done:]...)
 }
 
-// atRest reports whether a period's samples show a current, and next to none.
+// atRest reports whether a period's samples show next to no current.
 func atRest(p schemas.Profile, samples []schemas.Sample) bool {
 	var sum, count float64
 	low, high := math.Inf(1), math.Inf(-1)
@@ -72,7 +73,10 @@ func atRest(p schemas.Profile, samples []schemas.Sample) bool {
 			low, high = min(low, volts), max(high, volts)
 		}
 	}
-	return count > 0 && math.Abs(sum) <= count*restRate*p.NominalCapacityAh && high-low <= restVoltage
+	if count == 0 { // a gateway that reports on change sends no current at rest
+		return high-low <= stillVoltage
+	}
+	return math.Abs(sum) <= count*restRate*p.NominalCapacityAh && high-low <= restVoltage
 }
 
 // summarise returns one sample for a period of rest: its mean current, and the last that was read of all else.

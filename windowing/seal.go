@@ -59,6 +59,7 @@ func (c *sealedCycle) digest(number int, room *codec.Row) schemas.Digest {
 type sealedCycles struct {
 	all        []sealedCycle
 	curveBytes int
+	disputed   bool  // some cycle is, or was
 	last       int64 // at least the end of every span; meaningless while there are none
 }
 
@@ -111,6 +112,7 @@ func (s *sealedCycles) insert(batch []sealedCycle) {
 
 func (s *sealedCycles) note(c *sealedCycle) {
 	s.curveBytes, s.last = s.curveBytes+len(c.curves), max(s.last, c.span.Last)
+	s.disputed = s.disputed || c.disputed
 }
 
 // replace puts c in the place of cycle i, which has the same label.

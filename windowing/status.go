@@ -36,7 +36,7 @@ func (w *Window) Status(mark uint64) Status {
 	buffer.slots, buffer.discharges = v.slots, discharges
 	for i := range v.slots {
 		s := &v.slots[i]
-		if discharges[i] = v.discharge(s); max(s.touched, w.movedAt) > mark {
+		if v.readDischarge(s, &discharges[i]); max(s.touched, w.movedAt) > mark {
 			status.Changed = append(status.Changed, v.digest(s, new(codec.Row), false))
 		}
 	}

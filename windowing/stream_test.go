@@ -22,9 +22,7 @@ import (
 
 var trials = flag.Int("trials", 28, "how many wrong samples the property test tries")
 
-const (
-	lastCycle = 130
-)
+const lastCycle = 130
 
 var (
 	profile = schemas.DefaultProfile()
@@ -222,7 +220,7 @@ func TestAClockThatGoesBackIsNoRestartOfTheCounter(t *testing.T) {
 
 func TestALongRestDoesNotUseUpACyclesLimit(t *testing.T) {
 	const seconds = 12 * 24 * 3600
-	for name, prepare := range map[string]func(*schemas.Sample){"numbered": func(*schemas.Sample) {}, "unnumbered": unnumber} {
+	for name, prepare := range map[string]func(*schemas.Sample){"numbered": func(*schemas.Sample) {}, "unnumbered": unnumber, "no current": func(*schemas.Sample) {}} {
 		w, rng := stream(edited(samples(1, 50), prepare)), rand.New(rand.NewPCG(1, 2))
 		last, rest := samples(50, 50)[len(hurried()[49])-1], make([]schemas.Sample, 3600)
 		prepare(&last)
@@ -230,6 +228,9 @@ func TestALongRestDoesNotUseUpACyclesLimit(t *testing.T) {
 			for i := range rest {
 				rest[i] = last
 				rest[i].UnixMicro, rest[i].CurrentA = last.UnixMicro+int64(second+i+1)*1e6, 0.004*(rng.Float32()-0.5)
+				if name == "no current" {
+					rest[i].CurrentA = float32(math.NaN())
+				}
 			}
 			w.Add(schemas.Message{Samples: rest})
 		}
@@ -409,6 +410,15 @@ func TestTheStateOfACellPastItsWindowIsSmall(t *testing.T) {
 	}
 	if !reflect.DeepEqual(reopened(t, w).History(), w.History()) {
 		t.Error("the snapshot opens as another history")
+	}
+}
+
+func TestOneTemperatureFromACellWithNoSensorChangesNothing(t *testing.T) {
+	all := edited(samples(1, lastCycle), func(s *schemas.Sample) { s.TemperatureC = float32(math.NaN()) })
+	want := answerOf(stream(all))
+	all[len(samples(1, 49))+200].TemperatureC = 98
+	if d := answerOf(stream(all)).differs(want, 0); d != "" {
+		t.Error(d)
 	}
 }
 

@@ -90,16 +90,23 @@ func (w *Window) view(room []slot) view {
 // oneEach leaves one of the cycles that share a number: a gateway's digest, or else the one that drew most.
 func (v *view) oneEach(slots []slot) []slot {
 	sent := func(s *slot) bool { return s.index >= 0 && v.sealed.all[s.index].sent }
+	capacity := func(s *slot) float64 {
+		var d discharge
+		v.readDischarge(s, &d)
+		return d.capacity
+	}
 	n := 0
 	for i := range slots {
 		s := &slots[i]
 		if n == 0 || slots[n-1].number != s.number {
-			slots[n], n = *s, n+1
+			if n++; n <= i {
+				slots[n-1] = *s
+			}
 			continue
 		}
 		kept := &slots[n-1]
 		touched := max(kept.touched, s.touched)
-		if sent(s) && !sent(kept) || sent(s) == sent(kept) && cmp.Less(v.discharge(kept).capacity, v.discharge(s).capacity) {
+		if sent(s) && !sent(kept) || sent(s) == sent(kept) && cmp.Less(capacity(kept), capacity(s)) {
 			*kept = *s
 		}
 		kept.touched = touched
@@ -116,6 +123,9 @@ func (v *view) raiseOnSealed(l *layout) {
 		v.arrival.flags = append(v.arrival.flags, raisedFlag{flag, int(cycle)})
 	}
 	disputes, moved, lost := 0, false, v.lostAt != never
+	if !lost && !v.sealed.disputed && len(v.pastProfiles) == 0 {
+		return
+	}
 	for i := range v.slots {
 		s := &v.slots[i]
 		lost = lost && !s.span.Holds(v.lostAt)
@@ -163,12 +173,15 @@ func (v *view) digest(s *slot, room *codec.Row, curves bool) schemas.Digest {
 	return d
 }
 
-func (v *view) discharge(s *slot) discharge {
+// readDischarge fills d in place: copying one for each cycle would be most of what an old cell costs.
+func (v *view) readDischarge(s *slot, d *discharge) {
 	if s.index < 0 {
-		return dischargeOf(&v.unsealed[^s.index])
+		*d = dischargeOf(&v.unsealed[^s.index])
+		return
 	}
 	c := v.underProfile(&v.sealed.all[s.index])
-	return discharge{s.number, c.findings, c.figures[atCapacity], c.figures[atCurrent], c.figures[atMinVoltage], c.figures[atStart], c.figures[atEnd]}
+	d.cycle, d.findings, d.start, d.end = s.number, c.findings, c.figures[atStart], c.figures[atEnd]
+	d.capacity, d.current, d.minVoltage = c.figures[atCapacity], c.figures[atCurrent], c.figures[atMinVoltage]
 }
 
 // History returns all that is known of the cell, with its open cycles reduced as they stand.

@@ -222,7 +222,8 @@ func readsOrNamesTheFile(t *testing.T, content string) {
 func TestRowsMayGainFieldsButNotSlip(t *testing.T) {
 	for line, grows := range map[string]bool{"999.5,3.31,-1.5,0,0D": true, "1,000.5,3.31,-1.5": false, "999,5,3,31,-1,5": false, "999.5,a,3.31,-1.5": false} {
 		r := testkit.Must(Open(save(t, "id,value,name\n998.5,3.3,-1.5\n"+line+"\n"), Options{IsHeader: hasValue, MayGrow: true}))
-		if read := r.Next() && r.Next(); read != grows || (r.Err() == nil) != grows {
+		r.Next()
+		if read := r.Next(); read != grows || (r.Err() == nil) != grows {
 			t.Errorf("%s: read is %v, with the error %v", line, read, r.Err())
 		}
 		check(r.Close())
