@@ -27,9 +27,7 @@ func (w *Window) SetProfile(p schemas.Profile) error {
 	case p.Use != w.profile.Use:
 		return fmt.Errorf("%w: its data was taken as use: %s, so reset it to start again as use: %s", ErrProfileFixed, w.profile.Use, p.Use)
 	case w.field != nil:
-		if !w.field.SetProfile(p) {
-			return fmt.Errorf("%w: its charges were measured under %s", ErrProfileFixed, w.profile)
-		}
+		w.field.SetProfile(p)
 	case !reducesAlike(p, w.profile):
 		if err := w.moveSealed(p); err != nil {
 			return err

@@ -70,7 +70,8 @@ func (s *signals) integrate(level float64) (chargedAh float64) {
 		case !paused && i > 0:
 			half := (r.t - s.current[i-1].t) / 2
 			in += float64((wasIn + nowIn) * half)
-			if wasOut > flowing || nowOut <= flowing || !s.current.loggedOnStart(i) {
+			starts, ends := wasOut <= flowing && nowOut > flowing, wasOut > flowing && nowOut <= flowing
+			if rested := starts && s.current.loggedOnStart(i) || ends && s.current.loggedOnEnd(i-1); !rested {
 				out += float64((wasOut + nowOut) * half)
 			}
 		}

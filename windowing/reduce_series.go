@@ -172,6 +172,13 @@ func (s series) loggedOnStart(i int) bool {
 	return last < len(s) && (s[i].t-s[i-1].t)*pauseNeighbours > pauseRatio*(s[last].t-s[i].t)
 }
 
+// loggedOnEnd reports whether reading i, the last of a step, was taken because the step ended: had the step gone
+// on, there would have been another reading long before the next.
+func (s series) loggedOnEnd(i int) bool {
+	first := i - pauseNeighbours
+	return first >= 0 && (s[i+1].t-s[i].t)*pauseNeighbours > pauseRatio*(s[i].t-s[first].t)
+}
+
 // outOfStep compares the gap before reading i with the second longest of its neighbours, since the
 // longest may be another pause.
 func (s series) outOfStep(i int) bool {

@@ -195,6 +195,12 @@ func TestARestThatIsNotLoggedAddsNoCharge(t *testing.T) {
 	wantNear(t, "capacity", reduce(lfp, 1, samples, false).DischargeCapacityAh, 1, 1e-6)
 }
 
+func TestTheGapBeforeARestsLateFirstRowIsNoDischarge(t *testing.T) {
+	samples := logLegs(5, fullCharge, fullDischarge, leg{600, 0, 2.2, 2.6})
+	end := slices.IndexFunc(samples, func(s schemas.Sample) bool { return s.CurrentA == 0 })
+	wantNear(t, "capacity", reduce(lfp, 1, slices.Delete(samples, end, end+12), false).DischargeCapacityAh, 1, 1e-5)
+}
+
 func TestASensorsOffsetAtRestIsNotADischarge(t *testing.T) {
 	d := reduce(lfp, 1, logLegs(10, fullCharge, leg{86400, -0.005, 3.55, 3.35}, fullDischarge), false)
 	wantNear(t, "capacity", d.DischargeCapacityAh, 1, 1e-4)

@@ -172,12 +172,11 @@ func (s *State) Record() *Record {
 
 // SetProfile reads what has been measured, and all that is to come, under another profile. It always can, since
 // capacities are kept in Ah.
-func (s *State) SetProfile(p schemas.Profile) bool {
+func (s *State) SetProfile(p schemas.Profile) {
 	if t := &s.sealed; !t.has(soc) {
 		t.scaleAges(t.profile.NominalCapacityAh / p.NominalCapacityAh)
 	}
 	s.maker.Profile, s.sealed.profile = p, p
-	return true
 }
 
 // Late counts the samples that came after their day had been sealed.
