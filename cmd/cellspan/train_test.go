@@ -59,6 +59,7 @@ func TestTrainAndModelSayWhatIsWrong(t *testing.T) {
 		"there is no folder":   {"train", data, "--out", filepath.Join(out, "deeper")},
 		"--trees is 0":         {"train", data, "--out", out, "--trees", "0"},
 		`one has "a"`:          {"train", data, "--out", out, "--where", "batch=c"},
+		"would do nothing":     {"train", data, "--out", out, "--method", "paper", "--batch-error", "0.2"},
 		"no such column":       {"train", data, "--out", out, "--where", "lot=a"},
 		"not a cellspan model": {"model", data},
 	} {

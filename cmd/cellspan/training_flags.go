@@ -30,6 +30,9 @@ func (f trainingFlags) options(p schemas.Profile, con console) (train.Options, e
 		Warn:     func(warning string) { con.warnf("warning: %s", warning) },
 		Progress: con.err,
 	}
+	if f.Method != train.Calibrated && (f.BatchError != nil || f.AllFeatures) {
+		return o, fmt.Errorf("--batch-error and --all-features are for the calibrated method, and would do nothing under %s: leave them out", f.Method)
+	}
 	for _, count := range []struct {
 		flag        string
 		given, into *int

@@ -41,6 +41,9 @@ func Adapt(base *predictor.Model, set features.Set, warn func(string)) (*predict
 		return trained[r.CellID]
 	})
 	if len(seen) > 0 {
+		if len(rows) == 0 {
+			return nil, fmt.Errorf("the model was trained on cells with all of these ids (%s), which cannot show its error: give other cells, or other ids if they are other cells", some(seen))
+		}
 		warn("the model was trained on cells with these ids, which cannot show its error and are left out: " + some(seen))
 	}
 	rows = estimator.Pick(rows, estimator.Spread(len(rows), adaptationCells))

@@ -108,7 +108,7 @@ func TestAFleetsBiasIsLearntFromItsFirstCellsAndItsLivingOnes(t *testing.T) {
 		cells features.Set
 	}{
 		"wait until one has ended": {base, at(fleet, 200)},
-		"no cell has":              {base, batches(1, 100, 0)},
+		"all of these ids":         {base, batches(1, 100, 0)},
 		"no batch error":           {mustFit(t, later, Options{Method: Paper, Trees: 5}), fleet},
 	} {
 		c.cells.Rows = slices.DeleteFunc(slices.Clone(c.cells.Rows), func(r features.Row) bool { return r.Life <= 200 })
