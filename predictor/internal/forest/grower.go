@@ -13,35 +13,35 @@ type grower struct {
 	undrawn []entry // by row
 	tied    []bool  // by feature
 
-	random   random
-	bag      []entry  // by row
-	right    []uint8  // by row: 1 if it goes right at the split being made
-	features []uint32 // shuffled as they are drawn
-	rows     []uint32 // every row, drawn or not, gathered node by node
-	unseen   []uint32 // the probes' rows that were not drawn, likewise
-	blocks   [2][]entry
-	out      Tree
+	random           random
+	bag              []entry  // by row
+	moves            []uint8  // by row: 1 if it is on the smaller side of the split being made
+	features         []uint32 // shuffled as they are drawn
+	outOfBag, unseen []uint32 // the rows that were left out of the bag, and the probes among them
+	block, spare     []entry
+	out              Tree
 }
 
 // A node's block lists its distinct in-bag rows once for each feature, in that feature's order. One
 // stable pass over a block yields the blocks of both children, so nothing is ever sorted again.
 type growing struct {
-	block, spare []entry  // of equal length; the children's blocks are written to spare
-	size         int      // distinct in-bag rows
-	rows, unseen []uint32 // the rows are followed only as far as there is an unseen probe among them
-	depth        int
+	block, spare []entry // the spare is longer, and free for the node's descendants
+	size         int     // distinct in-bag rows
+	// The rows out of the bag are followed only as far as there is a probe among them.
+	outOfBag, probes []uint32
+	depth            int
 }
 
 func newGrower(t *Table, y []uint32, o Options) *grower {
 	g := &grower{
 		Options: o, table: t,
-		undrawn:  make([]entry, t.rows),
 		probe:    make([]int32, t.rows),
+		undrawn:  make([]entry, t.rows),
 		bag:      make([]entry, t.rows),
-		right:    make([]uint8, t.rows),
+		moves:    make([]uint8, t.rows),
 		features: make([]uint32, len(t.columns)),
-		rows:     make([]uint32, t.rows),
-		blocks:   [2][]entry{make([]entry, len(t.sorted())+1), make([]entry, len(t.sorted()))},
+		block:    make([]entry, len(t.sorted())),
+		spare:    make([]entry, len(t.sorted())+1),
 	}
 	for row, target := range y {
 		g.undrawn[row] = newEntry(uint32(row), target)
@@ -61,10 +61,9 @@ func (g *grower) tree(index int) Tree {
 		g.features[f] = uint32(f)
 	}
 	copy(g.bag, g.undrawn)
-	rows := g.rows
 	var sample []byte
 	if g.Sample != nil {
-		rows = g.Sample(index)
+		rows := g.Sample(index)
 		for _, row := range rows {
 			g.bag[row] = g.bag[row].drawn()
 		}
@@ -73,41 +72,40 @@ func (g *grower) tree(index int) Tree {
 		g.drawBag()
 	}
 	g.out = Tree{Splits: g.out.Splits[:0], rows: g.out.rows[:0], leaves: make([]span, len(g.Probes))}
-	g.grow(g.root(rows))
+	for i, row := range g.table.sorted() {
+		g.block[i] = g.bag[row]
+	}
+	drawn := 0
+	for _, e := range g.block {
+		g.block[drawn] = e // and the next takes its place if it was not drawn
+		drawn += int(oneIf(e.count() > 0))
+	}
+	g.grow(growing{block: g.block[:drawn], spare: g.spare, size: drawn / len(g.features), outOfBag: g.outOfBag, probes: g.unseen})
 	return Tree{Splits: slices.Clone(g.out.Splits), Sample: sample, rows: slices.Clone(g.out.rows), leaves: g.out.leaves}
 }
 
-// drawBag takes a bootstrap sample.
+// drawBag takes a bootstrap sample, and lists the rows that it lacks.
 func (g *grower) drawBag() {
 	for range len(g.bag) - int(oneIf(g.LeaveOneOut)) {
 		row := g.random.below(len(g.bag))
 		g.bag[row] = g.bag[row].drawn()
 	}
-	for row := range g.rows {
-		g.rows[row] = uint32(row)
+	g.outOfBag, g.unseen = g.outOfBag[:0], g.unseen[:0]
+	for _, e := range g.bag {
+		g.outOfBag = append(g.outOfBag, e.row())
+		g.outOfBag = g.outOfBag[:len(g.outOfBag)-int(oneIf(e.count() > 0))]
 	}
-}
-
-func (g *grower) root(rows []uint32) growing {
-	block, drawn := g.blocks[0], 0
-	for _, row := range g.table.sorted() {
-		block[drawn] = g.bag[row] // and the next takes its place if it was not drawn
-		drawn += int(oneIf(g.bag[row].count() > 0))
-	}
-	g.unseen = g.unseen[:0]
 	for _, row := range g.Probes {
-		if g.Sample == nil && g.bag[row].count() == 0 {
+		if g.bag[row].count() == 0 {
 			g.unseen = append(g.unseen, uint32(row))
 		}
 	}
-	size := drawn / len(g.features)
-	return growing{block: block[:drawn], spare: g.blocks[1][:drawn], size: size, rows: rows, unseen: g.unseen}
 }
 
 func (g *grower) grow(n growing) {
-	feature, best := g.bestSplit(n)
+	feature, best := g.bestSplit(&n)
 	if best.at == 0 {
-		g.leaf(n)
+		g.leaf(&n)
 		return
 	}
 	sorted := n.block[int(feature)*n.size:][:n.size]
@@ -116,50 +114,65 @@ func (g *grower) grow(n growing) {
 	g.out.Splits = binary.AppendUvarint(g.out.Splits, uint64(s.below))
 	g.out.Splits = binary.AppendUvarint(g.out.Splits, uint64(s.above))
 
-	middle := best.at * len(g.features)
-	left := growing{block: n.spare[:middle], spare: n.block[:middle], size: best.at, depth: n.depth + 1}
-	right := growing{block: n.spare[middle:], spare: n.block[middle:], size: n.size - best.at, depth: n.depth + 1}
-	if len(n.unseen) > 0 {
+	left := growing{block: sorted[:best.at], size: best.at, depth: n.depth + 1}
+	right := growing{block: sorted[best.at:], size: n.size - best.at, depth: n.depth + 1}
+	if len(n.probes) > 0 {
 		column, threshold := g.table.columns[feature], g.table.threshold(s)
-		rows, unseen := partition(n.rows, column, threshold), partition(n.unseen, column, threshold)
-		left.rows, right.rows, left.unseen, right.unseen = n.rows[:rows], n.rows[rows:], n.unseen[:unseen], n.unseen[unseen:]
+		rows, probes := partition(n.outOfBag, column, threshold), partition(n.probes, column, threshold)
+		left.outOfBag, right.outOfBag = n.outOfBag[:rows], n.outOfBag[rows:]
+		left.probes, right.probes = n.probes[:probes], n.probes[probes:]
 	}
-	if max(left.size, right.size) >= 2*g.MinLeaf { // or else both are leaves, and need no block
-		for i, e := range sorted {
-			g.right[e.row()] = uint8(oneIf(i >= left.size))
+	if max(left.size, right.size) >= 2*g.MinLeaf { // or else both are leaves, and need their rows in one order only
+		if left.size < right.size {
+			g.divide(&n, &left, &right)
+		} else {
+			g.divide(&n, &right, &left)
 		}
-		divide(n.spare, n.block, g.right, middle)
 	}
 	g.grow(left)
 	g.grow(right)
 }
 
-// divide copies the entries that go left to the start of dst and the others to dst[cut:], keeping their order.
+// divide gives whole blocks to a node's children, which come with their rows in one order. The larger keeps
+// the node's own memory, which is then still in the cache.
+func (g *grower) divide(n, smaller, larger *growing) {
+	for _, e := range smaller.block {
+		g.moves[e.row()] = 1
+	}
+	moved := smaller.size * len(g.features)
+	moveOut(n.block, n.spare, g.moves)
+	smaller.block, larger.block = n.spare[:moved], n.block[:len(n.block)-moved]
+	smaller.spare, larger.spare = n.spare[moved:], n.spare[moved:]
+	for _, e := range smaller.block[:smaller.size] {
+		g.moves[e.row()] = 0
+	}
+}
+
+// moveOut copies the marked entries to the start of spare, and closes up the others, keeping the order of both.
 // Inlined, its loop would have to share registers with its caller.
 //
 //go:noinline
-func divide(dst, src []entry, goesRight []uint8, cut int) {
-	left, right := 0, cut
-	for _, e := range src {
-		side := int(goesRight[e.row()])
-		at := left
-		if side != 0 {
-			at = right
-		}
-		dst[at] = e
-		left, right = left+1-side, right+side
+func moveOut(block, spare []entry, marked []uint8) {
+	moved := 0
+	for i, e := range block {
+		mark := int(marked[e.row()])
+		block[i-moved], spare[moved] = e, e
+		moved += mark
 	}
 }
 
 // leaf ends a branch, and remembers its rows for each probe among them that the tree has not seen.
-func (g *grower) leaf(n growing) {
+func (g *grower) leaf(n *growing) {
 	g.out.Splits = append(g.out.Splits, 0)
-	if len(n.unseen) == 0 {
+	if len(n.probes) == 0 {
 		return
 	}
 	start := uint32(len(g.out.rows))
-	g.out.rows = append(g.out.rows, n.rows...)
-	for _, row := range n.unseen {
+	g.out.rows = append(g.out.rows, n.outOfBag...)
+	for _, e := range n.block[:n.size] {
+		g.out.rows = append(g.out.rows, e.row())
+	}
+	for _, row := range n.probes {
 		g.out.leaves[g.probe[row]] = span{start, uint32(len(g.out.rows))}
 	}
 }

@@ -12,7 +12,7 @@ type cut struct {
 }
 
 // bestSplit returns the cut, among MTry random features, that most lowers the squared error.
-func (g *grower) bestSplit(n growing) (feature uint32, best cut) {
+func (g *grower) bestSplit(n *growing) (feature uint32, best cut) {
 	if n.size < 2*g.MinLeaf || n.depth == maxDepth {
 		return 0, cut{}
 	}
