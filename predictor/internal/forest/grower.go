@@ -19,6 +19,7 @@ type grower struct {
 	features         []uint32 // shuffled as they are drawn
 	outOfBag, unseen []uint32 // the rows that were left out of the bag, and the probes among them
 	block, spare     []entry
+	search           search
 	out              Tree
 }
 

@@ -16,7 +16,8 @@ func (g *grower) bestSplit(n *growing) (feature uint32, best cut) {
 	if n.size < 2*g.MinLeaf || n.depth == maxDepth {
 		return 0, cut{}
 	}
-	s := search{total: tallyOf(n.block[:n.size])}
+	s := &g.search
+	s.total = tallyOf(n.block[:n.size])
 	if n.size >= fewestToSkip && !g.RandomCuts {
 		s.step = largestStep(n.block[:n.size], s.total)
 	}
@@ -45,9 +46,10 @@ func (g *grower) bestSplit(n *growing) (feature uint32, best cut) {
 type search struct {
 	sorted []entry
 	column []float64
-	tied   bool // some of the column's values are equal, and no cut can part those
+	tied   bool // some of the column's values are equal
 	total  tally
 	step   float64 // the most that one draw changes excessOf
+	ends   []tally // room for the tallies between stretches
 }
 
 // In a large node most cuts gain far less than the best, and a stretch of them is ruled out by its two ends.
@@ -61,16 +63,30 @@ const (
 func (s *search) bestCut(minLeaf int, toBeat uint64) cut {
 	best, from, end := cut{gain: toBeat}, minLeaf, len(s.sorted)-minLeaf+1
 	left := tallyOf(s.sorted[:from-1])
-	if len(s.sorted) >= fewestToSkip {
-		for ; from+stretch <= end; from += stretch {
-			after := left.plus(tallyOf(s.sorted[from-1:][:stretch]))
-			if s.mayGain(left, after, math.Float64frombits(best.gain)) {
-				best = s.scan(from, from+stretch, left, best)
-			}
-			left = after
+	if len(s.sorted) < fewestToSkip {
+		return s.scan(from, end, left, best)
+	}
+	// The stretches' ends are cuts too, and the best of them says what the others must reach.
+	reached := toBeat
+	s.ends = append(s.ends[:0], left)
+	for at := from + stretch - 1; at < end; at += stretch {
+		left = left.plus(tallyOf(s.sorted[at-stretch : at]))
+		if s.ends = append(s.ends, left); !s.isTie(at) {
+			reached = max(reached, gainOf(left, s.total))
 		}
 	}
+	for i, before := range s.ends[:len(s.ends)-1] {
+		if s.mayGain(before, s.ends[i+1], math.Float64frombits(reached)) {
+			best = s.scan(from, from+stretch, before, best)
+		}
+		from += stretch
+	}
 	return s.scan(from, end, left, best)
+}
+
+// isTie reports whether the entries on each side of an index have one value, so that no cut parts them.
+func (s *search) isTie(at int) bool {
+	return s.tied && s.column[s.sorted[at-1].row()] == s.column[s.sorted[at].row()]
 }
 
 // scan tries the cuts from one index to before another. left is the tally of the cut before the first.
@@ -79,7 +95,7 @@ func (s *search) scan(from, end int, left tally, best cut) cut {
 	all, allSum := float64(s.total.count), float64(s.total.sum)
 	for i, e := range s.sorted[from-1 : end-1] {
 		count, sum = count+float64(e.count()), sum+float64(e.count()*e.target())
-		if s.tied && s.column[e.row()] == s.column[s.sorted[from+i].row()] {
+		if s.isTie(from + i) {
 			continue
 		}
 		excess := float64(sum*all) - float64(allSum*count)
