@@ -19,7 +19,7 @@ type trainingFlags struct {
 	Tune    string `default:"" enum:",ais,alw" placeholder:"ais|alw" help:"Search by leave-one-out for whichever of --trees, --mtry and --min-leaf are not given."`
 	Trials  int    `default:"100" help:"Trials of --tune."`
 
-	BatchError  *float64 `placeholder:"SD" help:"The error that a new batch shares, as a standard deviation of log life (default: measured on the column batch, or 0.1)."`
+	BatchError  *float64 `placeholder:"SD" help:"The error that a new batch shares, as a standard deviation of log life (default: measured on the column batch, or else 0.12; 0.1 with resistance or charge time)."`
 	AllFeatures bool     `help:"Have the calibrated method treat all features alike, where it would prefer the steady ones."`
 }
 

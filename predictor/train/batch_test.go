@@ -49,7 +49,7 @@ func TestTheBatchErrorIsMeasuredOnThreeBatchesAndOtherwiseTheDefault(t *testing.
 		return mustFit(t, set, Options{Trees: 50}).Card().BatchError
 	}
 	for _, set := range []features.Set{synthetic.Table(1, 40, 4), batches(1, 20, -0.3, 0.3)} {
-		if got := errorOf(set); got != (predictor.BatchError{Deviation: 0.1}) {
+		if got := errorOf(set); got != (predictor.BatchError{Deviation: 0.12}) {
 			t.Errorf("got %+v", got)
 		}
 	}
@@ -60,7 +60,7 @@ func TestTheBatchErrorIsMeasuredOnThreeBatchesAndOtherwiseTheDefault(t *testing.
 }
 
 func TestARangeHoldsABatchThatErrsTogether(t *testing.T) {
-	set, later := batches(1, 100, 0), batches(2, 200, -0.125) // a quarter more than the default deviation
+	set, later := batches(1, 100, 0), batches(2, 200, -0.15)
 	with, _, _ := scoresOn(t, mustFit(t, set, Options{Trees: 50}), later)
 	without, _, _ := scoresOn(t, mustFit(t, set, Options{Trees: 50, BatchError: new(0.0)}), later)
 	if with < 92 || without > 75 {

@@ -10,16 +10,16 @@ import (
 // show it, since the others of their batch stay in.
 type BatchError struct {
 	Deviation float64 `json:"deviation"`
-	// Batches is how many training batches were left out to measure it. With none it is DefaultBatchDeviation.
+	// Batches is how many training batches were left out to measure it. With none it is the default.
 	Batches int `json:"batches"`
 	// Given says that it was set, and is neither of those.
 	Given bool `json:"given,omitempty"`
 }
 
 const (
-	// DefaultBatchDeviation is about what ranges lack when each batch of Severson et al. is left out in turn. The batches
-	// lie further off than this, but a new batch is also remote, and that widens its ranges already.
-	DefaultBatchDeviation = 0.1
+	// defaultDeviation is about what ranges lack when each batch of Severson et al. is left out in turn. They lack
+	// less with local features: those make a new batch remote, which widens its ranges already.
+	defaultDeviation, defaultDeviationWithLocal = 0.12, 0.1
 	// defaultBatches is how many measured batches the default counts for, since a few could agree by chance.
 	defaultBatches = 2
 	// fewestBatches can be measured. Two would give a single difference, between models of one batch each.
@@ -43,7 +43,11 @@ func (p *Problem) MeasureBatchError(ctx context.Context, s Settings) error {
 	}
 	d := p.WithRows(Spread(len(p.Lives), batchCells))
 	s.Trees = min(s.Trees, batchTrees)
-	p.Batch = &BatchError{Deviation: DefaultBatchDeviation}
+	prior := defaultDeviation
+	if slices.Contains(d.Roles, Local) {
+		prior = defaultDeviationWithLocal
+	}
+	p.Batch = &BatchError{Deviation: prior}
 	if len(slices.Compact(slices.Sorted(slices.Values(d.Batches)))) < fewestBatches {
 		return nil
 	}
@@ -77,7 +81,7 @@ func (p *Problem) MeasureBatchError(ctx context.Context, s Settings) error {
 	lacked := solveDeviation(misses, 1, func(m miss, x float64) float64 { return math.Hypot(m.deviation, x) })
 	// A model of k − 1 batches is further from a new one than this model of k is.
 	nearer := 1 - 1/math.Pow(max(k, fewestBatches), 2)
-	variance := defaultBatches*DefaultBatchDeviation*DefaultBatchDeviation + k*nearer*lacked*lacked
+	variance := defaultBatches*prior*prior + k*nearer*lacked*lacked
 	p.Batch = &BatchError{Deviation: rounded(math.Sqrt(variance / (defaultBatches + k))), Batches: len(tested)}
 	return nil
 }
@@ -108,7 +112,7 @@ const leastBias = 0.03
 // LearnBias returns the mean and deviation of a batch's error given some of its cells. Before any, the error is
 // normal about 0, and no narrower than the default: the training batches' own may have been hidden in their ranges.
 func LearnBias(cells []Observed) Bias {
-	prior, misses := DefaultBatchDeviation, make([]miss, len(cells))
+	prior, misses := defaultDeviation, make([]miss, len(cells))
 	for i, c := range cells {
 		prior, misses[i] = max(prior, c.e.Batch.Deviation), c.miss(c.Life, c.Living)
 	}
