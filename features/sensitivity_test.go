@@ -117,7 +117,7 @@ func TestTheLeastThatAGatewayMustSendIsEnough(t *testing.T) {
 	}
 }
 
-// TestPrintSensitivity prints the table of docs/model-card.md. Run it with make sensitivity.
+// TestPrintSensitivity prints the second table of poor loggers in docs/model-card.md. Run it with make sensitivity.
 func TestPrintSensitivity(t *testing.T) {
 	if *draws == 0 {
 		t.Skip("a measurement, run by make sensitivity")

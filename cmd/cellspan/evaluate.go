@@ -28,7 +28,7 @@ type evaluation struct {
 }
 
 func (c *evaluateCmd) Run(ctx context.Context, con console) error {
-	if c.evaluateForecastFlags.given() {
+	if c.given() {
 		return c.evaluateForecaster(ctx, con)
 	}
 	s, err := c.study(ctx, con)

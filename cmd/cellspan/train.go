@@ -37,7 +37,7 @@ type trainCmd struct {
 }
 
 func (c *trainCmd) Run(ctx context.Context, con console) error {
-	if c.trainForecastFlags.given() {
+	if c.given() {
 		return c.trainForecaster(ctx, con)
 	}
 	o, err := c.trainingOptions(con)
