@@ -4,7 +4,6 @@ import (
 	"context"
 	"errors"
 	"fmt"
-	"slices"
 	"strconv"
 	"strings"
 
@@ -70,7 +69,11 @@ func (c *evaluateCmd) evaluateForecaster(ctx context.Context, con console) (err 
 	if c.Predictions {
 		return writeAnswers(con, c.Format, report.Answers)
 	}
-	return writeStudies(con, c.Format, "study", slices.Insert(report.Studies, 0, forecasting.Study{Name: "overall", Scored: true, Scores: report.Scores}),
+	rows := []forecasting.Study{{Name: "overall", Scored: true, Scores: report.Scores}}
+	if len(report.Studies) > 1 {
+		rows = append(rows, report.Studies...)
+	}
+	return writeStudies(con, c.Format, "study", rows,
 		output.Text("scored", func(s forecasting.Study) string { return strconv.FormatBool(s.Scored) }))
 }
 

@@ -52,11 +52,9 @@ func (c *trainCmd) trainForecaster(ctx context.Context, con console) error {
 	return printForecaster(con.out, c.Format, model)
 }
 
-// histories prefers DATA, because the environment may name a ClickHouse for every command.
 func (c *trainCmd) histories(ctx context.Context, con console) (cells []forecasting.Cell, source string, err error) {
 	if c.Data == "" {
-		cells, err = c.storedHistories(ctx)
-		return cells, "fleet " + c.Fleet, err
+		return nil, "", errors.New("nothing to train on: give DATA, or learn from a running fleet's cells with cellspan retrain")
 	}
 	reading, err := c.reading(ctx, con)
 	if err != nil {
@@ -70,10 +68,6 @@ func (c *trainCmd) histories(ctx context.Context, con console) (cells []forecast
 	}
 	cells, err = forecasting.Read(c.Data, reading, c.Where...)
 	return cells, source, err
-}
-
-func (c *trainCmd) storedHistories(context.Context) ([]forecasting.Cell, error) {
-	return nil, errors.New("nothing to train on: give DATA")
 }
 
 // forecasterOptions refuses the flags that only a model of cycle 100 has.

@@ -64,11 +64,14 @@ func (l lessons) examples(density float64, phase int) []example {
 	const golden, root2 = 0.6180339887498949, 0.4142135623730951 // whose multiples spread most evenly
 	spread := func(i int, step float64) float64 { _, f := math.Modf(float64(float64(i) * step)); return f }
 	points, endOfLife := l.history.Points, l.history.Profile.EndOfLife
+	// Past the last point every row repeats its state. Were they drawn up to any life, long lives would count for more.
+	last := points[len(points)-1].Age
+	oldest := clamp(l.life, last, 1.5*last+youth/2)
 	var rows []example
 	var now state
 	for i, known := 0, 0; ; i++ {
 		age := youth*math.Exp((float64(i)+spread(phase, golden))/density) - youth
-		if age > max(points[len(points)-1].Age, l.life) {
+		if age > oldest {
 			return rows
 		}
 		before := known

@@ -136,7 +136,7 @@ func (p Plan) parts(cells []Cell) (map[string][]Cell, error) {
 	case p.By == "" && p.Own != "":
 		return nil, errors.New("--own needs --by, such as --by lab")
 	case p.By == "" && (p.Folds < 2 || p.Folds > len(cells)):
-		return nil, fmt.Errorf("%d folds of %d cells: there must be two or more, and a cell for each", p.Folds, len(cells))
+		return nil, fmt.Errorf("--folds is %d, and there are %d cells: give two or more, and no more than there are cells", p.Folds, len(cells))
 	case p.By == "":
 		return deal(cells, p.Folds), nil
 	}

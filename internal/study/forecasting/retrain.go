@@ -1,6 +1,7 @@
 package forecasting
 
 import (
+	"cmp"
 	"context"
 	"fmt"
 	"maps"
@@ -48,7 +49,9 @@ func Retrain(ctx context.Context, cells []Cell, inForce *forecast.Model, o forec
 			maps.Copy(taught, study.Lives)
 		}
 	}
-	fresh := slices.DeleteFunc(slices.Clone(cells), func(c Cell) bool { return taught[c.ID] > 0 })
+	fresh := slices.Concat(
+		someOf(cells, func(c Cell) bool { return taught[c.ID] == 0 && c.Life > 0 }),
+		someOf(cells, func(c Cell) bool { return taught[c.ID] == 0 && c.Life == 0 }))
 	before, ended := map[string][]Answer{}, 0
 	for _, c := range fresh {
 		if before[c.ID], _ = ask(inForce, c, retrainAges, coverage); c.Life > 0 && len(before[c.ID]) > 0 {
@@ -82,6 +85,17 @@ func Retrain(ctx context.Context, cells []Cell, inForce *forecast.Model, o forec
 		v.Model, err = forecast.Train(ctx, With(o, cells, false))
 	}
 	return v, err
+}
+
+// someOf returns the cells of a kind, thinned evenly in order of id to what a test needs.
+func someOf(cells []Cell, is func(Cell) bool) (some []Cell) {
+	const enough = 1000
+	cells = slices.DeleteFunc(slices.Clone(cells), func(c Cell) bool { return !is(c) })
+	slices.SortFunc(cells, func(a, b Cell) int { return cmp.Compare(a.ID, b.ID) })
+	for i := 0; i < len(cells); i += 1 + (len(cells)-1)/enough {
+		some = append(some, cells[i])
+	}
+	return some
 }
 
 func meanScore(answers []Answer, coverage float64) float64 {
