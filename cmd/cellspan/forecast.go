@@ -207,9 +207,11 @@ func explainForecasts(con console, forecasts []schemas.Forecast) {
 	var reasons []string
 	cells := map[string][]string{}
 	for _, f := range forecasts {
-		if ids := cells[f.Reason]; f.Reason != "" && (len(ids) == 0 || ids[len(ids)-1] != f.CellID) {
-			if cells[f.Reason] = append(ids, f.CellID); len(ids) == 0 {
-				reasons = append(reasons, f.Reason)
+		for reason := range strings.SplitSeq(f.Reason, "; ") {
+			if ids := cells[reason]; reason != "" && (len(ids) == 0 || ids[len(ids)-1] != f.CellID) {
+				if cells[reason] = append(ids, f.CellID); len(ids) == 0 {
+					reasons = append(reasons, reason)
+				}
 			}
 		}
 	}

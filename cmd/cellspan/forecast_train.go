@@ -42,6 +42,9 @@ func (c *trainCmd) trainForecaster(ctx context.Context, con console) error {
 			o.Without = forecasting.SharedLabs(o.Base, cells)
 		}
 	}
+	if n := forecasting.CutShort(cells); n > 0 {
+		con.warnf("warning: the histories of %d cells stop before half of their lives, so they teach nothing of later ages: give whole histories", n)
+	}
 	model, err := forecast.Train(ctx, forecasting.With(o, cells, general))
 	if err != nil {
 		return fmt.Errorf("%s: %w", source, err)

@@ -25,7 +25,7 @@ var levels = []float64{
 // longestLife bounds a quantile far out in the tail.
 const longestLife = 10 * schemas.MaxCycle
 
-const generalReason = "from other people's cells alone; ten of the fleet's own that have ended would narrow it (cellspan retrain, or train --forecast)"
+const generalReason = "from other people's cells alone: ten of the fleet's own that have ended would narrow it (cellspan retrain, or train --forecast)"
 
 // ForHistory is the forecast of a cell from what was known at an age, which is +Inf for all of its history.
 // It starts from the prediction that p makes of the cell, if p is not nil and gives a range.
@@ -117,7 +117,7 @@ func (m *Model) addRange(f *schemas.Forecast, h windowing.CapacityHistory, r rea
 		note(schemas.FlagOldCapacity, "capacity was last measured at cycle %.0f, and the cell is taken to have lived since", measuredAt)
 	}
 	if r.joinedLate {
-		note(schemas.FlagJoinedLate, "capacity before cycle %.0f is not known, and the range narrows as its own trend shows", h.Points[0].Age)
+		note(schemas.FlagJoinedLate, "its early capacities are not known, and the range will narrow as its own trend shows")
 	}
 	if f.Basis == schemas.BasisGeneral {
 		reasons = append(reasons, generalReason)

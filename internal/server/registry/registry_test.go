@@ -13,7 +13,9 @@ import (
 	"github.com/cellspan/cellspan/ingest"
 	"github.com/cellspan/cellspan/internal/testkit"
 	"github.com/cellspan/cellspan/internal/testkit/brokertest"
+	"github.com/cellspan/cellspan/internal/testkit/synthetic"
 	"github.com/cellspan/cellspan/predictor"
+	"github.com/cellspan/cellspan/predictor/forecast"
 	"github.com/cellspan/cellspan/predictor/train"
 	"github.com/cellspan/cellspan/schemas"
 )
@@ -75,5 +77,43 @@ func TestAVersion1ListOpensAndANewerOneIsRefused(t *testing.T) {
 	testkit.Check(t, err)
 	if err := f.refresh(t.Context()); err == nil || !strings.Contains(err.Error(), "newer") || f.Model("buses") == nil {
 		t.Errorf("got %v, and the fleet should keep its model", err)
+	}
+}
+
+func forecaster(t *testing.T, seed uint64) *forecast.Model {
+	o := forecast.Options{Trees: 10, Seed: seed}
+	for _, c := range (synthetic.Lab{Name: "x", Life: 60, Power: 1, Every: 5}).Cells(3) {
+		o.Own = append(o.Own, forecast.Cell{ID: c.ID, History: c.History})
+	}
+	return testkit.Must(forecast.Train(t.Context(), o))
+}
+
+func publish(t *testing.T, r *Registry, fleet string, models ...Model) {
+	for _, model := range models {
+		testkit.Must(r.Publish(t.Context(), fleet, model))
+	}
+}
+
+func TestAFleetHasOneModelOfEachKind(t *testing.T) {
+	r, f := open(t)
+	predicts, first, second := otherModel(t), forecaster(t, 1), forecaster(t, 2)
+	publish(t, r, "a", first, second, predicts)
+	for _, step := range []struct {
+		inForce   *forecast.Model
+		predicts  bool
+		version   int
+		rollback  Kind
+		withdraws string
+	}{{second, true, 2, Forecaster, second.ID()}, {first, true, 2, Forecaster, first.ID()}, {nil, true, 1, Either, predicts.ID()}, {nil, false, 1, Forecaster, ""}} {
+		testkit.Check(t, f.refresh(t.Context()))
+		if got := f.Forecaster("a"); (got == nil) != (step.inForce == nil) || got != nil && got.ID() != step.inForce.ID() || (f.Model("a") != nil) != step.predicts {
+			t.Fatalf("the wrong models are in force before %q is withdrawn", step.withdraws)
+		}
+		if l := testkit.Must(r.read(t.Context(), "a")); l.Version != step.version {
+			t.Errorf("%v is listed in version %d", l.Models, l.Version)
+		}
+		if withdrawn, _, err := r.Rollback(t.Context(), "a", step.rollback); withdrawn != step.withdraws || (err != nil) != (withdrawn == "") {
+			t.Fatalf("withdrew %q, want %q: %v", withdrawn, step.withdraws, err)
+		}
 	}
 }

@@ -102,6 +102,16 @@ func ManyLabs(cells []Cell) bool {
 	return len(labs) >= 3
 }
 
+// CutShort counts the cells whose history stops before half of their known life.
+func CutShort(cells []Cell) (n int) {
+	for _, c := range cells {
+		if c.History.Age < c.Life/2 {
+			n++
+		}
+	}
+	return n
+}
+
 // With returns options that learn from the cells: as other people's, or else as the fleet's own.
 func With(o forecast.Options, cells []Cell, others bool) forecast.Options {
 	if others {

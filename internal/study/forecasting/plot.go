@@ -74,9 +74,21 @@ type panel struct {
 	err error
 }
 
+// plainTicks writes 500 where the library would write 500.00.
+var plainTicks = plot.TickerFunc(func(low, high float64) []plot.Tick {
+	ticks := plot.DefaultTicks{}.Ticks(low, high)
+	for i, tick := range ticks {
+		if !tick.IsMinor() {
+			ticks[i].Label = fmt.Sprintf("%.7g", tick.Value)
+		}
+	}
+	return ticks
+})
+
 func newPanel(title, y string) *panel {
 	p := &panel{Plot: plot.New()}
 	p.Title.Text, p.X.Label.Text, p.Y.Label.Text = title, "age (cycles)", y
+	p.X.Tick.Marker, p.Y.Tick.Marker = plainTicks, plainTicks
 	return p
 }
 
@@ -149,5 +161,9 @@ func (d Drawing) rangePanel() *panel {
 	p.dots(medians)
 	p.X.Min, p.Y.Min = 0, 0
 	p.X.Max, p.Y.Max = max(p.X.Max, 1), max(p.Y.Max, 1)
+	if len(ranges) > 0 { // or the first, widest ranges would flatten the rest
+		_, _, _, highest := plotter.XYRange(medians)
+		p.Y.Max = min(p.Y.Max, max(3*highest, ranges[len(ranges)-1].Upper))
+	}
 	return p
 }

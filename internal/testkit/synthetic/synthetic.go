@@ -1,4 +1,4 @@
-// Package synthetic makes feature tables with a known law, for tests and benchmarks of training.
+// Package synthetic makes feature tables and capacity histories with a known law, for tests and benchmarks of training.
 // They are no cells' measurements, and say nothing of accuracy on real ones.
 package synthetic
 
