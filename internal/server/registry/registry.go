@@ -149,7 +149,8 @@ func (r *Registry) Rollback(ctx context.Context, fleet string, kind Kind) (withd
 	if i < 0 {
 		return "", "", fmt.Errorf("fleet %s has no published %s to roll back", fleet, cmp.Or(kind, "model"))
 	}
-	withdrawn, l.Models = l.Models[i], slices.Delete(l.Models, i, i+1)
+	withdrawn = l.Models[i]
+	l.Models = slices.Delete(l.Models, i, i+1)
 	return withdrawn, l.current(KindOf(withdrawn)), r.write(ctx, l)
 }
 

@@ -144,7 +144,7 @@ func (p Plan) parts(cells []Cell) (map[string][]Cell, error) {
 	if blank := parts[""]; len(blank) > 0 {
 		return nil, fmt.Errorf("--by %s: cell %q has nothing in such a column", p.By, blank[0].ID)
 	}
-	if len(parts) < 2 {
+	if len(parts) < 2 && p.Training.Base == nil {
 		return nil, fmt.Errorf("--by %s: all the cells have the same one", p.By)
 	}
 	return parts, nil

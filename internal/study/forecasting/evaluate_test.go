@@ -99,6 +99,16 @@ func TestNoCellIsTestedOnAForecasterThatHasSeenIt(t *testing.T) {
 	}
 }
 
+func TestOneLabIsTestedOnTheBaseAlone(t *testing.T) {
+	p := planBy("lab", "")
+	p.Training.Base = testkit.Must(forecast.Train(t.Context(), With(p.Training, read(t, others), true)))
+	cells := read(t, knee.Cells(1))
+	want, _ := ask(p.Training.Base, cells[0], testAges, p.Coverage)
+	if got := testkit.Must(Evaluate(t.Context(), cells, p)).Answers; len(got) == 0 || !slices.Equal(got, want) {
+		t.Errorf("got %v, want %v", got, want)
+	}
+}
+
 func TestEvaluateSaysWhatIsWrongWithAPlan(t *testing.T) {
 	cells := read(t, knee.Cells(2))
 	for want, p := range map[string]Plan{
