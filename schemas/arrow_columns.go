@@ -61,7 +61,7 @@ func plainTypes(columns *arrowColumns) bool {
 			return false
 		}
 	}
-	if cells := columns[fieldCellVoltages]; cells != nil && !(cells.Is(arrowipc.List) && plainNumbers(cells.Entries())) {
+	if cells := columns[fieldCellVoltages]; cells != nil && (!cells.Is(arrowipc.List) || !plainNumbers(cells.Entries())) {
 		return false
 	}
 	times, ends := columns[fieldTime], columns[fieldCycleEnd]

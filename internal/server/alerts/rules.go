@@ -64,10 +64,10 @@ func riskRule(holds func(*index.Cell) bool) *cellRule {
 
 // The cells of the rules that too-many-cells watches.
 const (
-	endedShortSQL = "cell_summary WHERE ended AND cycle_life < required_life AND NOT retired"
-	silentSQL     = "cell_summary WHERE silent AND state = 'closed'"
+	endedShortSQL = "ended_cells WHERE cycle_life < required_life AND NOT retired"
+	silentSQL     = "silent_cells WHERE state = 'closed'"
 	unusableSQL   = "unusable_cells"
-	spreadSQL     = "vehicles WHERE spread_stands_out"
+	spreadSQL     = "pack_spreads WHERE spread_stands_out"
 )
 
 var (

@@ -65,7 +65,7 @@ var vehiclePanels = []panel{
 		SELECT cell_id, if(spread_stands_out, 'yes', '') AS stands_out, round(spread_rest_mv) AS at_rest, round(fleet_spread_rest_mv) AS fleet_at_rest,
 			round(spread_load_mv) AS under_load, round(fleet_spread_load_mv) AS fleet_under_load,
 			round(spread_trend_mv_per_100_cycles, 1) AS growth_in_100_cycles, weakest_cell
-		FROM vehicles WHERE ` + ofFleet + ` AND NOT retired AND coalesce(spread_rest_mv, spread_load_mv) IS NOT NULL
+		FROM pack_spreads WHERE ` + ofFleet + `
 		ORDER BY spread_stands_out DESC, spread_rest_mv DESC, spread_load_mv DESC LIMIT 100`},
 	{"Vehicles with no range", "What each is waiting for, or what to mend. The first 100.", rows, 10, 9, `
 		SELECT cell_id, status, reason FROM forecasts WHERE ` + ofFleet + ` AND use = 'field' AND median IS NULL ORDER BY status, cell_id LIMIT 100`},
@@ -111,5 +111,5 @@ var healthPanels = []panel{
 	{"Latest refusals", "The newest 100.", rows, 10, 9, `
 		SELECT time, cell_id, code, reason FROM refusals WHERE ` + ofFleet + ` AND $__timeFilter(time) ORDER BY time DESC LIMIT 100`},
 	{"Silent cells", "Living cells on a cycler with no report for longer than silent_minutes, the oldest 100.", rows, 6, 9, `
-		SELECT cell_id, cycle, last_seen FROM cell_summary WHERE ` + ofFleet + ` AND silent ORDER BY last_seen LIMIT 100`},
+		SELECT cell_id, cycle, last_seen FROM silent_cells WHERE ` + ofFleet + ` ORDER BY last_seen LIMIT 100`},
 }

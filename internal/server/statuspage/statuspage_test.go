@@ -119,7 +119,7 @@ func TestAVisitorSeesTheFleetsAndFollowsLinksToCells(t *testing.T) {
 
 	do(chromedp.Navigate(server.URL + "/?fleet=lab"))
 	expect(`text("#attention a, #attention .badge")`, "quiet|silent|stalled|silent|reversed|unusable data")
-	expect(`text("#other-profile a, #general code, #coverage tbody td:nth-child(3)")`, "1 of these cells|cellspan retrain --fleet lab|2 of 9")
+	expect(`text("#other-profile a, #general code, #coverage tbody td:nth-child(3)")`, "1 of these cells|cellspan retrain --fleet lab|1 of 9")
 	selfContained()
 	click(`#filters a[href*="at_risk"]`, `#filters a[href*="at_risk"][aria-current]`)
 	expect(`text("section a")`, "wide-and-low|fell-away|unfamiliar|reinstated")

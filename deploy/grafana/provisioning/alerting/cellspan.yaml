@@ -115,7 +115,7 @@ groups:
         pluginVersion: 4.23.4
         queryType: table
         rawSql: |-
-          SELECT fleet, cell_id, toFloat64(assumeNotNull(required_life - cycle_life)) AS value FROM cell_summary WHERE ended AND cycle_life < required_life AND NOT retired
+          SELECT fleet, cell_id, toFloat64(assumeNotNull(required_life - cycle_life)) AS value FROM ended_cells WHERE cycle_life < required_life AND NOT retired
           ORDER BY cycle_life / required_life, fleet, cell_id LIMIT assumeNotNull((SELECT any(max_cell_alerts) FROM settings))
         refId: A
       refId: A
@@ -162,7 +162,7 @@ groups:
         pluginVersion: 4.23.4
         queryType: table
         rawSql: |-
-          SELECT fleet, cell_id, toFloat64(assumeNotNull(dateDiff('second', last_seen, now()) / 60)) AS value FROM cell_summary WHERE silent AND state = 'closed'
+          SELECT fleet, cell_id, toFloat64(assumeNotNull(dateDiff('second', last_seen, now()) / 60)) AS value FROM silent_cells WHERE state = 'closed'
           ORDER BY last_seen DESC, fleet, cell_id LIMIT assumeNotNull((SELECT any(max_cell_alerts) FROM settings))
         refId: A
       refId: A
@@ -255,7 +255,7 @@ groups:
         pluginVersion: 4.23.4
         queryType: table
         rawSql: |-
-          SELECT fleet, cell_id, toFloat64(assumeNotNull(greatest(ifNull(spread_rest_mv, 0), ifNull(spread_load_mv, 0)))) AS value FROM vehicles WHERE spread_stands_out
+          SELECT fleet, cell_id, toFloat64(assumeNotNull(greatest(ifNull(spread_rest_mv, 0), ifNull(spread_load_mv, 0)))) AS value FROM pack_spreads WHERE spread_stands_out
           ORDER BY value DESC, fleet, cell_id LIMIT assumeNotNull((SELECT any(max_cell_alerts) FROM settings))
         refId: A
       refId: A
@@ -348,10 +348,10 @@ groups:
         queryType: table
         rawSql: |-
           SELECT rule, value FROM (
-          SELECT 'CellEndedShort' AS rule, toFloat64(count()) AS value FROM cell_summary WHERE ended AND cycle_life < required_life AND NOT retired
-          UNION ALL SELECT 'CellSilent' AS rule, toFloat64(count()) AS value FROM cell_summary WHERE silent AND state = 'closed'
+          SELECT 'CellEndedShort' AS rule, toFloat64(count()) AS value FROM ended_cells WHERE cycle_life < required_life AND NOT retired
+          UNION ALL SELECT 'CellSilent' AS rule, toFloat64(count()) AS value FROM silent_cells WHERE state = 'closed'
           UNION ALL SELECT 'CellDataUnusable' AS rule, toFloat64(count()) AS value FROM unusable_cells
-          UNION ALL SELECT 'PackSpreadStandsOut' AS rule, toFloat64(count()) AS value FROM vehicles WHERE spread_stands_out
+          UNION ALL SELECT 'PackSpreadStandsOut' AS rule, toFloat64(count()) AS value FROM pack_spreads WHERE spread_stands_out
           ) WHERE value > assumeNotNull((SELECT any(max_cell_alerts) FROM settings))
         refId: A
       refId: A
