@@ -57,12 +57,12 @@ func FleetProfile(ctx context.Context, js jetstream.JetStream, fleet string) (sc
 	return history.Profile, err
 }
 
-// Cells returns the ids of a fleet's cells that have stored state, in sorted order.
+// Cells returns the ids of a fleet's cells that have stored state or telemetry waiting, in sorted order.
 func Cells(ctx context.Context, js jetstream.JetStream, fleet string) ([]string, error) {
 	if err := schemas.ValidateID(fleet); err != nil {
 		return nil, fmt.Errorf("fleet: %w", err)
 	}
-	return idsOf(ctx, js, stateSubject(fleet, "*"))
+	return idsOf(ctx, js, cellSubjects(fleet, "*")...)
 }
 
 // EachHistory calls visit with the stored history of each cell of a fleet, in order of id. It passes over

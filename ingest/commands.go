@@ -50,7 +50,10 @@ func (do command) sendIfKnown(ctx context.Context, js jetstream.JetStream, fleet
 	if err := errors.Join(schemas.ValidateID(fleet), schemas.ValidateID(cell)); err != nil {
 		return err
 	}
-	_, err := findCell(ctx, js, fleet, cell)
+	known, err := idsOf(ctx, js, cellSubjects(fleet, cell)...)
+	if err == nil && len(known) == 0 {
+		err = ErrUnknownCell
+	}
 	if err == nil {
 		err = do.send(ctx, js, fleet, cell)
 	}

@@ -7,6 +7,7 @@ import (
 	"fmt"
 	"maps"
 	"math"
+	"slices"
 	"strings"
 	"sync/atomic"
 	"testing"
@@ -112,12 +113,31 @@ func TestAFleetIsDeletedWholeThoughNoWorkerRanWhenItWasAsked(t *testing.T) {
 	testkit.Must(r.js.Publish(t.Context(), schemas.TopicTelemetry.Subject("other", "a"), r.encode(capacityOnly(1, 5))))
 	r.drain()
 	stop()
+	r.send("only-waiting", capacityOnly(1, 5))
 	testkit.Check(t, Delete(t.Context(), r.js, fleet, "*"))
 	r.start(Options{})
-	r.awaitOnlyDeletions(fleet, "a", "b", "only-refused")
+	r.awaitOnlyDeletions(fleet, "a", "b", "only-refused", "only-waiting")
 	if left := r.subjects(deletingKey); len(left) > 0 || len(testkit.Must(Cells(t.Context(), r.js, "other"))) != 1 {
 		t.Errorf("the request is still there (%v), or another fleet is not", left)
 	}
+}
+
+func TestACellIsKnownOnceTheBrokerHasItsTelemetry(t *testing.T) {
+	t.Parallel()
+	r := newRig(t, Layout{})
+	r.send("retired", capacityOnly(1, 5))
+	r.send("doomed", capacityOnly(1, 5))
+	if cells := testkit.Must(Cells(t.Context(), r.js, fleet)); !slices.Equal(cells, []string{"doomed", "retired"}) {
+		t.Errorf("the fleet has %v", cells)
+	}
+	if err := Retire(t.Context(), r.js, fleet, "mistyped"); !errors.Is(err, ErrUnknownCell) {
+		t.Errorf("retiring an unknown cell: %v", err)
+	}
+	testkit.Check(t, Retire(t.Context(), r.js, fleet, "retired"))
+	testkit.Check(t, Delete(t.Context(), r.js, fleet, "doomed"))
+	r.start(Options{})
+	r.awaitChange("retired", schemas.ChangeRetired)
+	r.awaitOnlyDeletions("doomed", "doomed")
 }
 
 func TestARetiredCellKeepsItsWindowUntilItsIDIsUsedAgain(t *testing.T) {

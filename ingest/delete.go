@@ -35,7 +35,7 @@ func Stored(ctx context.Context, js jetstream.JetStream, fleet, cell string) ([]
 	if err := schemas.ValidateID(cell); err != nil && cell != "*" {
 		return nil, err
 	}
-	filters := []string{stateSubject(fleet, cell)}
+	filters := cellSubjects(fleet, cell)
 	for _, topic := range erasable {
 		filters = append(filters, topic.Subject(fleet, cell))
 	}

@@ -44,7 +44,7 @@ func readLayout(ctx context.Context, js jetstream.JetStream) (shards.Layout, err
 // streamFor returns the plain name of the stream that keeps a subject.
 func streamFor(subject string) string {
 	for prefix, name := range map[string]string{
-		statePrefix: stateStream, string(schemas.TopicProgress): schemas.StreamProgress, string(schemas.TopicForecasts): schemas.StreamForecasts,
+		partitionPrefix: schemas.StreamTelemetry, statePrefix: stateStream, string(schemas.TopicProgress): schemas.StreamProgress, string(schemas.TopicForecasts): schemas.StreamForecasts,
 		string(refused.Topic): refused.Stream, "$KV." + cursorBucket: cursorStream,
 	} {
 		if strings.HasPrefix(subject, prefix) {
@@ -84,6 +84,12 @@ func eachShard(ctx context.Context, js jetstream.JetStream, filter string, visit
 
 // stateSubject matches a cell's records, in whichever partition they are.
 func stateSubject(fleet, cell string) string { return statePrefix + "*." + fleet + "." + cell }
+
+// cellSubjects match a cell's telemetry that is still waiting, and its records. Look in that order: a message leaves
+// its stream only once it is in the state.
+func cellSubjects(fleet, cell string) []string {
+	return []string{partitionPrefix + "*.telemetry." + fleet + "." + cell, stateSubject(fleet, cell)}
+}
 
 // findCell returns the id of the cell that matches a pattern and was written last.
 func findCell(ctx context.Context, js jetstream.JetStream, fleet, cell string) (string, error) {
