@@ -47,7 +47,7 @@ func (l lessons) end(threshold float64) (age float64, censored bool) {
 	if own && l.life > 0 {
 		return l.life, false
 	}
-	if age, fell := l.curve.fallsThrough(threshold); fell && !(own && l.alive) {
+	if age, fell := l.curve.fallsThrough(threshold); fell && (!own || !l.alive) {
 		return age, false
 	}
 	// A test is stopped because the cell is nearly spent, so such a cell is not like others that were still alive.
