@@ -72,8 +72,9 @@ func findFault(p schemas.Profile, cycles, ended []discharge, points []CapacityPo
 			return f
 		}
 	}
-	if all(recent, func(d discharge) bool { return d.capacity >= scaleLimit*p.NominalCapacityAh }) {
-		return scaleFault(p, recent[0])
+	tooLarge := func(d discharge) bool { return d.capacity >= scaleLimit*p.NominalCapacityAh }
+	if i := slices.IndexFunc(recent, tooLarge); i >= 0 && (len(points) == 0 || all(recent, tooLarge)) {
+		return scaleFault(p, recent[i])
 	}
 	if len(points) == 0 && len(ended) >= leastPoints {
 		return methodFault(p, ended)

@@ -311,6 +311,12 @@ func TestWrongWiringIsToldWithinThreeCyclesAndClearsWhenMended(t *testing.T) {
 	}
 }
 
+func TestMilliampsAreToldThoughTheLastCycleIsCutShort(t *testing.T) {
+	all := edited(samples(1, 4)[:len(samples(1, 3))+20], func(s *schemas.Sample) { s.CurrentA *= 1000 })
+	all[len(all)-1].CycleEnd = true
+	wantFlag(t, stream(all).Status(0).Capacities.Flags, schemas.FlagCurrentUnit)
+}
+
 func TestSoundDataNeverShowsAFaultNorAnUnfinishedDischarge(t *testing.T) {
 	for _, all := range [][]schemas.Sample{samples(1, 4), edited(samples(1, 4), unnumber)} {
 		w := windowing.New(profile)

@@ -14,7 +14,7 @@ import (
 type inputFlags struct {
 	profileFlags
 
-	Column      []string `group:"Reading files" sep:"none" placeholder:"ROLE=NAME" help:"The column that holds time, date, voltage, current, cycle, state, temperature or resistance, or a vehicle's soc, odometer, pack-voltage, min-cell-voltage, max-cell-voltage or cell-voltages (a pattern such as V*). NAME may be none. Repeat it for each."`
+	Column      []string `group:"Reading files" sep:"none" placeholder:"ROLE=NAME" help:"The column that holds time, date, voltage, current, cycle, step, step-time, state, temperature, resistance, charge-capacity, discharge-capacity or capacity, or a vehicle's soc, odometer, pack-voltage, min-cell-voltage, max-cell-voltage or cell-voltages (a pattern such as V*). NAME may be none, or a number from 1. Repeat it for each."`
 	Unit        []string `group:"Reading files" placeholder:"ROLE=UNIT" help:"A column's unit, such as current=mA or time=ms. Repeat it for each."`
 	CurrentSign string   `group:"Reading files" default:"auto" enum:"auto,charge-positive,discharge-positive" help:"Which way positive current flows: auto, charge-positive or discharge-positive."`
 	TimeFormat  string   `group:"Reading files" placeholder:"PATTERN" help:"How dates are written, such as MDDhhmmss, YYYYMMDDhhmmss or %d.%m.%Y %H:%M:%S; or unix, unix-ms, unix-us, unix-ns, excel or elapsed."`
