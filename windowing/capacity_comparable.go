@@ -96,10 +96,11 @@ const maxTestKinds = 32
 
 func (k *testKind) takes(d measurement, margin float64) bool {
 	last := &k.latest
-	if math.Abs(math.Abs(d.current)-math.Abs(last.current)) > currentTolerance*math.Abs(last.current) { // false of NaN
+	if off, most := d.current-last.current, currentTolerance*last.current; off > most || -off > most { // false of NaN
 		return false
 	}
-	sameEnds := (d.findings^last.findings)&foundPartialCharge == 0 && !(math.Abs(d.minVoltage-last.minVoltage) > margin && (d.findings|last.findings)&foundCoarse == 0)
+	otherEnd := (d.minVoltage-last.minVoltage > margin || last.minVoltage-d.minVoltage > margin) && (d.findings|last.findings)&foundCoarse == 0
+	sameEnds := (d.findings^last.findings)&foundPartialCharge == 0 && !otherEnd
 	return sameEnds || math.Abs(d.capacity-last.capacity) <= earlyStopTolerance*last.capacity
 }
 
@@ -120,7 +121,7 @@ func findComparable(p schemas.Profile, cycles []discharge) comparables {
 	)
 	for i := range cycles {
 		c := &cycles[i]
-		d := measurement{c.under(fullV), c.capacity, c.current, c.minVoltage}
+		d := measurement{c.under(fullV), c.capacity, math.Abs(c.current), c.minVoltage}
 		kindOf[i] = -1
 		if seen |= d.findings; d.findings&foundUnusable != 0 || math.IsNaN(d.capacity) {
 			continue

@@ -23,8 +23,8 @@ func reduce(p schemas.Profile, cycle int, samples []schemas.Sample, curves bool)
 
 	s := readSignals(samples)
 	defer s.release()
-	if n := len(s.resistance); n > 0 {
-		d.ResistanceOhm = new(shortestDecimal(s.resistance[n-1].x))
+	if len(s.resistance) > 0 {
+		d.ResistanceOhm = new(shortestDecimal(s.lastResistance()))
 	}
 	if len(s.current) == 0 {
 		s.flag(schemas.FlagNoCurrent)

@@ -33,6 +33,17 @@ func (s series) betweenSpikes(i int) bool {
 		max(math.Abs(s[i].x-s[i-2].x), math.Abs(s[i].x-s[i+2].x)) < s.currentSpike(i)/2
 }
 
+// lastResistance returns the cycle's last resistance, unless that is a lone step away from two that agree.
+func (s *signals) lastResistance() float64 {
+	const tolerance = 0.1 // more than a cell's changes in a cycle
+	r, n := s.resistance, len(s.resistance)
+	if n > 2 && math.Abs(r[n-1].x/r[n-2].x-1) > tolerance && math.Abs(r[n-2].x/r[n-3].x-1) < tolerance/10 {
+		s.flag(schemas.FlagSpike)
+		return r[n-2].x
+	}
+	return r[n-1].x
+}
+
 // dropCurrentSpikes removes lone spikes. Where they are many they are the load itself, and stay.
 func (s *signals) dropCurrentSpikes() {
 	all := s.current

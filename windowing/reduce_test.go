@@ -201,6 +201,12 @@ func TestTheGapBeforeARestsLateFirstRowIsNoDischarge(t *testing.T) {
 	wantNear(t, "capacity", reduce(lfp, 1, slices.Delete(samples, end, end+12), false).DischargeCapacityAh, 1, 1e-5)
 }
 
+func TestALoneLastResistanceIsASpike(t *testing.T) {
+	samples := logLegs(5, fullCharge, fullDischarge)
+	samples[3].ResistanceOhm, samples[4].ResistanceOhm, samples[9].ResistanceOhm = 0.0167, 0.0167, 15
+	wantNear(t, "resistance", reduce(lfp, 1, samples, false).ResistanceOhm, 0.0167, 0)
+}
+
 func TestASensorsOffsetAtRestIsNotADischarge(t *testing.T) {
 	d := reduce(lfp, 1, logLegs(10, fullCharge, leg{86400, -0.005, 3.55, 3.35}, fullDischarge), false)
 	wantNear(t, "capacity", d.DischargeCapacityAh, 1, 1e-4)
