@@ -95,11 +95,19 @@ func (s *changeSet) flush(prepare func(*change) error, store func([]*change) err
 	return nil
 }
 
+// journalSize is the size of a cell's journal, with what the present round has added.
+func (c *cell) journalSize() uint64 {
+	if c.change == nil {
+		return c.journalBytes
+	}
+	return c.journalBytes + uint64(len(c.change.journal))
+}
+
 // checkpoint stores every change: as a snapshot if the cell's journal has grown long, or if it has none yet.
 func (p *partition) checkpoint(ctx context.Context) error {
 	return p.changes.flush(func(ch *change) (err error) {
 		c := ch.cell
-		long := c.journalBytes+uint64(len(ch.journal)) > max(minJournalBytes, journalFactor*c.snapshotBytes)
+		long := c.journalSize() > max(minJournalBytes, journalFactor*c.snapshotBytes)
 		if ch.window == nil && c.stage != stageDamaged && c.stage != stageDeleted && (c.base == 0 || long) {
 			ch.window, err = p.window(ctx, c)
 		}

@@ -86,7 +86,7 @@ func (p *partition) review(ctx context.Context, c *cell) (r review, err error) {
 		p.notify(c, codeTooManySamples, fmt.Sprintf("%d samples were left out of a cycle that already has %d", excess, schemas.MaxSamplesPerCycle))
 	}
 	// A closed window lasts for years, and while it is at hand a snapshot costs little.
-	if c.stage == stageClosed && c.journalBytes > max(c.snapshotBytes/2, minClosedJournalBytes) {
+	if c.stage == stageClosed && c.journalSize() > max(c.snapshotBytes/4, minClosedJournalBytes) {
 		p.changes.touch(c).window = window
 	}
 	progress := progressOf(r)
