@@ -25,7 +25,7 @@ var updateFixture = flag.Bool("write-state-fixture", false, "write the fixture o
 
 func (r rig) records(cell string) []*jetstream.RawStreamMsg {
 	r.t.Helper()
-	records, err := readRecords(r.t.Context(), r.js, stateStream, statePrefix+"*."+fleet+"."+cell, 0)
+	records, err := readRecords(r.t.Context(), r.js, stateStream, statePrefix+"*."+fleet+"."+cell, 0, readBatch)
 	testkit.Check(r.t, err)
 	return records
 }

@@ -47,7 +47,7 @@ func ReadHistory(ctx context.Context, js jetstream.JetStream, fleet, cell string
 	// A worker may replace the records with a snapshot while they are read, which looks like damage once.
 	for range 3 {
 		var records []*jetstream.RawStreamMsg
-		if records, err = readRecords(ctx, js, stream, subject, 0); err != nil {
+		if records, err = readRecords(ctx, js, stream, subject, 0, readBatch); err != nil {
 			break
 		}
 		if len(records) == 0 || isDeleted(records[len(records)-1]) {
@@ -72,7 +72,7 @@ func (s *stateLog) load(ctx context.Context, c *cell) (*windowing.Window, int, e
 	var doubt error
 	// Any replica may answer, and one that lags, or that takes a snapshot meanwhile, is not damage.
 	for wait := 10 * time.Millisecond; wait < time.Second; wait *= 3 {
-		records, err := readRecords(ctx, s.js, s.name, c.subject, c.seq)
+		records, err := readRecords(ctx, s.js, s.name, c.subject, c.seq, int(min(c.record-c.base+1, readBatch)))
 		if err != nil {
 			return nil, 0, err
 		}
@@ -142,9 +142,13 @@ func (s *stateLog) lastRecord(ctx context.Context, filter string) (uint64, error
 	return answer.Message.Seq, nil
 }
 
-// readRecords returns the records of a subject. It stops at sequence last, or at the end if that is 0.
-func readRecords(ctx context.Context, js jetstream.JetStream, stream, subject string, last uint64) ([]*jetstream.RawStreamMsg, error) {
-	const batch, batchBytes = 4096, 4 << 20
+// readBatch is the most records that are asked for at once. They must fit in the connection's SyncQueueLen.
+const readBatch = 256
+
+// readRecords returns the records of a subject. It stops at sequence last, or at the end if that is 0. A batch of
+// no more than there are spares the broker a search of the rest of the stream.
+func readRecords(ctx context.Context, js jetstream.JetStream, stream, subject string, last uint64, batch int) ([]*jetstream.RawStreamMsg, error) {
+	const batchBytes = 4 << 20
 	var records []*jetstream.RawStreamMsg
 	for next := uint64(1); last == 0 || next <= last; {
 		found, err := jetstreamext.GetBatch(ctx, js, stream, batch,

@@ -50,6 +50,7 @@ func persistent() []nats.Option {
 		nats.IgnoreAuthErrorAbort(), // a server may come back before its users do
 		nats.Timeout(10 * time.Second),
 		nats.PingInterval(20 * time.Second),
+		nats.SyncQueueLen(1024), // each load of a window makes such a queue, and the default one takes 512 kB
 	}
 }
 

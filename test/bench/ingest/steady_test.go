@@ -22,11 +22,11 @@ const steadyCells = 2000
 
 // BenchmarkSteadyState has each cell of a fleet send one cycle, in random order, and waits until every one has
 // been reviewed. Their ages are spread from 0 to 1,000 cycles, and their state is over 20 times the cache. The peer
-// is a fleet of cells at cycle 10 whose windows are all cached. Reviews wait for seconds on purpose, so the measure
+// is a fleet of cells at cycle 30 whose windows are all cached. Reviews wait for seconds on purpose, so the measure
 // is processor time, that of the broker and the worker together.
 func BenchmarkSteadyState(b *testing.B) {
 	const cacheMB = 2
-	young, _ := steadyCost(b, func(int) int { return 10 }, 4096)
+	young, _ := steadyCost(b, func(int) int { return 30 }, 4096)
 	aged, stateBytes := steadyCost(b, func(i int) int { return 5 + i*1000/distinctCells }, cacheMB)
 	if stateBytes < 20*cacheMB*megabyte {
 		b.Fatalf("the state has only %d bytes", stateBytes)
