@@ -17,7 +17,7 @@ const (
 	minClosedJournalBytes = 8 << 10
 	// longRead is how many records a window may take to load before they are replaced with a snapshot.
 	// For the broker, each may mean reading a whole block of the stream.
-	longRead = 32
+	longRead = 5
 	// inFlightBytes bounds the state that one partition has on its way to the stream.
 	inFlightBytes = 1 << 20
 )

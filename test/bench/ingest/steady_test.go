@@ -55,7 +55,7 @@ func steadyCost(b *testing.B, ageOf func(distinct int) int, cacheMB int) (cpu fl
 	w.AwaitReady()
 
 	// The first pass fills the cache, and scatters each cell's records as time would.
-	const warming, timed = 1, 2
+	const warming, timed = 2, 2
 	used, rng := k.CPU(), rand.New(rand.NewPCG(1, 1))
 	for pass := 1; pass <= warming+timed; pass++ {
 		if pass == warming+1 {
