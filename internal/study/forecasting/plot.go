@@ -5,6 +5,7 @@ import (
 	"fmt"
 	"image/color"
 	"io"
+	"math"
 	"slices"
 
 	"gonum.org/v1/plot"
@@ -74,12 +75,18 @@ type panel struct {
 	err error
 }
 
-// plainTicks writes 500 where the library would write 500.00.
-var plainTicks = plot.TickerFunc(func(low, high float64) []plot.Tick {
-	ticks := plot.DefaultTicks{}.Ticks(low, high)
-	for i, tick := range ticks {
-		if !tick.IsMinor() {
-			ticks[i].Label = fmt.Sprintf("%.7g", tick.Value)
+// plainTicks labels a few round values. The library may label only two, and writes 500 as 500.00.
+var plainTicks = plot.TickerFunc(func(low, high float64) (ticks []plot.Tick) {
+	const most = 7
+	step := math.Pow(10, math.Floor(math.Log10((high-low)/most)))
+	for _, factor := range []float64{2, 2.5, 2} {
+		if (high-low)/step > most {
+			step *= factor
+		}
+	}
+	for i := range most + 1 {
+		if v := (math.Ceil(low/step) + float64(i)) * step; v <= high {
+			ticks = append(ticks, plot.Tick{Value: v, Label: fmt.Sprintf("%.7g", v)})
 		}
 	}
 	return ticks
