@@ -7,6 +7,8 @@ import (
 	"math"
 	"time"
 
+	"github.com/nats-io/nats.go/jetstream"
+
 	"github.com/cellspan/cellspan/features"
 	"github.com/cellspan/cellspan/schemas"
 	"github.com/cellspan/cellspan/windowing"
@@ -59,7 +61,11 @@ func (p *partition) postForecast(r *review, f schemas.Forecast) error {
 		return err
 	}
 	f.Revision, r.forecast = c.forecast.revision, f.Status
-	return post(&p.outbox, schemas.TopicForecasts.Subject(c.fleet, c.id), c.messageID(c.forecast), f)
+	err := post(&p.outbox, schemas.TopicForecasts.Subject(c.fleet, c.id), c.messageID(c.forecast), f)
+	if err == nil && f.Revision%forecastsKept == 0 {
+		p.outbox.last().Header.Set(jetstream.MsgRollup, jetstream.MsgRollupSubject)
+	}
+	return err
 }
 
 // closeWindow puts the answers off until stragglers have had their time.
@@ -108,7 +114,7 @@ func (p *partition) predict(ctx context.Context, r *review, history windowing.Hi
 	if err := post(&p.outbox, schemas.TopicPredictions.Subject(c.fleet, c.id), c.messageID(c.prediction), result); err != nil {
 		return err
 	}
-	p.traceResult(ctx, c, started, p.outbox.messages[len(p.outbox.messages)-1])
+	p.traceResult(ctx, c, started, p.outbox.last())
 	return nil
 }
 

@@ -89,6 +89,7 @@ func (p *partition) applyTelemetry(c *cell, name string, m *delivery) {
 
 	wait, urgent := c.track(&p.decoded, p.Profile(c.fleet), m.stored, now)
 	c.hold(m)
+	c.lastSeen = c.appliedAt
 	p.schedule.by(c, now.Add(wait), urgent)
 	if parent := traceParent(m.Headers()); parent != "" {
 		p.traceMessage(c, parent, urgent)
@@ -105,6 +106,7 @@ func (p *partition) applyCommand(c *cell, name string, do command, m *delivery) 
 	switch do {
 	case commandReset:
 		p.restart(c, stageOpen, m.stored)
+		c.lastSeen = max(c.appliedAt, c.resetAt)
 	case commandRetire, commandReinstate:
 		c.retired = do == commandRetire
 		c.changeOwed |= owesRetirement
@@ -113,7 +115,7 @@ func (p *partition) applyCommand(c *cell, name string, do command, m *delivery) 
 		c.changeOwed |= owesWithdrawal
 	case commandDelete:
 		p.discardWindow(c, stageDeleted)
-		c.head = head{stage: stageDeleted, applied: c.applied, lastSeen: c.lastSeen, record: c.record, changeOwed: owesErasure}
+		c.head = head{stage: stageDeleted, applied: c.applied, appliedAt: c.appliedAt, record: c.record, changeOwed: owesErasure}
 		p.outbox.refusals = slices.DeleteFunc(p.outbox.refusals, func(r refusal) bool { return r.Fleet == c.fleet && r.CellID == c.id })
 		p.sweeper.deleted = append(p.sweeper.deleted, c)
 	default:
@@ -131,8 +133,8 @@ func (p *partition) restart(c *cell, to stage, at time.Time) {
 		owed |= owesRetirement // the id is another cell's now
 	}
 	c.head = head{
-		stage: to, applied: c.applied, lastSeen: c.lastSeen, resetAt: at.UnixMicro(), createdAt: c.createdAt, record: c.record,
-		prediction: c.prediction, forecast: c.forecast, changeOwed: owed, version: c.version,
+		stage: to, applied: c.applied, appliedAt: c.appliedAt, lastSeen: c.lastSeen, resetAt: at.UnixMicro(), createdAt: c.createdAt,
+		record: c.record, prediction: c.prediction, forecast: c.forecast, changeOwed: owed, version: c.version,
 	}
 	p.schedule.urgently(c, time.Now())
 }

@@ -2,6 +2,7 @@ package ingest
 
 import (
 	"context"
+	"encoding/json"
 	"errors"
 	"fmt"
 
@@ -43,8 +44,30 @@ func Reinstate(ctx context.Context, js jetstream.JetStream, fleet, cell string) 
 
 // Withdraw takes back a cell's end of life, observed or imported. An end at the same age is not recorded again.
 func Withdraw(ctx context.Context, js jetstream.JetStream, fleet, cell string) error {
-	return commandWithdraw.sendIfKnown(ctx, js, fleet, cell)
+	if err := errors.Join(schemas.ValidateID(fleet), schemas.ValidateID(cell)); err != nil {
+		return err
+	}
+	ended, err := idsOf(ctx, js, schemas.TopicOutcomes.Subject(fleet, cell))
+	if err == nil && len(ended) == 0 {
+		err = fmt.Errorf("cell %s of fleet %s: %w", cell, fleet, errNoOutcome)
+	}
+	if err != nil {
+		return err
+	}
+	if err = commandWithdraw.sendIfKnown(ctx, js, fleet, cell); !errors.Is(err, ErrUnknownCell) {
+		return err
+	}
+	// The life was imported for an id that has sent nothing, so no worker would speak for it.
+	change, err := json.Marshal(schemas.Change{Fleet: fleet, CellID: cell, Kind: schemas.ChangeWithdrawn, Reason: withdrawnByOperator})
+	if err == nil {
+		_, err = js.Publish(ctx, schemas.TopicChanges.Subject(fleet, cell), change)
+	}
+	return err
 }
+
+const withdrawnByOperator = "an operator withdrew it"
+
+var errNoOutcome = errors.New("it has no recorded end of life")
 
 func (do command) sendIfKnown(ctx context.Context, js jetstream.JetStream, fleet, cell string) error {
 	if err := errors.Join(schemas.ValidateID(fleet), schemas.ValidateID(cell)); err != nil {

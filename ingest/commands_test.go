@@ -7,6 +7,8 @@ import (
 	"fmt"
 	"maps"
 	"math"
+	"os"
+	"path/filepath"
 	"slices"
 	"strings"
 	"sync/atomic"
@@ -16,7 +18,9 @@ import (
 	"github.com/nats-io/nats.go/jetstream"
 
 	"github.com/cellspan/cellspan/internal/base/refused"
+	"github.com/cellspan/cellspan/internal/server/broker"
 	"github.com/cellspan/cellspan/internal/testkit"
+	"github.com/cellspan/cellspan/internal/testkit/brokertest"
 	"github.com/cellspan/cellspan/predictor"
 	"github.com/cellspan/cellspan/predictor/forecast"
 	"github.com/cellspan/cellspan/schemas"
@@ -254,7 +258,7 @@ func TestRetentionDropsWhatIsOldAndKeepsEachCellsLastWord(t *testing.T) {
 	}
 }
 
-func TestAForecastFollowsACellFromItsFirstPointsToItsEndAndTheStreamKeepsFew(t *testing.T) {
+func TestAForecastFollowsACellFromItsFirstPointsToItsEnd(t *testing.T) {
 	t.Parallel()
 	r := newRig(t, Layout{})
 	r.start(Options{})
@@ -274,11 +278,57 @@ func TestAForecastFollowsACellFromItsFirstPointsToItsEndAndTheStreamKeepsFew(t *
 		}
 		revision = got.Revision
 	}
-	subject := schemas.TopicForecasts.Subject(fleet, "c")
-	for range 3 * forecastsKept {
-		testkit.Must(r.js.Publish(t.Context(), subject, []byte("{}")))
+}
+
+// The broker finds out anew what its streams hold when it has no index of them, as after a crash.
+func TestACellHasFewForecastsAndOnceItIsDeletedNoneComesBack(t *testing.T) {
+	t.Parallel()
+	dir := t.TempDir()
+	server, js := brokertest.StartWith(t, broker.ServerOptions{DataDir: dir})
+	r, subject := rig{t, js}, schemas.TopicForecasts.Subject(fleet, "doomed")
+	testkit.Check(t, Setup(t.Context(), js, Layout{Partitions: 1}))
+	stop := r.start(Options{})
+	r.send("spared", fading(1, 5))
+	await(r, schemas.TopicForecasts, "spared", func(schemas.Forecast) bool { return true })
+	for cycle := 1; cycle <= forecastsKept+2; cycle++ {
+		r.send("doomed", fading(cycle, cycle))
+		testkit.Check(t, Reinstate(t.Context(), js, fleet, "doomed")) // a command has the cell reviewed at once
+		await(r, schemas.TopicForecasts, "doomed", func(f schemas.Forecast) bool { return f.Cycle == float64(cycle) })
 	}
-	if kept := r.subjects(subject)[subject]; kept != forecastsKept {
+	if kept := r.subjects(subject)[subject]; kept > forecastsKept {
 		t.Errorf("the stream keeps %d forecasts of one cell", kept)
 	}
+	testkit.Check(t, Delete(t.Context(), js, fleet, "doomed"))
+	r.awaitOnlyDeletions("doomed", "doomed")
+	stop()
+	server.Stop()
+	indexes := testkit.Must(filepath.Glob(filepath.Join(dir, "jetstream/*/streams/*/msgs/index.db")))
+	if len(indexes) == 0 {
+		t.Fatal("the server wrote no index")
+	}
+	for _, index := range indexes {
+		testkit.Check(t, os.Remove(index))
+	}
+	_, r.js = brokertest.StartWith(t, broker.ServerOptions{DataDir: dir})
+	if left := r.subjects("doomed"); len(left) != 1 {
+		t.Errorf("the streams hold %v", left)
+	}
+}
+
+func TestACommandIsNoSignOfLifeAndOnlyARecordedLifeCanBeWithdrawn(t *testing.T) {
+	t.Parallel()
+	r := newRig(t, Layout{})
+	r.start(Options{})
+	r.send("c", fading(1, 5))
+	before := await(r, schemas.TopicProgress, "c", func(p schemas.Progress) bool { return p.Cycle == 5 })
+	testkit.Check(t, Reinstate(t.Context(), r.js, fleet, "c"))
+	if after := await(r, schemas.TopicProgress, "c", func(p schemas.Progress) bool { return p.Version > before.Version }); !after.LastSeen.Equal(before.LastSeen) {
+		t.Errorf("it was last seen at %v, and now at %v", before.LastSeen, after.LastSeen)
+	}
+	if err := Withdraw(t.Context(), r.js, fleet, "c"); !errors.Is(err, errNoOutcome) {
+		t.Errorf("withdrawing from a living cell: %v", err)
+	}
+	testkit.Must(r.js.Publish(t.Context(), schemas.TopicOutcomes.Subject(fleet, "mistyped"), []byte(`{"cycle_life": 400}`)))
+	testkit.Check(t, Withdraw(t.Context(), r.js, fleet, "mistyped"))
+	r.awaitChange("mistyped", schemas.ChangeWithdrawn)
 }

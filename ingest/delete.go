@@ -2,7 +2,7 @@ package ingest
 
 import (
 	"context"
-	"encoding/base64"
+	"crypto/rand"
 	"fmt"
 	"slices"
 
@@ -24,7 +24,8 @@ var erasable = []schemas.Topic{
 	schemas.TopicPredictions, schemas.TopicForecasts, schemas.TopicOutcomes, schemas.TopicProgress, schemas.TopicRejected, refused.Topic,
 }
 
-// deletingKey starts the keys, among the cursors, of fleets whose cells are yet to be sent their deletions.
+// deletingKey starts the keys, among the cursors, of fleets whose cells are yet to be sent their deletions. Each is
+// written once, for the reason given at forecastsKept.
 const deletingKey = "deleting."
 
 // Stored returns the ids that match cell, which may be "*", of which any stream holds anything but a deletion.
@@ -56,7 +57,7 @@ func Delete(ctx context.Context, js jetstream.JetStream, fleet, cell string) err
 	}
 	requests, err := js.KeyValue(ctx, cursorBucket)
 	if err == nil {
-		_, err = requests.PutString(ctx, deletingKey+base64.RawURLEncoding.EncodeToString([]byte(fleet)), fleet)
+		_, err = requests.PutString(ctx, deletingKey+rand.Text(), fleet)
 	}
 	return err
 }

@@ -10,8 +10,10 @@ import (
 type head struct {
 	stage stage
 
-	// The last telemetry message that the state holds: its sequence, and the broker's Unix microseconds.
-	applied  uint64
+	// The last message of the telemetry stream that the state holds: its sequence, and the broker's Unix microseconds.
+	applied   uint64
+	appliedAt int64
+	// lastSeen is the time of the last telemetry or reset. Other commands are no sign of life.
 	lastSeen int64
 	resetAt  int64
 	// createdAt tells the cell from a deleted one that had its id.
@@ -79,10 +81,10 @@ func (h *head) hasWindow() bool { return h.stage == stageOpen || h.stage == stag
 // holds reports whether the state already has a message. The time tells an old message from one that
 // has its sequence because the stream was made anew.
 func (h *head) holds(m *delivery) bool {
-	return m.seq <= h.applied && m.stored.UnixMicro() <= h.lastSeen
+	return m.seq <= h.applied && m.stored.UnixMicro() <= h.appliedAt
 }
 
 // hold records that the state has a message.
 func (h *head) hold(m *delivery) {
-	h.applied, h.lastSeen = m.seq, max(h.lastSeen, m.stored.UnixMicro())
+	h.applied, h.appliedAt = m.seq, max(h.appliedAt, m.stored.UnixMicro())
 }

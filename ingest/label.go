@@ -42,7 +42,7 @@ func (l label) encode() string {
 	} {
 		b = binary.AppendUvarint(b, v)
 	}
-	for _, v := range [...]int64{h.lastSeen, h.resetAt, h.newest, h.due} {
+	for _, v := range [...]int64{h.appliedAt, h.resetAt, h.newest, h.due} {
 		b = binary.AppendVarint(b, v)
 	}
 	for _, v := range [...]bool{l.snapshot, h.discharging, h.urgent, h.prediction.owed} {
@@ -54,7 +54,7 @@ func (l label) encode() string {
 	for _, v := range [...]uint64{h.forecast.revision, h.forecast.hash, uint64(h.withdrawnLife), uint64(h.changeOwed)} {
 		b = binary.AppendUvarint(b, v)
 	}
-	b = binary.AppendVarint(b, h.createdAt)
+	b = binary.AppendVarint(binary.AppendVarint(b, h.createdAt), h.appliedAt-h.lastSeen)
 	for _, v := range [...]bool{h.forecast.owed, h.retired} {
 		b = codec.AppendBool(b, v)
 	}
@@ -77,13 +77,13 @@ func decodeLabel(text string) (label, error) {
 	h.applied, h.record, h.base, h.snapshotBytes, h.journalBytes = r.Uint(), r.Uint(), r.Uint(), r.Uint(), r.Uint()
 	h.prediction.revision, h.prediction.hash, h.basis, h.version, h.reported = r.Uint(), r.Uint(), r.Uint(), r.Uint(), r.Uint()
 	h.tally = windowing.Tally{Late: r.Uint(), Excess: r.Uint()}
-	h.lastSeen, h.resetAt, h.newest, h.due = r.Int(), r.Int(), r.Int(), r.Int()
+	h.appliedAt, h.resetAt, h.newest, h.due = r.Int(), r.Int(), r.Int(), r.Int()
 	l.snapshot, h.discharging, h.urgent, h.prediction.owed = r.Bool(), r.Bool(), r.Bool(), r.Bool()
 	h.trace = string(r.Bytes())
-	if b[0] >= 2 {
+	if h.lastSeen = h.appliedAt; b[0] >= 2 {
 		h.forecast.revision, h.forecast.hash = r.Uint(), r.Uint()
 		h.withdrawnLife, h.changeOwed = r.UpTo(math.MaxInt32), changeKinds(r.UpTo(math.MaxUint8))
-		h.createdAt, h.forecast.owed, h.retired = r.Int(), r.Bool(), r.Bool()
+		h.createdAt, h.lastSeen, h.forecast.owed, h.retired = r.Int(), h.appliedAt-r.Int(), r.Bool(), r.Bool()
 	}
 	if err := r.Close(); err != nil {
 		return label{}, fmt.Errorf("a record's header: %w", err)

@@ -40,6 +40,9 @@ func post[T any](o *outbox, subject, id string, content T) error {
 	return nil
 }
 
+// last returns the message that was posted last.
+func (o *outbox) last() *nats.Msg { return o.messages[len(o.messages)-1] }
+
 // postProgress halves a report until it fits in a message.
 func (o *outbox) postProgress(progress schemas.Progress) error {
 	if len(progress.Cycles) <= cyclesPerReport {

@@ -60,7 +60,7 @@ func asID(id string) string {
 func (p *partition) notify(c *cell, code, reason string) {
 	p.outbox.refusals = append(p.outbox.refusals, refusal{Rejection: schemas.Rejection{
 		Fleet: c.fleet, CellID: c.id, Code: code, Reason: reason,
-		Subject: schemas.TopicTelemetry.Subject(c.fleet, c.id), Time: time.UnixMicro(c.lastSeen).UTC(), Sequence: c.applied,
+		Subject: schemas.TopicTelemetry.Subject(c.fleet, c.id), Time: time.UnixMicro(c.appliedAt).UTC(), Sequence: c.applied,
 	}})
 }
 

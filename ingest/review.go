@@ -52,7 +52,7 @@ func (p *partition) reviewDue(ctx context.Context) ([]review, error) {
 
 func (p *partition) review(ctx context.Context, c *cell) (r review, err error) {
 	defer contain(&err)
-	r = review{cell: c, version: max(c.version+1, uint64(c.lastSeen)), reported: c.reported, basis: c.basis, tally: c.tally}
+	r = review{cell: c, version: max(c.version+1, uint64(c.appliedAt)), reported: c.reported, basis: c.basis, tally: c.tally}
 	if c.changeOwed&owesErasure != 0 {
 		// Nothing else is said until this is through, since a crash repeats it.
 		p.changes.touch(c) // a worker that has lost the partition must fail to store before it erases
@@ -116,7 +116,7 @@ func (p *partition) postCommands(c *cell) (err error) {
 		err = p.outbox.postChange(c, schemas.ChangeReinstated, "an operator put the cell, or its id, back in service")
 	}
 	if err == nil && c.changeOwed&owesWithdrawal != 0 {
-		err = p.outbox.postChange(c, schemas.ChangeWithdrawn, "an operator withdrew it")
+		err = p.outbox.postChange(c, schemas.ChangeWithdrawn, withdrawnByOperator)
 	}
 	return err
 }

@@ -283,7 +283,7 @@ func writeFixture(t *testing.T, messages []schemas.Message) {
 
 func TestALabelKeepsEveryFieldOfAHead(t *testing.T) {
 	want := label{parts: 2, snapshot: true, checksum: 3, head: head{
-		stage: stageClosed, applied: 4, lastSeen: 5, resetAt: 6, record: 7, base: 8, snapshotBytes: 9, journalBytes: 10,
+		stage: stageClosed, applied: 4, appliedAt: 26, lastSeen: 5, resetAt: 6, record: 7, base: 8, snapshotBytes: 9, journalBytes: 10,
 		cycle: 11, newest: -12, discharging: true, due: 13, urgent: true, trace: "t",
 		prediction: published{14, 15, true}, basis: 16, life: 17, version: 18, reported: 19,
 		createdAt: 22, forecast: published{23, 24, true}, changeOwed: owesErasure, retired: true, withdrawnLife: 25,

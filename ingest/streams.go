@@ -27,6 +27,9 @@ const (
 	layoutVersion = "2"
 	keyLayout     = "cellspan.layout"
 
+	// Every forecastsKept-th forecast of a cell replaces those before it. The stream's own limit for a subject is only
+	// a backstop: the server keeps no record of what a limit removes, so after a crash that would come back, if the
+	// subject had been purged since.
 	forecastsKept = 8
 	progressKept  = 90 * 24 * time.Hour
 )
@@ -91,7 +94,8 @@ func shardStream(l shards.Layout, name string, shard int) streamSpec {
 	var topic schemas.Topic
 	switch name {
 	case schemas.StreamForecasts:
-		topic, s.Description, s.MaxMsgsPerSubject, s.share = schemas.TopicForecasts, "Each cell's last few forecasts", forecastsKept, 1.0/16
+		topic, s.Description, s.MaxMsgsPerSubject, s.share = schemas.TopicForecasts, "Each cell's last few forecasts", 8*forecastsKept, 1.0/16
+		s.AllowRollup = true
 	case schemas.StreamProgress:
 		topic, s.Description, s.MaxAge, s.share = schemas.TopicProgress, "How far each cell has come", progressKept, 1.0/8
 	default:

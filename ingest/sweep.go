@@ -55,7 +55,7 @@ func (p *partition) scheduleOutdated(now time.Time) {
 
 func (p *partition) expire(now time.Time) {
 	for _, c := range p.cells.byName {
-		if c.stage == stageOpen && !c.urgent && !c.retired && now.Sub(time.UnixMicro(c.lastSeen)) > p.ExpireAfter {
+		if c.stage == stageOpen && !c.urgent && !c.retired && now.Sub(time.UnixMicro(c.appliedAt)) > p.ExpireAfter {
 			p.Logger.Warn("window expired", "fleet", c.fleet, "cell_id", c.id, "cycle", c.cycle)
 			p.restart(c, stageExpired, now)
 		}
@@ -71,7 +71,7 @@ func (p *partition) removeDeleted(ctx context.Context) error {
 	for _, c := range p.sweeper.deleted {
 		switch {
 		case c.stage != stageDeleted || c.seq == 0 && c.change == nil: // its id is in use again, or it is gone
-		case c.changeOwed != 0 || c.change != nil || c.queue != nil || c.lastSeen > p.cursor.DoneAt.UnixMicro() || removed == most:
+		case c.changeOwed != 0 || c.change != nil || c.queue != nil || c.appliedAt > p.cursor.DoneAt.UnixMicro() || removed == most:
 			waiting = append(waiting, c)
 		default:
 			if err := p.log.remove(ctx, c); err != nil {

@@ -46,7 +46,8 @@ func (p *partition) restoreCells(ctx context.Context) error {
 		if err := lastPublished(ctx, p.js, schemas.TopicForecasts.Subject(c.fleet, c.id), &last); err != nil {
 			return err
 		}
-		c.forecast.revision, c.lastSeen = last.Revision, time.Now().UnixMicro()
+		c.forecast.revision, c.appliedAt = last.Revision, time.Now().UnixMicro()
+		c.lastSeen = c.appliedAt
 		p.setAside(c, cause)
 	}
 	return nil

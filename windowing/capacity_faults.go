@@ -104,9 +104,9 @@ func scaleFault(p schemas.Profile, d discharge) fault {
 	found, ratio := fmt.Sprintf("a cycle draws %.4g Ah where the profile says %g Ah", d.capacity, p.NominalCapacityAh), d.capacity/p.NominalCapacityAh
 	switch thousandfold := ratio > leastThousandfold && ratio < 10*leastThousandfold; {
 	case thousandfold && d.capacity/d.current > 50:
-		return fault{schemas.FlagTimeUnit, found + ": time seems to be in milliseconds, and must be in seconds"}
+		return fault{schemas.FlagTimeUnit, found + ": time seems to be in milliseconds, and must be in seconds; in a service, then reset the cell"}
 	case thousandfold:
-		return fault{schemas.FlagCurrentUnit, found + ": current seems to be in milliamps (or capacity in mAh), and must be in amperes"}
+		return fault{schemas.FlagCurrentUnit, found + ": current seems to be in milliamps (or capacity in mAh), and must be in amperes; in a service, reset the cell before you send those cycles again"}
 	}
 	return fault{schemas.FlagCapacityMismatch, found + ": set the nominal capacity, or check the units of current and time"}
 }

@@ -8,7 +8,7 @@ import (
 
 // drivingFault is what a lab fleet is told when looksLikeDriving.
 const drivingFault = "the current keeps changing, as in driving, so there are no cycles to count: " +
-	"give this fleet `use: field` (--use field) to measure capacity from its charges"
+	"give this fleet `use: field` (--use field) to measure capacity from its charges; in a service, then reset the cell"
 
 // looksLikeDriving reports whether samples, in order of time, hold a stretch of driving: half an hour or less in
 // which a discharge rose and fell again and again, to many different levels. A cycler's steps, its pulses and the

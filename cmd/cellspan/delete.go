@@ -146,18 +146,16 @@ func (c *deleteCmd) reportModels(ctx context.Context, con console, js jetstream.
 	if err != nil {
 		return err
 	}
-	if len(c.Cells) == 0 {
-		if err := models.Forget(ctx, c.Fleet); err != nil {
-			return err
-		}
+	uses, err := models.Uses(ctx)
+	if err == nil && len(c.Cells) == 0 {
+		err = models.Forget(ctx, c.Fleet)
 	}
-	ids, err := models.Stored(ctx)
 	if err != nil {
 		return err
 	}
 	holders := 0
-	for _, id := range ids {
-		model, err := models.Load(ctx, id)
+	for _, use := range uses {
+		model, err := models.Load(ctx, use.ID)
 		if err != nil {
 			return err
 		}
@@ -165,13 +163,19 @@ func (c *deleteCmd) reportModels(ctx context.Context, con console, js jetstream.
 			_, erased := slices.BinarySearch(cells, cell)
 			return !erased
 		})
-		if len(held) > 0 {
+		// A model knows its cells' ids, and not their fleet.
+		switch fleets := slices.Concat(use.InForceFor, use.KeptFor); {
+		case len(held) == 0:
+		case len(fleets) > 0 && !slices.Contains(fleets, c.Fleet):
+			_, _ = fmt.Fprintf(con.out, "model %s is fleet %s's and also knows the ids %s, which matters only if it was trained on fleet %s\n",
+				use.ID, fleets[0], strings.Join(held, ", "), c.Fleet)
+		default:
 			holders++
-			_, _ = fmt.Fprintf(con.out, "model %s still holds figures of %s\n", id, strings.Join(held, ", "))
+			_, _ = fmt.Fprintf(con.out, "model %s still holds figures of %s\n", use.ID, strings.Join(held, ", "))
 		}
 	}
 	if holders == 0 {
-		con.warnf("no published model holds their figures; model files kept elsewhere were not looked at")
+		con.warnf("no model published for this fleet holds their figures; model files kept elsewhere were not looked at")
 	} else {
 		con.warnf("to be rid of those figures, train and publish a new model, then remove the old one with cellspan unpublish")
 	}

@@ -31,7 +31,6 @@ func (f inputFlags) options(con console) (dataset.Options, error) {
 	if err != nil {
 		return dataset.Options{}, err
 	}
-	given := func(value string) string { return strings.TrimPrefix(value, "auto") }
 	reader := cycler.Options{
 		Table: table.Options{Encoding: f.CodePage, Decimal: given(f.Decimal), Sheets: f.Sheet},
 		Sign:  cycler.Sign(given(f.CurrentSign)), DateOrder: table.DateOrder(given(f.DateOrder)), ByName: f.FileOrder == "name",
@@ -68,3 +67,6 @@ func byRole(flag string, pairs []string) (map[cycler.Role]string, error) {
 	}
 	return values, nil
 }
+
+// given returns a flag's choice, or nothing if it is left to the reader.
+func given(value string) string { return strings.TrimPrefix(value, "auto") }

@@ -22,12 +22,13 @@ type outcomesCmd struct {
 	File      string `arg:"" help:"A CSV with cell_id and cycle_life, and perhaps fleet."`
 	Fleet     string `default:"default" help:"The fleet of rows that name none."`
 	CodePage  string `placeholder:"NAME" help:"The code page of a file that is not Unicode, such as windows-1251."`
+	Decimal   string `default:"auto" enum:"auto,point,comma" help:"The decimal mark: auto, point or comma."`
 	natsFlags `embed:""`
 }
 
 func (c *outcomesCmd) Run(ctx context.Context, con console) error {
 	reader := dataset.Options{Warn: func(text string) { con.warnf("warning: %s", text) }}
-	reader.Reader.Table.Encoding = c.CodePage
+	reader.Reader.Table.Encoding, reader.Reader.Table.Decimal = c.CodePage, given(c.Decimal)
 	outcomes, err := reader.LoadOutcomes(c.File)
 	if err != nil {
 		return err
@@ -77,7 +78,7 @@ func checkCellsKnown(ctx context.Context, con console, js jetstream.JetStream, o
 		}
 	}
 	if len(unknown) > 0 {
-		con.warnf("warning: %d of the cells have sent no telemetry, such as %s", len(unknown), unknown[0])
+		con.warnf("warning: %d of the cells have sent no telemetry, such as %s; if an id is mistyped, cellspan withdraw takes its life back", len(unknown), unknown[0])
 	}
 	return nil
 }

@@ -2,6 +2,7 @@ package main
 
 import (
 	"context"
+	"fmt"
 	"maps"
 	"os"
 	"slices"
@@ -35,13 +36,20 @@ func (f settingsFlags) load() (service.Settings, error) {
 	if err != nil {
 		return s, err
 	}
-	for _, fleet := range append(slices.Collect(maps.Values(s.Config.Fleets)), s.Config.Default) {
+	loadModels := func(fleet config.Fleet) (err error) {
 		for _, path := range fleet.Models {
-			if _, loaded := s.Predictors[path]; !loaded {
-				if s.Predictors[path], s.Forecasters[path], err = loadEither(path); err != nil {
-					return s, err
-				}
+			if _, loaded := s.Predictors[path]; !loaded && err == nil {
+				s.Predictors[path], s.Forecasters[path], err = loadEither(path)
 			}
+		}
+		return err
+	}
+	if err := loadModels(s.Config.Default); err != nil {
+		return s, err
+	}
+	for _, name := range slices.Sorted(maps.Keys(s.Config.Fleets)) {
+		if err := loadModels(s.Config.Fleets[name]); err != nil {
+			return s, fmt.Errorf("%s: fleet %s: %w", f.Config, name, err)
 		}
 	}
 	return s, nil
@@ -56,6 +64,9 @@ func (f settingsFlags) reloadAt(ctx context.Context, signals <-chan os.Signal, s
 		case <-signals:
 		}
 		settings, err := f.load()
+		if file, _ := os.Stat(f.Config); err == nil && file != nil && file.Size() == 0 {
+			err = fmt.Errorf("%s is empty, as if half written: to go back to the defaults, write {} in it", f.Config)
+		}
 		if err == nil {
 			err = s.Apply(settings)
 		}

@@ -107,6 +107,7 @@ func TestAnOperatorReloadsSettingsRetiresACellAndWithdrawsALife(t *testing.T) {
 	awaitSQL(t, ch, "SELECT count() FROM cells_at_risk WHERE cycle = 120 AND source = 'forecast'", "2")
 
 	reload("default:\n  required_life: many\n", "line 2: required_life is")
+	reload("", "is empty, as if half written")
 	reload("default: {required_life: 1900, end_of_life: 0.7}\n", "reloaded the settings")
 	awaitSQL(t, ch, "SELECT count() FROM latest_forecasts WHERE required_life = 1900 AND end_of_life = 0.7", "2")
 	awaitSQL(t, ch, "SELECT count(), countIf(differs) FROM cell_profiles", "2\t0")

@@ -60,6 +60,8 @@ func createBucket(ctx context.Context, js jetstream.JetStream) (kv jetstream.Key
 		kv, err = js.CreateKeyValue(ctx, jetstream.KeyValueConfig{
 			Bucket: bucket, Description: "Which alerts each receiver has been told of",
 			MaxBytes: maxBytes, Replicas: results.CachedInfo().Config.Replicas,
+			// A value that the bucket's limit has pushed out comes back after a crash, if its key has been purged since.
+			History: jetstream.KeyValueMaxHistory,
 		})
 		return err
 	})

@@ -181,7 +181,7 @@ var Rules = []Rule{atRisk, {
 	}),
 }, {
 	ID: "refused", Name: "TelemetryRefused", Title: "Telemetry is refused", Severity: "warning",
-	Summary: "{value} recent messages of fleet {fleet} were refused as {code}. `cellspan rejected` and the view refusals say why.",
+	Summary: "Fleet {fleet} has had messages refused as {code}: {value} of late. `cellspan rejected` and the view refusals say why.",
 	SQL: `SELECT fleet, code, toFloat64(count()) AS value FROM refusals
 		WHERE time > now() - toIntervalMinute(` + setting("refusal_window_minutes") + `)
 		GROUP BY fleet, code HAVING value >= ` + setting("refusals") + `

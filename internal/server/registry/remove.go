@@ -7,8 +7,6 @@ import (
 	"slices"
 
 	"github.com/nats-io/nats.go/jetstream"
-
-	"github.com/cellspan/cellspan/schemas"
 )
 
 // Stored returns the ids of all models that have been published and not removed, in sorted order.
@@ -141,14 +139,13 @@ func (r *Registry) Trim(ctx context.Context, fleet string, kind Kind, keep int) 
 	return err
 }
 
-// Forget drops a fleet's list, and leaves no marker with its name. The files of its models stay.
+// Forget empties a fleet's list. The files of its models stay. Were the key purged, a crash of the server could bring
+// back an earlier list.
 func (r *Registry) Forget(ctx context.Context, fleet string) error {
-	if err := schemas.ValidateID(fleet); err != nil {
-		return fmt.Errorf("fleet: %w", err)
-	}
-	bucket, err := r.js.Stream(ctx, "KV_"+fleetBucket)
-	if err != nil {
+	l, err := r.read(ctx, fleet)
+	if err != nil || len(l.Models) == 0 {
 		return err
 	}
-	return bucket.Purge(ctx, jetstream.WithPurgeSubject("$KV."+fleetBucket+"."+key(fleet)))
+	l.Models = []string{}
+	return r.write(ctx, l)
 }

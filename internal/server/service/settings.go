@@ -30,7 +30,13 @@ func (s *Service) Apply(next Settings) error {
 			return err
 		}
 	}
-	s.applied.Store(&next)
+	if last := s.applied.Swap(&next); last != nil {
+		for fleet := range last.Config.Fleets {
+			if _, kept := next.Config.Fleets[fleet]; !kept {
+				s.Log.Warn("a fleet is gone from the settings, and now has the default profile and warranty", "fleet", fleet)
+			}
+		}
+	}
 	if worker := s.worker.Load(); worker != nil {
 		worker.Reload()
 	}

@@ -477,9 +477,9 @@ groups:
     title: Many cells are extrapolated
     uid: cellspan-extrapolated
   - annotations:
-      summary: '{{ printf "%.0f" .Values.A.Value }} recent messages of fleet {{ .Labels.fleet
-        }} were refused as {{ .Labels.code }}. `cellspan rejected` and the view refusals
-        say why.'
+      summary: 'Fleet {{ .Labels.fleet }} has had messages refused as {{ .Labels.code
+        }}: {{ printf "%.0f" .Values.A.Value }} of late. `cellspan rejected` and the
+        view refusals say why.'
     condition: B
     data:
     - datasourceUid: cellspan
