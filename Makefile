@@ -17,12 +17,17 @@ build:
 demo: build
 	@bin/cellspan demo $(if $(DATA),"$(DATA)") $(if $(STAY),--stay) $(FLAGS)
 
+# The race detector makes arithmetic ten times slower. So the tests that go through a whole data set run without it, and
+# skip under -short, and so do the two packages that start no goroutine. Tests with servers wait a lot, and start first.
+NO_GOROUTINES := ./windowing/... ./features/...
 test:
-	go test -race -timeout 20m ./...
+	go test $(PURE) ./cmd/...
+	go test -race -short -p 4 -timeout 20m ./test/e2e ./ingest ./sink $(filter-out $(shell go list $(NO_GOROUTINES)),$(shell go list ./...))
 
 # The packages that need no server, without the race detector.
+PURE := $(NO_GOROUTINES) ./schemas/... ./predictor/... ./internal/base/... ./internal/files/... ./internal/study/... ./internal/terminal/...
 quick:
-	go test ./schemas/... ./windowing/... ./features/... ./predictor/... ./internal/base/... ./internal/files/... ./internal/terminal/...
+	go test $(PURE)
 
 # FAULTS in each of two deployments, in an order and on targets that SEED decides.
 FAULTS ?= 100

@@ -145,6 +145,7 @@ func FuzzLoad(f *testing.F) {
 }
 
 func TestNoFigureInAHeaderMakesAnUnsoundModel(t *testing.T) {
+	testkit.Long(t)
 	const start = len("cellspan-model\n") + 1
 	file := fixture(t, "calibrated-v2")
 	size, n := binary.Uvarint(file[start:])

@@ -15,6 +15,7 @@ import (
 	"gonum.org/v1/gonum/stat"
 
 	"github.com/cellspan/cellspan/internal/files/dataset"
+	"github.com/cellspan/cellspan/internal/testkit"
 	"github.com/cellspan/cellspan/internal/testkit/realdata"
 	"github.com/cellspan/cellspan/schemas"
 )
@@ -53,6 +54,7 @@ func figureOfCSV(text string) float64 {
 }
 
 func TestFeaturesOfTheRealCellsEqualAnIndependentReferenceNullsIncluded(t *testing.T) {
+	testkit.Long(t)
 	t.Parallel()
 	text, err := os.ReadFile(realdata.Path(t, "severson", "reference_features.csv"))
 	if err != nil {

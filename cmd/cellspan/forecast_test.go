@@ -38,6 +38,7 @@ func fleetForecaster(t *testing.T, cells int) string {
 }
 
 func TestAForecastAtAnAgeIsTheSameWithoutTheLaterCycles(t *testing.T) {
+	testkit.Long(t)
 	// What comes later changes what is a glitch, and whether the fall at 150 is the end.
 	points := synthetic.History(1, 400, func(age float64) float64 {
 		if age == 60 || age >= 150 && age < 156 {
@@ -70,6 +71,7 @@ func TestARealCellsRangeNarrowsAndHoldsItsLife(t *testing.T) {
 }
 
 func TestRealCellsOfAnotherSizeGetRangesFromEarlyOn(t *testing.T) {
+	testkit.Long(t)
 	for cell, volts := range map[string]string{"B0005": "2.7:4.2", "B0018": "2.5:4.2"} {
 		all := studyJSON[[]schemas.Forecast](t, "forecast", realdata.Path(t, "nasa", cell+".bdf.csv.gz"),
 			"--nominal-capacity", "2", "--voltage-range", volts, "--end-of-life", "0.7", "--at", "5,80")

@@ -6,10 +6,12 @@ import (
 	"strings"
 	"testing"
 
+	"github.com/cellspan/cellspan/internal/testkit"
 	"github.com/cellspan/cellspan/schemas"
 )
 
 func TestPredictGivesOneResultFromAFileOrItsFeaturesAndNoneWhereItShouldNot(t *testing.T) {
+	testkit.Long(t)
 	t.Parallel()
 	paths := []string{simulatedExport(t, "-whole.csv", 100, 1), simulatedExport(t, "short.csv", 3, 1)}
 	table := filepath.Join(t.TempDir(), "features.csv")

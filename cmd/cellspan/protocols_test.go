@@ -6,6 +6,7 @@ import (
 	"strings"
 	"testing"
 
+	"github.com/cellspan/cellspan/internal/testkit"
 	"github.com/cellspan/cellspan/internal/testkit/realdata"
 )
 
@@ -28,6 +29,7 @@ func TestProtocolsRanksThePapersExampleFromSavedPredictions(t *testing.T) {
 }
 
 func TestProtocolsAgreesWithPredictAndOwnsUpToTrainingCells(t *testing.T) {
+	testkit.Long(t)
 	table := studyFile(t, "features.csv", mustRun(t, "features", realdata.Path(t, "severson"), "--format", "csv"))
 	direct, warnings, err := cellspan(t, "protocols", table, "--format", "csv")
 	if err != nil || strings.Count(direct, "\n") != 1+68 || !strings.Contains(warnings, `124 of 124 cells, such as "b1c0", are the model's own training cells`) {

@@ -25,6 +25,14 @@ func Must[T any](value T, err error) T {
 	return value
 }
 
+// Long skips a test under -short. `make test` runs those apart, without the race detector.
+func Long(t testing.TB) {
+	t.Helper()
+	if testing.Short() {
+		t.Skip("too long for -short")
+	}
+}
+
 // Eventually polls until check returns nil.
 func Eventually(t testing.TB, check func() error) {
 	t.Helper()

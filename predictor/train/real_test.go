@@ -8,6 +8,7 @@ import (
 	"github.com/cellspan/cellspan/features"
 	"github.com/cellspan/cellspan/internal/demo/simulate"
 	"github.com/cellspan/cellspan/internal/files/dataset"
+	"github.com/cellspan/cellspan/internal/testkit"
 	"github.com/cellspan/cellspan/internal/testkit/realdata"
 	"github.com/cellspan/cellspan/internal/testkit/synthetic"
 	"github.com/cellspan/cellspan/predictor"
@@ -16,6 +17,7 @@ import (
 )
 
 func TestTheEmbeddedModelIsRebuiltByteForByte(t *testing.T) {
+	testkit.Long(t)
 	all, err := dataset.LoadTable(realdata.Path(t, "severson"), dataset.Options{Profile: schemas.DefaultProfile()})
 	if err != nil {
 		t.Fatal(err)

@@ -117,7 +117,7 @@ func TestACellThatFallsAwayIsAtRiskWellBeforeItEndsAndOneThatLastsIsGivenMore(t 
 	}
 
 	goOn("falls", 0.0012, 101, 170) // it would end near cycle 245
-	awaitSQL(t, ch, "SELECT cell_id, cycle, probability_short > 0.5, soh > 0.88 FROM cells_at_risk", "falls\t170\t1\t1")
+	awaitSQL(t, ch, "SELECT cell_id, cycle, probability_short > 0.8, soh > 0.88 FROM cells_at_risk", "falls\t170\t1\t1")
 	testkit.Eventually(t, func() error {
 		if !alerted.Load() {
 			return errors.New("no alert has come")

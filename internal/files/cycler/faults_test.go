@@ -11,6 +11,7 @@ import (
 	"time"
 
 	"github.com/cellspan/cellspan/internal/files/table"
+	"github.com/cellspan/cellspan/internal/testkit"
 	"github.com/cellspan/cellspan/internal/testkit/realdata"
 	"github.com/cellspan/cellspan/schemas"
 )
@@ -215,11 +216,13 @@ func checkFaults(t *testing.T, clean []record) {
 }
 
 func TestAFaultyExportOfASimulatedCellGivesTheCleanCyclesAndSaysWhatWasDone(t *testing.T) {
+	testkit.Long(t)
 	t.Parallel()
 	checkFaults(t, simulated(0, 6))
 }
 
 func TestAFaultyExportOfARebuiltCellGivesTheCleanCyclesAndSaysWhatWasDone(t *testing.T) {
+	testkit.Long(t)
 	t.Parallel()
 	samples := mustRead(t, []string{realdata.Path(t, "rebuilt", "b2c12.bdf.csv.gz")}, Options{}).samples
 	checkFaults(t, recordsOf(samples[:slices.IndexFunc(samples, func(s schemas.Sample) bool { return s.Cycle == 8 })]))

@@ -10,6 +10,7 @@ import (
 	"testing"
 	"time"
 
+	"github.com/cellspan/cellspan/internal/testkit"
 	"github.com/cellspan/cellspan/schemas"
 	"github.com/cellspan/cellspan/windowing"
 )
@@ -174,6 +175,7 @@ func (h habits) tellsAll() bool {
 }
 
 func TestAnExportWithAnyHabitsGivesTheTrueCapacitiesIfItHoldsThem(t *testing.T) {
+	testkit.Long(t)
 	t.Parallel()
 	for seed := range *exports {
 		rng := rand.New(rand.NewPCG(uint64(seed), 13))

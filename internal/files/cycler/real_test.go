@@ -10,6 +10,7 @@ import (
 	"strings"
 	"testing"
 
+	"github.com/cellspan/cellspan/internal/testkit"
 	"github.com/cellspan/cellspan/internal/testkit/realdata"
 	"github.com/cellspan/cellspan/schemas"
 )
@@ -82,6 +83,7 @@ func TestEveryRealExportIsReadWholeAndWithinOnePercentOfItsCyclersCounter(t *tes
 }
 
 func TestALabsFolderOfWorkbooksIsOneCellWithinOnePercentOfItsCyclersCounter(t *testing.T) {
+	testkit.Long(t)
 	t.Parallel()
 	paths, err := filepath.Glob(filepath.Join(realdata.Path(t, "calce", "CS2_35"), "*.xlsx"))
 	if err != nil {

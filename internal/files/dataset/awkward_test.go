@@ -57,6 +57,7 @@ func cellOf(ah, low, high float64) schemas.Profile {
 // The real exports are those of DiffCapAnalyzer, battery-data-format, pbdp, cellpy, beep and equiv-circ-model, and
 // their right figures are their cyclers' own. The others were made from a rebuilt cell of Severson et al.
 func TestAwkwardExportsGiveTheirCyclersFigures(t *testing.T) {
+	testkit.Long(t)
 	t.Parallel()
 	byNumber := map[cycler.Role]string{cycler.Time: "2", cycler.Current: "9", cycler.Voltage: "10", cycler.Step: "7", cycler.StepTime: "8"}
 	for _, c := range []struct {

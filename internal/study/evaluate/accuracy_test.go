@@ -19,6 +19,7 @@ import (
 
 // The cells are those that Severson et al. measured.
 func TestAccuracyOnRealCells(t *testing.T) {
+	testkit.Long(t)
 	set := testkit.Must(dataset.LoadTable(realdata.Path(t, "severson"), dataset.Options{Profile: schemas.DefaultProfile(), Warn: func(string) {}}))
 	cells := cellsOf(set)
 	listed := testkit.Must(cells.Listed(testkit.Must(dataset.LoadSplits(realdata.Path(t, "severson", "splits.csv")))))

@@ -11,6 +11,7 @@ import (
 )
 
 func TestTheEmbeddedForecasterIsWhatTheHistoriesGive(t *testing.T) {
+	testkit.Long(t)
 	if runtime.GOARCH != "amd64" {
 		t.Skip("a processor that fuses multiply and add may round a figure the other way")
 	}

@@ -67,11 +67,11 @@ func BenchmarkLive(b *testing.B) {
 	}
 }
 
-// sendLive sends for six seconds, if the traffic lasts that long, and returns how many messages were acknowledged.
+// sendLive sends for 15 seconds, if the traffic lasts that long, and returns how many messages were acknowledged.
 func sendLive(b *testing.B, gateways []*nats.Conn, t traffic, prefix string) int {
 	var sending sync.WaitGroup
 	var sent atomic.Int64
-	end := time.Now().Add(6 * time.Second)
+	end := time.Now().Add(15 * time.Second)
 	for g, nc := range gateways {
 		sending.Go(func() {
 			js, to := testkit.Must(jetstream.New(nc, jetstream.WithDefaultTimeout(testkit.Patience))), fmt.Sprint(prefix, subject(g))
