@@ -139,14 +139,14 @@ func (m *Model) addRange(f *schemas.Forecast, h windowing.CapacityHistory, r rea
 func measured(points []windowing.CapacityPoint) []windowing.CapacityPoint {
 	kept, age := points, 0.0
 	for i, p := range points {
-		sound := p.Age >= age && p.Age <= longestLife && p.CapacityAh > 0 && p.ErrorAh >= 0 && p.CapacityAh+p.ErrorAh < 1e12
+		valid := p.Age >= age && p.Age <= longestLife && p.CapacityAh > 0 && p.ErrorAh >= 0 && p.CapacityAh+p.ErrorAh < 1e12
 		switch {
-		case sound && len(kept) < len(points):
+		case valid && len(kept) < len(points):
 			kept = append(kept, p)
-		case !sound && len(kept) == len(points):
+		case !valid && len(kept) == len(points):
 			kept = points[:i:i]
 		}
-		if sound {
+		if valid {
 			age = p.Age
 		}
 	}

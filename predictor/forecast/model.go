@@ -153,7 +153,7 @@ func (m *Model) index(table *forest.Table) (err error) {
 	for i := range m.all {
 		m.all[i] = i
 	}
-	m.forest, err = forest.Plant(m.trees, table, targets)
+	m.forest, err = forest.Build(m.trees, table, targets)
 	return err
 }
 

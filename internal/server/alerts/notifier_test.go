@@ -61,7 +61,7 @@ func awaitLedger(t *testing.T, js jetstream.JetStream, want ...string) {
 			got = append(got, e.Labels.CellID)
 			return nil
 		})
-		if slices.Sort(got); err != nil || !slices.Equal(got, want) || l.stream.CachedInfo().State.Msgs > uint64(len(want)+1) {
+		if slices.Sort(got); err != nil || !slices.Equal(got, want) || l.stream.CachedInfo().State.NumSubjects > uint64(len(want)+1) {
 			return fmt.Errorf("the bucket has the alerts of %q, want %q (%w)", got, want, err)
 		}
 		return nil

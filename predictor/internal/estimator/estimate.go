@@ -26,8 +26,8 @@ func (e *Estimator) Estimate(x []float64) Estimate { return e.EstimateAll([][]fl
 
 // EstimateAll is Estimate for many cells, which the forest answers for faster together.
 func (e *Estimator) EstimateAll(cells [][]float64) []Estimate {
-	// Planting fails only for trees that were not grown on this data, and Restore refuses those.
-	planted, _ := e.forest()
+	// Building fails only for trees that were not grown on this data, and Restore refuses those.
+	built, _ := e.forest()
 	all, points := make([]Estimate, len(cells)), make([][]float64, len(cells))
 	for i, x := range cells {
 		scores := make([]float64, len(x))
@@ -37,9 +37,9 @@ func (e *Estimator) EstimateAll(cells [][]float64) []Estimate {
 		if points[i] = scores; e.Trend == nil {
 			points[i] = x
 		}
-		all[i] = Estimate{e: e, forest: planted, x: points[i], values: x, scores: scores}
+		all[i] = Estimate{e: e, forest: built, x: points[i], values: x, scores: scores}
 	}
-	for i, w := range planted.WeightsOf(points) {
+	for i, w := range built.WeightsOf(points) {
 		all[i].Weights, all[i].guess = w, e.guess(all[i].scores, w)
 	}
 	return all

@@ -63,7 +63,7 @@ type Estimator struct {
 	Trees []forest.Tree
 	// Spare holds the columns and roles of features that it does not use, for its model to keep.
 	Spare Data
-	// forest is planted on first use, which a model that is only trained and saved never comes to.
+	// forest is built on first use, which a model that is only trained and saved never comes to.
 	forest func() (*forest.Forest, error)
 }
 
@@ -72,7 +72,7 @@ func newEstimator(p *Problem, trees []forest.Tree) *Estimator {
 	for _, tree := range trees {
 		e.Trees = append(e.Trees, forest.Tree{Splits: tree.Splits})
 	}
-	e.forest = sync.OnceValues(func() (*forest.Forest, error) { return forest.Plant(e.Trees, e.table, e.targets) })
+	e.forest = sync.OnceValues(func() (*forest.Forest, error) { return forest.Build(e.Trees, e.table, e.targets) })
 	return e
 }
 

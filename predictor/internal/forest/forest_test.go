@@ -63,7 +63,7 @@ func (p problem) grow(t testing.TB, n int) ([]Tree, *Forest) {
 	if err != nil {
 		t.Fatal(err)
 	}
-	f, err := Plant(trees, table, p.y)
+	f, err := Build(trees, table, p.y)
 	if err != nil {
 		t.Fatal(err)
 	}
@@ -316,7 +316,7 @@ func TestGrowingStopsWhenCancelled(t *testing.T) {
 	}
 }
 
-func FuzzPlant(f *testing.F) {
+func FuzzBuild(f *testing.F) {
 	p := newProblem(2)
 	trees, _ := p.grow(f, 3)
 	for _, tree := range trees {
@@ -325,11 +325,11 @@ func FuzzPlant(f *testing.F) {
 	f.Add(binary.AppendUvarint(nil, math.MaxUint64))
 	table := NewTable(p.columns)
 	f.Fuzz(func(t *testing.T, splits []byte) {
-		planted, err := Plant([]Tree{{Splits: splits}}, table, p.y)
+		built, err := Build([]Tree{{Splits: splits}}, table, p.y)
 		if err != nil {
 			return
 		}
-		if total := planted.Weights(p.row(0)).Mean(slices.Repeat([]float64{1}, len(p.y))); !near(total, 1) {
+		if total := built.Weights(p.row(0)).Mean(slices.Repeat([]float64{1}, len(p.y))); !near(total, 1) {
 			t.Fatalf("weights sum to %v", total)
 		}
 	})

@@ -1,6 +1,6 @@
 // Package forest is the quantile regression forest of Meinshausen (JMLR 7, 2006).
 //
-// Grow makes trees from bootstrap samples. Plant drops every training row down them, after which a new
+// Grow makes trees from bootstrap samples. Build drops every training row down them, after which a new
 // point gives each training row a weight, and the weighted targets are its predicted distribution.
 // Nothing here depends on the number of cores or on whether the processor fuses multiply and add.
 package forest

@@ -44,7 +44,7 @@ func (r *Reader) readBatch(header table) {
 		r.failf("a batch has more columns than its schema")
 	}
 	for _, c := range r.wanted {
-		if r.Err() == nil && (c.top && c.length != r.rows || !c.sound()) {
+		if r.Err() == nil && (c.top && c.length != r.rows || !c.inBounds()) {
 			r.failf("the lengths and offsets of column %.32q do not fit its data", c.Name)
 		}
 	}
@@ -73,7 +73,7 @@ func (r *Reader) readDictionary(header table) {
 		}
 		part, b := Column{layout: d.layout, wanted: true, first: d.length}, openBatch(header.table(dictionaryData))
 		r.readColumn(&b, &part)
-		if r.Err() != nil || part.length > math.MaxInt32-d.length || !part.sound() {
+		if r.Err() != nil || part.length > math.MaxInt32-d.length || !part.inBounds() {
 			r.failf("the lengths and offsets of column %.32q's dictionary do not fit its data", c.Name)
 			return
 		}

@@ -9,7 +9,7 @@ import (
 	"slices"
 )
 
-// MaxSize is the most that trees times rows may come to. A planted forest holds every row once a tree.
+// MaxSize is the most that trees times rows may come to. A built forest holds every row once a tree.
 const MaxSize = 250_000_000
 
 // Forest is a set of trees with the training rows, or its own sample of them, dropped down each.
@@ -34,8 +34,8 @@ type node struct {
 
 var errBadTree = errors.New("its splits do not fit the training rows")
 
-// Plant drops the table's rows down the trees. It trusts nothing that is stored of them.
-func Plant(trees []Tree, t *Table, y []float64) (*Forest, error) {
+// Build drops the table's rows down the trees. It trusts nothing that is stored of them.
+func Build(trees []Tree, t *Table, y []float64) (*Forest, error) {
 	if len(trees) == 0 || len(trees) > MaxSize/t.rows {
 		return nil, fmt.Errorf("%d trees of %d rows: there must be at least one, and at most %d trees times rows", len(trees), t.rows, MaxSize)
 	}
@@ -43,28 +43,28 @@ func Plant(trees []Tree, t *Table, y []float64) (*Forest, error) {
 	for _, tree := range trees {
 		stored, held = stored+len(tree.Splits), held+cmp.Or(min(len(tree.Sample), t.rows), t.rows)
 	}
-	p := planter{table: t, y: y}
-	p.size, p.rows = t.rows, make([]uint32, 0, held)
+	b := builder{table: t, y: y}
+	b.size, b.rows = t.rows, make([]uint32, 0, held)
 	for i, tree := range trees {
-		rows, ok := appendSample(p.rows, tree.Sample, t.rows)
+		rows, ok := appendSample(b.rows, tree.Sample, t.rows)
 		if !ok {
 			return nil, fmt.Errorf("tree %d: its sample does not fit the training rows", i+1)
 		}
-		all := span{uint32(len(p.rows)), uint32(len(rows))}
-		p.rows, p.splits = rows, tree.Splits
-		p.roots = append(p.roots, p.add(all))
-		if !p.plant(p.roots[i], 0) || len(p.splits) > 0 {
+		all := span{uint32(len(b.rows)), uint32(len(rows))}
+		b.rows, b.splits = rows, tree.Splits
+		b.roots = append(b.roots, b.add(all))
+		if !b.readSubtree(b.roots[i], 0) || len(b.splits) > 0 {
 			return nil, fmt.Errorf("tree %d: %w", i+1, errBadTree)
 		}
 		if i == 0 {
-			p.reserve(min(len(p.nodes)*len(trees), stored))
+			b.reserve(min(len(b.nodes)*len(trees), stored))
 		}
 	}
-	forest := p.Forest
+	forest := b.Forest
 	return &forest, nil
 }
 
-type planter struct {
+type builder struct {
 	Forest
 	table  *Table
 	y      []float64
@@ -72,51 +72,51 @@ type planter struct {
 }
 
 // reserve makes room for about so many nodes at once. Growing by steps would copy them five times over.
-func (p *planter) reserve(nodes int) {
+func (b *builder) reserve(nodes int) {
 	nodes += nodes / 8
-	p.nodes, p.spans, p.means = slices.Grow(p.nodes, nodes), slices.Grow(p.spans, nodes), slices.Grow(p.means, nodes)
+	b.nodes, b.spans, b.means = slices.Grow(b.nodes, nodes), slices.Grow(b.spans, nodes), slices.Grow(b.means, nodes)
 }
 
-func (p *planter) add(rows span) uint32 {
-	at := uint32(len(p.nodes))
-	p.nodes = append(p.nodes, node{threshold: math.Inf(1), left: at})
-	p.spans, p.means = append(p.spans, rows), append(p.means, 0)
+func (b *builder) add(rows span) uint32 {
+	at := uint32(len(b.nodes))
+	b.nodes = append(b.nodes, node{threshold: math.Inf(1), left: at})
+	b.spans, b.means = append(b.spans, rows), append(b.means, 0)
 	return at
 }
 
-// plant reads the subtree under a node. Each split must part the node's rows, so no leaf is empty.
-func (p *planter) plant(at uint32, depth int) (ok bool) {
-	all := p.spans[at]
-	rows := p.rows[all.start:all.end]
-	kind, ok := p.read(len(p.table.columns) + 1)
+// readSubtree reads the subtree under a node. Each split must part the node's rows, so no leaf is empty.
+func (b *builder) readSubtree(at uint32, depth int) (ok bool) {
+	all := b.spans[at]
+	rows := b.rows[all.start:all.end]
+	kind, ok := b.read(len(b.table.columns) + 1)
 	if kind == 0 {
 		for _, row := range rows {
-			p.means[at] += p.y[row] / float64(len(rows))
+			b.means[at] += b.y[row] / float64(len(rows))
 		}
 		return ok
 	}
-	below, okBelow := p.read(p.table.rows)
-	above, okAbove := p.read(p.table.rows)
+	below, okBelow := b.read(b.table.rows)
+	above, okAbove := b.read(b.table.rows)
 	s := split{kind - 1, below, above}
-	threshold := p.table.threshold(s)
-	cut := partition(rows, p.table.columns[s.feature], threshold)
+	threshold := b.table.threshold(s)
+	cut := partition(rows, b.table.columns[s.feature], threshold)
 	if !okBelow || !okAbove || cut == 0 || cut == len(rows) || depth == maxDepth {
 		return false
 	}
-	left := p.add(span{all.start, all.start + uint32(cut)})
-	right := p.add(span{all.start + uint32(cut), all.end})
-	p.nodes[at] = node{threshold, s.feature, left}
-	ok = p.plant(left, depth+1) && p.plant(right, depth+1)
-	p.means[at] = p.means[right] + (p.means[left]-p.means[right])*float64(cut)/float64(len(rows))
+	left := b.add(span{all.start, all.start + uint32(cut)})
+	right := b.add(span{all.start + uint32(cut), all.end})
+	b.nodes[at] = node{threshold, s.feature, left}
+	ok = b.readSubtree(left, depth+1) && b.readSubtree(right, depth+1)
+	b.means[at] = b.means[right] + (b.means[left]-b.means[right])*float64(cut)/float64(len(rows))
 	return ok
 }
 
 // read takes the next number, which must be under limit. It is 0 if not ok.
-func (p *planter) read(limit int) (v uint32, ok bool) {
-	wide, n := binary.Uvarint(p.splits)
+func (b *builder) read(limit int) (v uint32, ok bool) {
+	wide, n := binary.Uvarint(b.splits)
 	if n <= 0 || wide >= uint64(limit) {
 		return 0, false
 	}
-	p.splits = p.splits[n:]
+	b.splits = b.splits[n:]
 	return uint32(wide), true
 }

@@ -1,8 +1,8 @@
 package arrowipc
 
-// sound reports whether every value of a loaded column can be read without leaving its buffers.
+// inBounds reports whether every value of a loaded column can be read without leaving its buffers.
 // Sizes come first, so no loop here runs longer than a buffer that really is there.
-func (c *Column) sound() bool {
+func (c *Column) inBounds() bool {
 	n := int64(c.length)
 	if n == 0 || c.Kind == Other || c.Kind == Null {
 		return true
@@ -16,20 +16,20 @@ func (c *Column) sound() bool {
 	case size < n*int64(c.Width):
 		return false
 	case c.dictionary.used:
-		return c.soundIndexes()
+		return c.indexesInBounds()
 	case c.view:
-		return c.soundViews()
+		return c.viewsInBounds()
 	case c.Kind == Text:
-		return c.soundOffsets(len(c.text))
+		return c.offsetsInBounds(len(c.text))
 	case c.Kind != List || c.entries == nil: // a list in a list is never opened
 		return true
 	case c.Width == 0:
 		return n*c.listSize <= int64(c.entries.length)
 	}
-	return c.soundOffsets(c.entries.length)
+	return c.offsetsInBounds(c.entries.length)
 }
 
-func (c *Column) soundIndexes() bool {
+func (c *Column) indexesInBounds() bool {
 	if c.dictionary.layout.Kind == Other {
 		return true
 	}
@@ -41,7 +41,7 @@ func (c *Column) soundIndexes() bool {
 	return true
 }
 
-func (c *Column) soundViews() bool {
+func (c *Column) viewsInBounds() bool {
 	for i := range c.length {
 		if _, ok := c.viewedText(i); !ok && c.Valid(i) {
 			return false
@@ -50,7 +50,7 @@ func (c *Column) soundViews() bool {
 	return true
 }
 
-func (c *Column) soundOffsets(end int) bool {
+func (c *Column) offsetsInBounds(end int) bool {
 	if len(c.values)/c.Width <= c.length {
 		return false
 	}
