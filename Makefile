@@ -29,7 +29,7 @@ PURE := $(NO_GOROUTINES) ./schemas/... ./predictor/... ./internal/base/... ./int
 quick:
 	go test $(PURE)
 
-# FAULTS in each of two deployments, in an order and on targets that SEED decides.
+# FAULTS in each of three deployments, in an order and on targets that SEED decides.
 FAULTS ?= 100
 SEED ?= 1
 faults:
