@@ -49,7 +49,7 @@ func FleetProfile(ctx context.Context, js jetstream.JetStream, fleet string) (sc
 	if err := schemas.ValidateID(fleet); err != nil {
 		return schemas.Profile{}, err
 	}
-	cell, err := findCell(ctx, js, fleet, "*")
+	cell, err := lastWrittenCell(ctx, js, fleet)
 	if err != nil {
 		return schemas.Profile{}, err
 	}

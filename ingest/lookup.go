@@ -91,10 +91,10 @@ func cellSubjects(fleet, cell string) []string {
 	return []string{partitionPrefix + "*.telemetry." + fleet + "." + cell, stateSubject(fleet, cell)}
 }
 
-// findCell returns the id of the cell that matches a pattern and was written last.
-func findCell(ctx context.Context, js jetstream.JetStream, fleet, cell string) (string, error) {
+// lastWrittenCell returns the id of the fleet's cell whose state was written last.
+func lastWrittenCell(ctx context.Context, js jetstream.JetStream, fleet string) (string, error) {
 	var last *jetstream.RawStreamMsg
-	err := eachShard(ctx, js, stateSubject(fleet, cell), func(state jetstream.Stream, filter string) error {
+	err := eachShard(ctx, js, stateSubject(fleet, "*"), func(state jetstream.Stream, filter string) error {
 		m, err := state.GetLastMsgForSubject(ctx, filter)
 		if errors.Is(err, jetstream.ErrMsgNotFound) {
 			return nil

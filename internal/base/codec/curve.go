@@ -34,11 +34,11 @@ func appendCurve(dst []byte, curve []float64) []byte {
 func appendSteps(dst []byte, curve []float64, scale float64) (packed []byte, exact bool) {
 	var last int64
 	for _, v := range curve {
-		units := math.RoundToEven(v * scale)
-		if !(math.Abs(units) < 1<<53) || math.Float64bits(float64(int64(units))/scale) != math.Float64bits(v) {
+		units, exact := inUnits(v, scale)
+		if !exact {
 			return nil, false
 		}
-		dst, last = binary.AppendVarint(dst, int64(units)-last), int64(units)
+		dst, last = binary.AppendVarint(dst, units-last), units
 	}
 	return dst, true
 }
