@@ -12,12 +12,6 @@ import (
 	"github.com/cellspan/cellspan/schemas"
 )
 
-// levels are the probabilities of a result's quantiles. They are dense in the tails, where warranties are set.
-var levels = []float64{
-	0.001, 0.005, 0.01, 0.025, 0.05, 0.075, 0.1, 0.15, 0.2, 0.25, 0.3, 0.35, 0.4, 0.45, 0.5,
-	0.55, 0.6, 0.65, 0.7, 0.75, 0.8, 0.85, 0.9, 0.925, 0.95, 0.975, 0.99, 0.995, 0.999,
-}
-
 // shown is how many drivers and similar cells a result lists.
 const shown = 5
 
@@ -117,9 +111,9 @@ func (a answer) addRange(r *schemas.Result, coverage float64) {
 	life := a.rangeAt(coverage)
 	r.Status = schemas.StatusOK
 	r.Mean, r.Median, r.Lower, r.Upper, r.Coverage = &life.Mean, &life.Median, &life.Lower, &life.Upper, &coverage
-	r.Quantiles = make([]schemas.Quantile, len(levels))
-	for i, cycles := range a.estimate.Quantiles(levels...) {
-		r.Quantiles[i] = schemas.Quantile{P: levels[i], Cycles: cycles}
+	r.Quantiles = make([]schemas.Quantile, len(estimator.Levels))
+	for i, cycles := range a.estimate.Quantiles(estimator.Levels...) {
+		r.Quantiles[i] = schemas.Quantile{P: estimator.Levels[i], Cycles: cycles}
 	}
 }
 

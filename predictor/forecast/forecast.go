@@ -16,12 +16,6 @@ import (
 	"github.com/cellspan/cellspan/windowing"
 )
 
-// levels are the probabilities of a forecast's quantiles. They are dense in the tails, where warranties are set.
-var levels = []float64{
-	0.001, 0.005, 0.01, 0.025, 0.05, 0.075, 0.1, 0.15, 0.2, 0.25, 0.3, 0.35, 0.4, 0.45, 0.5,
-	0.55, 0.6, 0.65, 0.7, 0.75, 0.8, 0.85, 0.9, 0.925, 0.95, 0.975, 0.99, 0.995, 0.999,
-}
-
 // longestLife bounds a quantile far out in the tail.
 const longestLife = 10 * schemas.MaxCycle
 
@@ -127,7 +121,7 @@ func (m *Model) addRange(f *schemas.Forecast, h windowing.CapacityHistory, r rea
 	quantile := func(p float64) float64 { return max(f.Cycle, round(min(exact(p), longestLife), 10)) }
 	low, high := estimator.Ends(coverage)
 	f.Lower, f.Median, f.Upper, f.Coverage = new(quantile(low)), new(quantile(0.5)), new(quantile(high)), &coverage
-	for _, p := range levels {
+	for _, p := range estimator.Levels {
 		f.Quantiles = append(f.Quantiles, schemas.Quantile{P: p, Cycles: quantile(p)})
 	}
 	f.Capacity = m.fan(f, states, own)

@@ -6,13 +6,14 @@ import (
 	"testing"
 
 	"github.com/cellspan/cellspan/internal/testkit/synthetic"
+	"github.com/cellspan/cellspan/predictor/internal/estimator"
 	"github.com/cellspan/cellspan/schemas"
 )
 
 // predictionOf has a 95% range from 0.8 to 1.25 times its median.
 func predictionOf(median float64) *schemas.Result {
 	r := &schemas.Result{Status: schemas.StatusOK}
-	for _, p := range levels {
+	for _, p := range estimator.Levels {
 		r.Quantiles = append(r.Quantiles, schemas.Quantile{P: p, Cycles: median * math.Pow(1.25, logit(p)/logit(0.975))})
 	}
 	return r

@@ -22,7 +22,7 @@ func CompactCurves(d schemas.Digest) []byte {
 	}
 	b := appendDecimal(appendDecimal(make([]byte, 1, 24+2*Points(d)), d.VoltageHighV), d.VoltageLowV)
 	for _, curve := range [...][]float64{d.CapacityCurveAh, d.TemperatureCurveC, d.CapacityBandsAh} {
-		b = appendBends(b, curve)
+		b = appendCurve(b, curve, bends)
 	}
 	if len(b) < leastDeflated {
 		return bytes.Clone(b)
@@ -51,7 +51,7 @@ func ExpandCurves(d *schemas.Digest, compact []byte) {
 		inflaters.Put(inflater)
 	}
 	r := NewReader(plain)
-	high, low, capacity, temperature, bands := r.decimal(), r.decimal(), r.bends(), r.bends(), r.bends()
+	high, low, capacity, temperature, bands := r.decimal(), r.decimal(), r.curve(bends), r.curve(bends), r.curve(bends)
 	if r.Close() == nil && (bands == nil || len(bands) == schemas.CapacityBands) {
 		d.VoltageHighV, d.VoltageLowV, d.CapacityCurveAh, d.TemperatureCurveC, d.CapacityBandsAh = high, low, capacity, temperature, bands
 	}
@@ -71,52 +71,6 @@ var (
 func inUnits(v, scale float64) (units int64, exact bool) {
 	rounded := math.RoundToEven(v * scale)
 	return int64(rounded), math.Abs(rounded) < 1<<53 && math.Float64bits(float64(int64(rounded))/scale) == math.Float64bits(v)
-}
-
-// appendBends writes the changes of a curve's step, in its last decimal place.
-func appendBends(dst []byte, curve []float64) []byte {
-	if dst = binary.AppendUvarint(dst, uint64(len(curve))); len(curve) == 0 {
-		return dst
-	}
-decimals:
-	for decimals := range maxDecimals + 1 {
-		packed, scale := append(dst, byte(decimals)), math.Pow10(decimals)
-		var last, step int64
-		for _, v := range curve {
-			units, exact := inUnits(v, scale)
-			if !exact {
-				continue decimals
-			}
-			packed = binary.AppendVarint(packed, units-last-step)
-			last, step = units, units-last
-		}
-		return packed
-	}
-	dst = append(dst, asFloats)
-	for _, v := range curve {
-		dst = AppendFloat(dst, v)
-	}
-	return dst
-}
-
-func (r *Reader) bends() []float64 {
-	n := r.Count(1)
-	if n == 0 {
-		return nil
-	}
-	curve, decimals := make([]float64, n), r.UpTo(asFloats)
-	scale := math.Pow10(decimals)
-	var units, step int64
-	for i := range curve {
-		if decimals == asFloats {
-			curve[i] = r.Float()
-			continue
-		}
-		step += r.Int()
-		units += step
-		curve[i] = float64(units) / scale
-	}
-	return curve
 }
 
 // appendDecimal writes a voltage: two bytes if it is in whole millivolts.

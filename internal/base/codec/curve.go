@@ -13,14 +13,22 @@ const (
 	asFloats    = maxDecimals + 1
 )
 
-func appendCurve(dst []byte, curve []float64) []byte {
+// differences says what is written of each point.
+type differences bool
+
+const (
+	steps differences = false // from the point before
+	bends differences = true  // the change of that step
+)
+
+func appendCurve(dst []byte, curve []float64, as differences) []byte {
 	dst = binary.AppendUvarint(dst, uint64(len(curve)))
 	if len(curve) == 0 {
 		return dst
 	}
 	dst = slices.Grow(dst, 3*len(curve))
 	for decimals := range maxDecimals + 1 {
-		if packed, exact := appendSteps(append(dst, byte(decimals)), curve, math.Pow10(decimals)); exact {
+		if packed, exact := appendDifferences(append(dst, byte(decimals)), curve, math.Pow10(decimals), as); exact {
 			return packed
 		}
 	}
@@ -31,32 +39,39 @@ func appendCurve(dst []byte, curve []float64) []byte {
 	return dst
 }
 
-func appendSteps(dst []byte, curve []float64, scale float64) (packed []byte, exact bool) {
-	var last int64
+func appendDifferences(dst []byte, curve []float64, scale float64, as differences) (packed []byte, exact bool) {
+	var last, step int64
 	for _, v := range curve {
 		units, exact := inUnits(v, scale)
 		if !exact {
 			return nil, false
 		}
-		dst, last = binary.AppendVarint(dst, units-last), units
+		if dst = binary.AppendVarint(dst, units-last-step); as == bends {
+			step = units - last
+		}
+		last = units
 	}
 	return dst, true
 }
 
-func (r *Reader) curve() []float64 {
+func (r *Reader) curve(as differences) []float64 {
 	n := r.Count(1)
 	if n == 0 {
 		return nil
 	}
 	curve, decimals := make([]float64, n), r.UpTo(asFloats)
-	scale, units := math.Pow10(decimals), int64(0)
+	scale := math.Pow10(decimals)
+	var units, step int64
 	for i := range curve {
 		if decimals == asFloats {
 			curve[i] = r.Float()
-		} else {
-			units += r.Int()
-			curve[i] = float64(units) / scale
+			continue
 		}
+		change := step + r.Int()
+		if units += change; as == bends {
+			step = change
+		}
+		curve[i] = float64(units) / scale
 	}
 	return curve
 }

@@ -51,9 +51,9 @@ func Points(d schemas.Digest) int {
 func AppendCurves(dst []byte, d schemas.Digest) []byte { return appendCurves(dst, d, true) }
 
 func appendCurves(dst []byte, d schemas.Digest, long bool) []byte {
-	dst = appendCurve(appendCurve(dst, d.CapacityCurveAh), d.TemperatureCurveC)
+	dst = appendCurve(appendCurve(dst, d.CapacityCurveAh, steps), d.TemperatureCurveC, steps)
 	if long {
-		dst = appendCurve(dst, d.CapacityBandsAh)
+		dst = appendCurve(dst, d.CapacityBandsAh, steps)
 	}
 	if Points(d) == 0 {
 		return dst
@@ -76,9 +76,9 @@ func (r *Reader) Digest() schemas.Digest {
 	for range r.Count(1) {
 		d.Flags = append(d.Flags, schemas.Flag(r.Bytes()))
 	}
-	d.CapacityCurveAh, d.TemperatureCurveC = r.curve(), r.curve()
+	d.CapacityCurveAh, d.TemperatureCurveC = r.curve(steps), r.curve(steps)
 	if count > shortFigures {
-		if d.CapacityBandsAh = r.curve(); d.CapacityBandsAh != nil && len(d.CapacityBandsAh) != schemas.CapacityBands {
+		if d.CapacityBandsAh = r.curve(steps); d.CapacityBandsAh != nil && len(d.CapacityBandsAh) != schemas.CapacityBands {
 			r.Fail()
 		}
 	}

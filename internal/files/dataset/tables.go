@@ -141,7 +141,7 @@ func (s *session) readCells(path string) ([]Cell, error) {
 	}
 	defer r.Close()
 	idAt, lifeAt, columns := find(r.Header, cellIDColumn), find(r.Header, lifeColumn), newLabeller(r.Header)
-	livedAt := find(r.Header, "cycles_lived")
+	livedAt := find(r.Header, LivedColumn)
 	var cells []Cell
 	err = eachCell(r, idAt, func(id string) (err error) {
 		c := Cell{ID: id, Labels: map[string]string{}, session: s}
@@ -165,7 +165,7 @@ func (s *session) readCells(path string) ([]Cell, error) {
 			if err != nil {
 				return err
 			}
-			c.Labels["cycles_lived"] = fmt.Sprint(lived) // plain digits, or NaN, however the file wrote it
+			c.Labels[LivedColumn] = fmt.Sprint(lived) // plain digits, or NaN, however the file wrote it
 		}
 		c.Protocol = c.Labels[protocolColumn]
 		cells = append(cells, c)

@@ -87,6 +87,12 @@ func (est Estimate) Stretched() Estimate {
 	return est
 }
 
+// Levels are the probabilities of the quantiles that are published. They are dense in the tails, where warranties are set.
+var Levels = []float64{
+	0.001, 0.005, 0.01, 0.025, 0.05, 0.075, 0.1, 0.15, 0.2, 0.25, 0.3, 0.35, 0.4, 0.45, 0.5,
+	0.55, 0.6, 0.65, 0.7, 0.75, 0.8, 0.85, 0.9, 0.925, 0.95, 0.975, 0.99, 0.995, 0.999,
+}
+
 // CheckCoverage refuses what is not a share.
 func CheckCoverage(coverage float64) error {
 	if !(coverage > 0 && coverage < 1) {
