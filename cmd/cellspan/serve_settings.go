@@ -7,6 +7,9 @@ import (
 	"os"
 	"slices"
 
+	"go.opentelemetry.io/otel"
+	"go.opentelemetry.io/otel/metric"
+
 	"github.com/cellspan/cellspan/internal/server/config"
 	"github.com/cellspan/cellspan/internal/server/service"
 	"github.com/cellspan/cellspan/predictor"
@@ -57,23 +60,34 @@ func (f settingsFlags) load() (service.Settings, error) {
 
 // reloadAt reads the settings again at each signal, until ctx ends.
 func (f settingsFlags) reloadAt(ctx context.Context, signals <-chan os.Signal, s *service.Service) {
+	refused, err := otel.Meter("cellspan").Int64Gauge("cellspan.settings.refused", metric.WithDescription("1 while the last reload was refused, and older settings are in force"))
+	if err != nil {
+		otel.Handle(err)
+	}
+	refused.Record(ctx, 0)
 	for {
 		select {
 		case <-ctx.Done():
 			return
 		case <-signals:
 		}
-		settings, err := f.load()
-		if file, _ := os.Stat(f.Config); err == nil && file != nil && file.Size() == 0 {
-			err = fmt.Errorf("%s is empty, as if half written: to go back to the defaults, write {} in it", f.Config)
-		}
-		if err == nil {
-			err = s.Apply(settings)
-		}
-		if err != nil {
+		if fleets, err := f.reload(s); err != nil {
+			refused.Record(ctx, 1)
 			s.Log.Error("the new settings are refused, and the old ones stay", "error", err)
 		} else {
-			s.Log.Info("reloaded the settings", "file", f.Config, "fleets", len(settings.Config.Fleets))
+			refused.Record(ctx, 0)
+			s.Log.Info("reloaded the settings", "file", f.Config, "fleets", fleets)
 		}
 	}
+}
+
+func (f settingsFlags) reload(s *service.Service) (fleets int, _ error) {
+	settings, err := f.load()
+	if err != nil {
+		return 0, err
+	}
+	if settings.Config.EmptyFile {
+		return 0, fmt.Errorf("%s is empty, as if half written: to go back to the defaults, write {} in it", f.Config)
+	}
+	return len(settings.Config.Fleets), s.Apply(settings)
 }

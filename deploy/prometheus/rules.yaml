@@ -70,6 +70,13 @@ groups:
         annotations:
           summary: Worker {{ $labels.instance }} cannot read the streams for its pages, its API and its alerts.
 
+      - alert: CellspanSettingsRefused
+        expr: cellspan_settings_refused == 1
+        for: 5m
+        labels: {severity: warning}
+        annotations:
+          summary: Worker {{ $labels.instance }} refused its new settings, and still goes by the old ones. Its log says why.
+
       - alert: CellspanAlertsNotDelivered
         expr: sum by (job, receiver) (increase(cellspan_alerts_failures_total[3m])) > 0
         for: 5m

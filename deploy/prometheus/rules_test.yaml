@@ -104,6 +104,19 @@ tests:
           - exp_labels: {severity: warning, job: cellspan, instance: a}
             exp_annotations: {summary: "Worker a cannot read the streams for its pages, its API and its alerts."}
 
+  - name: bad settings are mended on one worker, and left on another
+    interval: 1m
+    input_series:
+      - {series: 'cellspan_settings_refused{job="cellspan",instance="a"}', values: 0 1x10}
+      - {series: 'cellspan_settings_refused{job="cellspan",instance="b"}', values: 0 1x2 0x7}
+    alert_rule_test:
+      - {alertname: CellspanSettingsRefused, eval_time: 3m}
+      - alertname: CellspanSettingsRefused
+        eval_time: 9m
+        exp_alerts:
+          - exp_labels: {severity: warning, job: cellspan, instance: a}
+            exp_annotations: {summary: "Worker a refused its new settings, and still goes by the old ones. Its log says why."}
+
   - name: a receiver fails once, and later stays away
     interval: 1m
     input_series:

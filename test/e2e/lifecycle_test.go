@@ -102,6 +102,9 @@ func TestAnOperatorReloadsSettingsRetiresACellAndWithdrawsALife(t *testing.T) {
 			}
 			return nil
 		})
+		if refused := s.Metric("cellspan_settings_refused") == 1; refused == (wantLog == "reloaded the settings") {
+			t.Errorf("after %q, the metrics say refused: %v", text, refused)
+		}
 	}
 	cellspan(t, onFleet("simulate", "--cells", "2", "--cycles", "120", "--digests")...)
 	awaitSQL(t, ch, "SELECT count() FROM cells_at_risk WHERE cycle = 120 AND source = 'forecast'", "2")
@@ -117,7 +120,15 @@ func TestAnOperatorReloadsSettingsRetiresACellAndWithdrawsALife(t *testing.T) {
 		t.Errorf("a mistyped fleet: %v, %s", err, stderr)
 	}
 	reload("default: {required_life: 2000}\n", "reloaded the settings")
-	cellspan(t, onFleet("outcomes", writeFile(t, "lives.csv", "cell_id,cycle_life\nsim-0002,119\n"))...)
+	for _, c := range []struct {
+		life    string
+		doubted bool
+	}{{"19", true}, {"119", false}} {
+		_, stderr, err := attempt(t, onFleet("outcomes", writeFile(t, "lives.csv", "cell_id,cycle_life\nsim-0002,"+c.life+"\n"))...)
+		if err != nil || strings.Contains(stderr, "of its capacity at cycle 120") != c.doubted {
+			t.Errorf("a life of %s for a cell that is well at 120: %v, %s", c.life, err, stderr)
+		}
+	}
 	cellspan(t, onFleet("retire", "sim-0001")...)
 	awaitSQL(t, ch, "SELECT at_risk, retired, ended, (SELECT count() FROM cycle_history) FROM fleet_summary", "0\t1\t1\t240")
 	cellspan(t, onFleet("withdraw", "sim-0002")...)

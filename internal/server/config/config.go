@@ -59,6 +59,8 @@ type Config struct {
 	Fleets    map[string]Fleet
 	Alerts    sink.Thresholds
 	Retention sink.Retention
+	// EmptyFile says that there was a file, and not a byte in it, as when an editor is about to write it.
+	EmptyFile bool
 }
 
 // Fleet returns a fleet's settings, which are the default ones if it has none of its own.
@@ -85,7 +87,7 @@ func Load(path string, base Fleet) (Config, error) {
 	if err == nil && len(text) > maxBytes {
 		err = fmt.Errorf("it is over %d MiB", maxBytes>>20)
 	}
-	if err == nil {
+	if c.EmptyFile = len(text) == 0; err == nil {
 		err = c.parse(text, filepath.Dir(path))
 	}
 	if err != nil {
