@@ -10,6 +10,9 @@ import (
 // stride is how many samples are filled at a time: few enough to stay in the processor's nearest cache.
 const stride = 256
 
+// strides is room for a stride of each of the readings of a sample, or of a pack.
+type strides [5][stride]float32
+
 // addColumns is the quick way to add a batch of samples: a column at a time. It gives what addRow
 // would, or adds nothing and returns false, and leaves the unusual and the wrong to addRow.
 func (d *decoder) addColumns(columns *arrowColumns, rows int) bool {
@@ -20,13 +23,14 @@ func (d *decoder) addColumns(columns *arrowColumns, rows int) bool {
 	m.Samples = slices.Grow(m.Samples, rows)
 	batch := m.Samples[len(m.Samples):][:rows]
 	var numbers [stride]float64
+	var singles strides
 	for from := 0; from < rows; from += stride {
 		samples := batch[from:min(from+stride, rows)]
 		x := numbers[:len(samples)]
 		if !fillTimes(samples, columns[fieldTime], from, x) || !fillCycles(samples, columns[fieldCycle].Numbers(x, from)) {
 			return false
 		}
-		fillReadings(samples, columns, from, x)
+		fillReadings(samples, columns, from, &singles)
 	}
 	if ends := columns[fieldCycleEnd]; ends != nil {
 		for i := range batch {
@@ -48,7 +52,7 @@ func (d *decoder) addColumns(columns *arrowColumns, rows int) bool {
 			return false
 		}
 	}
-	if d.row.present&packFields != 0 && !d.addPackColumns(columns, rows, numbers[:]) {
+	if d.row.present&packFields != 0 && !d.addPackColumns(columns, rows, &singles) {
 		return false
 	}
 	m.Samples, d.informative = m.Samples[:len(m.Samples)+rows], true
@@ -108,23 +112,28 @@ func fillCycles(samples []Sample, cycles []float64) bool {
 	return true
 }
 
-func fillReadings(samples []Sample, columns *arrowColumns, from int, room []float64) {
-	for i, x := range columns[fieldVoltage].Numbers(room, from)[:len(samples)] {
-		samples[i].VoltageV = narrow(x)
+func fillReadings(samples []Sample, columns *arrowColumns, from int, room *strides) {
+	for k, f := range [...]field{fieldVoltage, fieldCurrent, fieldTemperature, fieldResistance} {
+		columns[f].Singles(room[k][:len(samples)], from)
 	}
-	for i, x := range columns[fieldCurrent].Numbers(room, from)[:len(samples)] {
-		samples[i].CurrentA = narrow(x)
+	for i := range min(len(samples), stride) {
+		s := &samples[i]
+		s.VoltageV, s.CurrentA, s.TemperatureC, s.ResistanceOhm = room[0][i], room[1][i], room[2][i], room[3][i]
 	}
-	for i, x := range columns[fieldTemperature].Numbers(room, from)[:len(samples)] {
-		samples[i].TemperatureC = narrow(x)
+}
+
+func fillPack(pack []PackReading, columns *arrowColumns, from int, room *strides) {
+	for k, f := range [...]field{fieldSOC, fieldOdometer, fieldPackVoltage, fieldMinCellVoltage, fieldMaxCellVoltage} {
+		columns[f].Singles(room[k][:len(pack)], from)
 	}
-	for i, x := range columns[fieldResistance].Numbers(room, from)[:len(samples)] {
-		samples[i].ResistanceOhm = narrow(x)
+	for i := range min(len(pack), stride) {
+		p := &pack[i]
+		p.SOCPercent, p.OdometerKm, p.PackVoltageV, p.MinCellVoltageV, p.MaxCellVoltageV = room[0][i], room[1][i], room[2][i], room[3][i], room[4][i]
 	}
 }
 
 // addPackColumns adds the pack readings of a batch whose samples are about to be added, or nothing.
-func (d *decoder) addPackColumns(columns *arrowColumns, rows int, room []float64) bool {
+func (d *decoder) addPackColumns(columns *arrowColumns, rows int, room *strides) bool {
 	cells, entries := columns[fieldCellVoltages], 0
 	for i := 0; cells != nil && i < rows; i++ {
 		if _, from, to := cells.List(i); cells.Valid(i) {
@@ -137,24 +146,16 @@ func (d *decoder) addPackColumns(columns *arrowColumns, rows int, room []float64
 	d.voltages = make([]float32, entries)
 
 	m := d.message
-	m.padPack(len(m.Samples) + rows)
+	m.padPack(len(m.Samples))
+	m.Pack = append(m.Pack, make([]PackReading, rows)...)
 	batch := m.Pack[len(m.Samples):]
-	for f := fieldSOC; f <= fieldMaxCellVoltage; f++ {
-		for from := 0; columns[f] != nil && from < rows; from += stride {
-			for i, x := range columns[f].Numbers(room[:min(stride, rows-from)], from) {
-				*batch[from+i].reading(f) = narrow(x)
-			}
-		}
+	for from := 0; from < rows; from += stride {
+		fillPack(batch[from:min(from+stride, rows)], columns, from, room)
 	}
-	for i := 0; cells != nil && i < rows; i++ {
-		if items, from, to := cells.List(i); cells.Valid(i) {
-			volts := d.roomFor(to - from)
-			for done := 0; done < len(volts); done += stride {
-				for j, x := range items.Numbers(room[:min(stride, len(volts)-done)], from+done) {
-					volts[done+j] = narrow(x)
-				}
-			}
-			batch[i].CellVoltagesV = volts
+	for i := 0; entries > 0 && i < rows; i++ {
+		if cells.Valid(i) {
+			items, from, to := cells.List(i)
+			batch[i].CellVoltagesV = items.Singles(d.roomFor(to-from), from)
 		}
 	}
 	return true

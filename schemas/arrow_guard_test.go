@@ -69,6 +69,33 @@ func TestNoLengthInAStreamIsBelieved(t *testing.T) {
 	}
 }
 
+// A reader remembers the last schema, and a broker's client reuses the memory of a message.
+func TestAMessageMeansTheSameWhateverWasReadBeforeIt(t *testing.T) {
+	read := func(payload []byte) string {
+		var m Message
+		lent := bytes.Clone(payload)
+		defer clear(lent)
+		if err := Decode(lent, &m); err != nil {
+			return err.Error()
+		}
+		return show(m)
+	}
+	stranger := oneBatch(t, columns("voltage_v", f32, "time", i8), `[{"time":1,"voltage_v":3}]`)
+	for schema, rows := range tables() {
+		sound := oneBatch(t, schema, rows)
+		for at := 0; at < len(sound); at += 7 {
+			changed := bytes.Clone(sound)
+			changed[at]++
+			read(stranger)
+			alone, again := read(changed), read(changed)
+			read(sound)
+			if afterSound := read(changed); again != alone || afterSound != alone {
+				t.Fatalf("byte %d of %v\nafter a stranger: %s\nafter itself: %s\nafter the sound one: %s", at, schema, alone, again, afterSound)
+			}
+		}
+	}
+}
+
 // sharedFields is a small schema whose structs share their children: it has fanOut^depth columns.
 func sharedFields(depth, fanOut int) []byte {
 	const typeStruct, frameSchema, version5 = 13, 1, 4

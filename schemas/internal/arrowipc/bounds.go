@@ -56,7 +56,7 @@ func (c *Column) offsetsInBounds(end int) bool {
 	}
 	last := int64(0)
 	for i := range c.length + 1 {
-		offset := c.Int(i)
+		offset := c.offset(i)
 		if offset < last {
 			return false
 		}

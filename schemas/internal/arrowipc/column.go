@@ -124,15 +124,11 @@ func (c *Column) Numbers(dst []float64, from int) []float64 {
 		return dst
 	}
 	switch raw := c.values[from*c.Width:]; {
-	case c.Kind == Float && c.Width == 4:
-		for i := 0; i < len(dst) && len(raw) >= 4; i, raw = i+1, raw[4:] {
-			dst[i] = float64(math.Float32frombits(le.Uint32(raw)))
-		}
-	case c.Kind == Float:
+	case c.Kind == Float && c.Width == 8:
 		for i := 0; i < len(dst) && len(raw) >= 8; i, raw = i+1, raw[8:] {
 			dst[i] = math.Float64frombits(le.Uint64(raw))
 		}
-	case c.Kind != Uint && c.Width == 4:
+	case c.Kind == Int && c.Width == 4:
 		for i := 0; i < len(dst) && len(raw) >= 4; i, raw = i+1, raw[4:] {
 			dst[i] = float64(int32(le.Uint32(raw)))
 		}
@@ -155,13 +151,47 @@ func (c *Column) Numbers(dst []float64, from int) []float64 {
 	return dst
 }
 
+// Singles is Numbers in single precision, where every NaN has the bits of float32(math.NaN()).
+func (c *Column) Singles(dst []float32, from int) []float32 {
+	none := float32(math.NaN())
+	switch {
+	case c == nil || c.Kind == Null:
+		for i := range dst {
+			dst[i] = none
+		}
+		return dst
+	case c.Kind == Float && c.Width == 4:
+		for i, raw := 0, c.values[4*from:]; i < len(dst) && len(raw) >= 4; i, raw = i+1, raw[4:] {
+			if dst[i] = math.Float32frombits(le.Uint32(raw)); dst[i] != dst[i] {
+				dst[i] = none
+			}
+		}
+	case c.Kind == Float:
+		for i, raw := 0, c.values[8*from:]; i < len(dst) && len(raw) >= 8; i, raw = i+1, raw[8:] {
+			if dst[i] = float32(math.Float64frombits(le.Uint64(raw))); dst[i] != dst[i] {
+				dst[i] = none
+			}
+		}
+	default:
+		for i := range dst {
+			dst[i] = float32(c.Number(from + i))
+		}
+	}
+	for i := 0; c.hasNulls && i < len(dst); i++ {
+		if !bit(c.validity, from+i) {
+			dst[i] = none
+		}
+	}
+	return dst
+}
+
 // Text returns value i, which must be valid, of a Text column. It points into the stream.
 func (c *Column) Text(i int) []byte {
 	if c.view {
 		text, _ := c.viewedText(i)
 		return text
 	}
-	return c.text[c.Int(i):c.Int(i+1)]
+	return c.text[c.offset(i):c.offset(i+1)]
 }
 
 func (c *Column) viewedText(i int) (text []byte, ok bool) {
@@ -184,5 +214,13 @@ func (c *Column) List(i int) (entries *Column, from, to int) {
 	if c.Width == 0 {
 		return c.entries, i * int(c.listSize), (i + 1) * int(c.listSize)
 	}
-	return c.entries, int(c.Int(i)), int(c.Int(i + 1))
+	return c.entries, int(c.offset(i)), int(c.offset(i + 1))
+}
+
+// offset is Int for the offsets of a list or a text, which have four bytes or eight.
+func (c *Column) offset(i int) int64 {
+	if c.Width == 4 {
+		return int64(int32(le.Uint32(c.values[4*i:])))
+	}
+	return int64(le.Uint64(c.values[8*i:]))
 }

@@ -47,7 +47,7 @@ func Starts(data []byte) bool {
 
 // Reader reads one stream at a time, and may be reused.
 type Reader struct {
-	Limits Limits
+	Limits Limits // not to be changed once it has read
 
 	rest    []byte     // the frames not yet read
 	meta    flatbuffer // of the current frame
@@ -60,6 +60,8 @@ type Reader struct {
 	rows, totalRows int
 	unpacked        int64
 	dictionaryParts int
+
+	last knownSchema
 }
 
 // Open reads the schema.
@@ -80,7 +82,7 @@ func (r *Reader) Open(stream []byte) error {
 	case schema.uint(schemaEndianness, 2, 0) != 0:
 		r.failf("it is big-endian")
 	default:
-		r.readFields(schema, schemaFields, 1)
+		r.readSchema(schema)
 	}
 	return r.Err()
 }
@@ -100,7 +102,7 @@ func splitFile(data []byte) (stream, footer []byte) {
 // Close lets go of the stream.
 func (r *Reader) Close() {
 	clear(r.columns)
-	*r = Reader{Limits: r.Limits, columns: r.columns[:0], wanted: r.wanted[:0]}
+	*r = Reader{Limits: r.Limits, columns: r.columns[:0], wanted: r.wanted[:0], last: r.last}
 }
 
 // Columns yields the top-level columns.

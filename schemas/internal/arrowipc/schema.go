@@ -1,6 +1,9 @@
 package arrowipc
 
-import "fmt"
+import (
+	"bytes"
+	"fmt"
+)
 
 // Places of fields in the tables of Arrow's Schema.fbs.
 const (
@@ -122,6 +125,33 @@ func (r *Reader) ticksLayout(unit int64) layout {
 		return layout{}
 	}
 	return layout{Kind: Ticks, Width: 8, PerSecond: perSecond[unit], buffers: 2}
+}
+
+// knownSchema is a sound schema that has been read. A gateway sends the same one each time, and in a short
+// message reading it is a quarter of the work.
+type knownSchema struct {
+	meta           []byte // a copy, which the columns' names point into
+	start, version int64
+	columns        []Column // with no batch loaded
+}
+
+// mostKnownBytes keeps an idle reader from holding on to a large schema.
+const mostKnownBytes = 16 << 10
+
+func (r *Reader) readSchema(schema table) {
+	known := &r.last
+	switch {
+	case len(known.columns) > 0 && schema.start == known.start && r.version == known.version && bytes.Equal(r.meta.data, known.meta):
+		r.columns = append(r.columns, known.columns...)
+	case len(r.meta.data) > mostKnownBytes:
+		r.readFields(schema, schemaFields, 1)
+	default:
+		*known = knownSchema{append(known.meta[:0], r.meta.data...), schema.start, r.version, known.columns[:0]}
+		r.meta.data = known.meta
+		if r.readFields(schema, schemaFields, 1); r.Err() == nil {
+			known.columns = append(known.columns, r.columns...)
+		}
+	}
 }
 
 // readFields appends the columns of a vector of fields, each before its children, as batches list them.
