@@ -38,10 +38,6 @@ func appendVehicleGroups(dst []byte, m schemas.Message) []byte {
 	return dst
 }
 
-func packSignals(p *schemas.PackReading) [5]*float32 {
-	return [...]*float32{&p.SOCPercent, &p.OdometerKm, &p.PackVoltageV, &p.MinCellVoltageV, &p.MaxCellVoltageV}
-}
-
 func appendPackRows(dst []byte, samples []schemas.Sample, pack []schemas.PackReading) []byte {
 	var reordered []schemas.Sample // the run, if it is not in the order of samples
 	if _, rising := spansOf(samples); !rising {
@@ -52,12 +48,13 @@ func appendPackRows(dst []byte, samples []schemas.Sample, pack []schemas.PackRea
 	for i := range pack {
 		p := &pack[i]
 		dst = slices.Grow(dst, rowRoom+4*len(p.CellVoltagesV))
-		row, control, at := (*[rowRoom]byte)(dst[len(dst):len(dst)+rowRoom]), uint(0), uint(controlBytes)
-		for k, reading := range packSignals(p) {
-			var code uint
-			code, at = putReading(row, at, &last[k], *reading)
-			control |= code << (3 * k)
-		}
+		row, at := (*[rowRoom]byte)(dst[len(dst):len(dst)+rowRoom]), uint(controlBytes)
+		soc, at := putReading(row, at, &last[0], p.SOCPercent)
+		odometer, at := putReading(row, at, &last[1], p.OdometerKm)
+		total, at := putReading(row, at, &last[2], p.PackVoltageV)
+		lowest, at := putReading(row, at, &last[3], p.MinCellVoltageV)
+		highest, at := putReading(row, at, &last[4], p.MaxCellVoltageV)
+		control := soc | odometer<<3 | total<<6 | lowest<<9 | highest<<12
 		place := i
 		if reordered != nil {
 			place, _ = slices.BinarySearchFunc(reordered, samples[i], Compare)
@@ -121,15 +118,20 @@ func (r *Reader) packRow(p *schemas.PackReading, last *[5]uint32) (step int64) {
 	var row [rowRoom]byte
 	copy(row[:], r.rest)
 	control, at := uint(binary.LittleEndian.Uint16(row[:])), uint(controlBytes)
-	for k, reading := range packSignals(p) {
-		*reading, at = getReading(&row, at, &last[k], control>>(3*k)&7)
-	}
+	p.SOCPercent, at = getReading(&row, at, &last[0], control&7)
+	p.OdometerKm, at = getReading(&row, at, &last[1], control>>3&7)
+	p.PackVoltageV, at = getReading(&row, at, &last[2], control>>6&7)
+	p.MinCellVoltageV, at = getReading(&row, at, &last[3], control>>9&7)
+	p.MaxCellVoltageV, at = getReading(&row, at, &last[4], control>>12&7)
 	r.rest = r.rest[min(int(at), len(r.rest)):]
 	step, p.CellVoltagesV = r.Int(), p.CellVoltagesV[:0]
 	if control&hasCells != 0 {
-		for range r.Count(4) {
-			p.CellVoltagesV, r.rest = append(p.CellVoltagesV, math.Float32frombits(binary.LittleEndian.Uint32(r.rest))), r.rest[4:]
+		n := r.Count(4)
+		volts, packed := slices.Grow(p.CellVoltagesV, n)[:n], r.rest
+		for i := range volts {
+			volts[i] = math.Float32frombits(binary.LittleEndian.Uint32(packed[4*i:]))
 		}
+		p.CellVoltagesV, r.rest = volts, packed[4*n:]
 	}
 	return step
 }

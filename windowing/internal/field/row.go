@@ -166,6 +166,17 @@ func isEmpty(p schemas.Profile, cellVolts float64) bool {
 	return cellVolts <= p.VoltageLowV+0.12*(p.VoltageHighV-p.VoltageLowV)
 }
 
+// sortedDistinct sorts rows and drops the repeats. Nearly always they come in order.
+func sortedDistinct(rows []row) []row {
+	for i := 1; i < len(rows); i++ {
+		if rows[i-1].time >= rows[i].time {
+			slices.SortFunc(rows, compareRows)
+			return slices.Compact(rows)
+		}
+	}
+	return rows
+}
+
 func compareRows(a, b row) int {
 	if a.time != b.time {
 		return cmp.Compare(a.time, b.time)

@@ -105,8 +105,7 @@ func (s *State) openDay(number int64) *openDay {
 
 // flush thins the pending rows into their blocks.
 func (s *State) flush(work *scratch) {
-	slices.SortFunc(s.pending, compareRows)
-	for rest := s.pending; len(rest) > 0; {
+	for rest := sortedDistinct(s.pending); len(rest) > 0; {
 		n := 1
 		for n < len(rest) && rest[n].time/blockTime == rest[0].time/blockTime {
 			n++

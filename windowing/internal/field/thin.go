@@ -8,6 +8,9 @@ const blockTime = 3 * hour
 // slotTime is how often a row is kept while current flows.
 const slotTime = 30 * second
 
+// flowingKind is set in the classes of rows with a current. Their top three bits are their kind.
+const flowingKind = 1 << 31
+
 // classes returns two classes that a row belongs to. Of the first the earliest row is kept, and of the second the latest.
 //
 // A row's classes depend on nothing but itself. So thinning a set of rows in parts, in any order and any number
@@ -15,7 +18,7 @@ const slotTime = 30 * second
 func (r *row) classes() (earliest, latest uint32) {
 	since := uint32(uint64(r.time) % blockTime)
 	if r.flowing() {
-		kind := uint32(1 << 31)
+		kind := uint32(flowingKind)
 		if r.has(soc) {
 			kind |= 1 << 30
 		}
@@ -47,36 +50,24 @@ func (r *row) classes() (earliest, latest uint32) {
 
 // thinner holds the memory that thin reuses.
 type thinner struct {
-	seen map[uint32]struct{}
-	keep []bool
+	latest []uint32 // each row's second class
+	keep   []bool
+	seen   classSet
 }
 
 // thin returns, in order, those of a block's rows that are kept. It overwrites rows.
 func (t *thinner) thin(rows []row) []row {
-	slices.SortFunc(rows, compareRows)
-	rows = slices.Compact(rows)
-	t.keep = slices.Grow(t.keep[:0], len(rows))[:len(rows)]
-	if t.seen == nil {
-		t.seen = map[uint32]struct{}{}
-	}
-	var before uint32
-	isNew := func(class uint32) bool {
-		if class == before && len(t.seen) > 0 {
-			return false
-		}
-		n := len(t.seen)
-		t.seen[class], before = struct{}{}, class
-		return len(t.seen) > n
-	}
-	clear(t.seen)
+	rows = sortedDistinct(rows)
+	t.keep, t.latest = slices.Grow(t.keep[:0], len(rows))[:len(rows)], slices.Grow(t.latest[:0], len(rows))[:len(rows)]
+	t.seen.clear()
 	for i := range rows {
-		class, _ := rows[i].classes()
-		t.keep[i] = isNew(class)
+		var earliest uint32
+		earliest, t.latest[i] = rows[i].classes()
+		t.keep[i] = t.seen.add(earliest)
 	}
-	clear(t.seen)
-	for i := len(rows) - 1; i >= 0; i-- {
-		_, class := rows[i].classes()
-		t.keep[i] = isNew(class) || t.keep[i]
+	t.seen.clear()
+	for i, class := range slices.Backward(t.latest) {
+		t.keep[i] = t.seen.add(class) || t.keep[i]
 	}
 	kept := rows[:0]
 	for i := range rows {
@@ -85,4 +76,32 @@ func (t *thinner) thin(rows []row) []row {
 		}
 	}
 	return kept
+}
+
+// classSet holds the classes of rows that are taken in order of time, forwards or backwards. A class of flowing rows
+// is a kind and a stretch of time, so it never comes again after another of its kind, and needs no place in the map.
+type classSet struct {
+	lastOfKind [8]uint32 // with every bit turned, so that 0 is none
+	others     map[uint32]struct{}
+}
+
+func (s *classSet) clear() {
+	if s.lastOfKind = [8]uint32{}; s.others == nil {
+		s.others = map[uint32]struct{}{}
+	}
+	clear(s.others)
+}
+
+// add reports whether the class is new.
+func (s *classSet) add(class uint32) bool {
+	last := &s.lastOfKind[class>>29]
+	if *last == ^class {
+		return false
+	}
+	if *last = ^class; class&flowingKind != 0 {
+		return true
+	}
+	n := len(s.others)
+	s.others[class] = struct{}{}
+	return len(s.others) > n
 }
