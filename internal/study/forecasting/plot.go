@@ -13,6 +13,7 @@ import (
 	"gonum.org/v1/plot/vg"
 	"gonum.org/v1/plot/vg/draw"
 
+	"github.com/cellspan/cellspan/internal/base/ticks"
 	"github.com/cellspan/cellspan/schemas"
 	"github.com/cellspan/cellspan/windowing"
 )
@@ -76,20 +77,15 @@ type panel struct {
 }
 
 // plainTicks labels a few round values. The library may label only two, and writes 500 as 500.00.
-var plainTicks = plot.TickerFunc(func(low, high float64) (ticks []plot.Tick) {
+var plainTicks = plot.TickerFunc(func(low, high float64) (marks []plot.Tick) {
 	const most = 7
-	step := math.Pow(10, math.Floor(math.Log10((high-low)/most)))
-	for _, factor := range []float64{2, 2.5, 2} {
-		if (high-low)/step > most {
-			step *= factor
-		}
-	}
+	step := ticks.Step(high-low, most)
 	for i := range most + 1 {
 		if v := (math.Ceil(low/step) + float64(i)) * step; v <= high {
-			ticks = append(ticks, plot.Tick{Value: v, Label: fmt.Sprintf("%.7g", v)})
+			marks = append(marks, plot.Tick{Value: v, Label: fmt.Sprintf("%.7g", v)})
 		}
 	}
-	return ticks
+	return marks
 })
 
 func newPanel(title, y string) *panel {

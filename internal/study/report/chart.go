@@ -15,6 +15,8 @@ import (
 	"gonum.org/v1/plot/vg"
 	"gonum.org/v1/plot/vg/draw"
 	"gonum.org/v1/plot/vg/vgsvg"
+
+	"github.com/cellspan/cellspan/internal/base/ticks"
 )
 
 // The colours are those of report.css, whose keys name them. Blue and orange stay apart for colour-blind readers.
@@ -60,19 +62,14 @@ func newChart(xLabel, yLabel string) *chart {
 // roundTicks marks multiples of 1, 2 or 5 times a power of ten. The library's own choice may fall on
 // such figures as 700 and 1300, and spells out every zero of 0.00002.
 func roundTicks(low, high float64) []plot.Tick {
-	step := math.Pow(10, math.Floor(math.Log10((high-low)/6)))
-	for _, factor := range []float64{2, 2.5, 2} {
-		if (high-low)/step > 6 {
-			step *= factor
-		}
-	}
-	var ticks []plot.Tick
+	step := ticks.Step(high-low, 6)
+	var marks []plot.Tick
 	for i := range 8 {
 		if v := (math.Ceil(low/step) + float64(i)) * step; v <= high+step/1e6 {
-			ticks = append(ticks, plot.Tick{Value: v, Label: tickLabel(v)})
+			marks = append(marks, plot.Tick{Value: v, Label: tickLabel(v)})
 		}
 	}
-	return ticks
+	return marks
 }
 
 // logTicks marks powers of ten, and three times them where there is room.
