@@ -80,7 +80,8 @@ func decodeLabel(text string) (label, error) {
 	h.appliedAt, h.resetAt, h.newest, h.due = r.Int(), r.Int(), r.Int(), r.Int()
 	l.snapshot, h.discharging, h.urgent, h.prediction.owed = r.Bool(), r.Bool(), r.Bool(), r.Bool()
 	h.trace = string(r.Bytes())
-	if h.lastSeen = h.appliedAt; b[0] >= 2 {
+	h.lastSeen = h.appliedAt
+	if b[0] >= 2 {
 		h.forecast.revision, h.forecast.hash = r.Uint(), r.Uint()
 		h.withdrawnLife, h.changeOwed = r.UpTo(math.MaxInt32), changeKinds(r.UpTo(math.MaxUint8))
 		h.createdAt, h.lastSeen, h.forecast.owed, h.retired = r.Int(), h.appliedAt-r.Int(), r.Bool(), r.Bool()

@@ -46,7 +46,8 @@ func appendDifferences(dst []byte, curve []float64, scale float64, as difference
 		if !exact {
 			return nil, false
 		}
-		if dst = binary.AppendVarint(dst, units-last-step); as == bends {
+		dst = binary.AppendVarint(dst, units-last-step)
+		if as == bends {
 			step = units - last
 		}
 		last = units
@@ -68,7 +69,8 @@ func (r *Reader) curve(as differences) []float64 {
 			continue
 		}
 		change := step + r.Int()
-		if units += change; as == bends {
+		units += change
+		if as == bends {
 			step = change
 		}
 		curve[i] = float64(units) / scale

@@ -87,7 +87,8 @@ func Load(path string, base Fleet) (Config, error) {
 	if err == nil && len(text) > maxBytes {
 		err = fmt.Errorf("it is over %d MiB", maxBytes>>20)
 	}
-	if c.EmptyFile = len(text) == 0; err == nil {
+	c.EmptyFile = len(text) == 0
+	if err == nil {
 		err = c.parse(text, filepath.Dir(path))
 	}
 	if err != nil {

@@ -86,7 +86,8 @@ type classSet struct {
 }
 
 func (s *classSet) clear() {
-	if s.lastOfKind = [8]uint32{}; s.others == nil {
+	clear(s.lastOfKind[:])
+	if s.others == nil {
 		s.others = map[uint32]struct{}{}
 	}
 	clear(s.others)
@@ -98,7 +99,8 @@ func (s *classSet) add(class uint32) bool {
 	if *last == ^class {
 		return false
 	}
-	if *last = ^class; class&flowingKind != 0 {
+	*last = ^class
+	if class&flowingKind != 0 {
 		return true
 	}
 	n := len(s.others)
