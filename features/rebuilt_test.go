@@ -4,11 +4,11 @@ import (
 	"math"
 	"math/rand/v2"
 	"slices"
-	"sort"
 	"testing"
 
 	"github.com/cellspan/cellspan/features"
 	"github.com/cellspan/cellspan/internal/files/dataset"
+	"github.com/cellspan/cellspan/internal/testkit/loggers"
 	"github.com/cellspan/cellspan/internal/testkit/realdata"
 	"github.com/cellspan/cellspan/schemas"
 	"github.com/cellspan/cellspan/windowing"
@@ -105,35 +105,12 @@ func (s stream) spaced() stream {
 	return s.each(func(_ int, x *schemas.Sample) { x.UnixMicro += int64(x.Cycle) * 86400e6 })
 }
 
-// every returns what a logger would see that reads the cell at a fixed interval, blind to its steps.
-func (s stream) every(seconds float64, r *rand.Rand) (out stream) {
-	step := int64(seconds * 1e6)
-	resistance := lost
-	for at, i := s[0].UnixMicro+r.Int64N(step), 0; at < s[len(s)-1].UnixMicro; at += step {
-		for next := sort.Search(len(s), func(k int) bool { return s[k].UnixMicro > at }); i < next; i++ {
-			if s[i].ResistanceOhm > 0 {
-				resistance = s[i].ResistanceOhm
-			}
-		}
-		x, b := s[i-1], s[i]
-		share := float32(at-x.UnixMicro) / float32(b.UnixMicro-x.UnixMicro)
-		x.UnixMicro, x.ResistanceOhm, resistance = at, resistance, lost
-		x.VoltageV += (b.VoltageV - x.VoltageV) * share
-		x.TemperatureC += (b.TemperatureC - x.TemperatureC) * share
-		out = append(out, x)
-	}
-	return out
-}
+func (s stream) every(seconds float64, r *rand.Rand) stream { return loggers.Every(s, seconds, r) }
 
-func (s stream) rounded(volts float64) stream {
-	return s.each(func(_ int, x *schemas.Sample) { x.VoltageV = float32(math.Round(float64(x.VoltageV)/volts) * volts) })
-}
+func (s stream) rounded(volts float64) stream { return loggers.Rounded(s, volts) }
 
 func (s stream) noisy(volts, amps float64, r *rand.Rand) stream {
-	return s.each(func(_ int, x *schemas.Sample) {
-		x.VoltageV += float32(r.NormFloat64() * volts)
-		x.CurrentA += float32(r.NormFloat64() * amps)
-	})
+	return loggers.Noisy(s, volts, amps, r)
 }
 
 func (s stream) unnumbered() stream {

@@ -3,4 +3,4 @@
 # How far rounding, noise and thinning move the embedded model's range: a vehicle's logger on all
 # 124 cells, and many kinds of logger on six.
 sensitivity:
-	go test ./features -count 1 -run 'TestPrint(Loggers|Sensitivity)' -v -draws 3
+	go run ./test/bench/sensitivity
