@@ -14,7 +14,7 @@ import (
 
 const (
 	stateStream  = shards.StreamState
-	cursorBucket = "cellspan_cursors"
+	cursorBucket = shards.BucketCursors
 	cursorStream = "KV_" + cursorBucket
 
 	topicReset   schemas.Topic = "cellspan.reset"

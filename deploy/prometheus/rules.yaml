@@ -83,3 +83,10 @@ groups:
         labels: {severity: critical}
         annotations:
           summary: Alerts for the {{ $labels.receiver }} are waiting. The workers' logs say why.
+
+      - alert: CellspanAlertsNotRecorded
+        expr: sum by (job) (cellspan_alerts_unrecorded) > 0
+        for: 5m
+        labels: {severity: warning}
+        annotations:
+          summary: The bucket cellspan_alerts is full. Alerts are still sent, but a restart will repeat some and miss their ends.

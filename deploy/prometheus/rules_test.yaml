@@ -129,6 +129,18 @@ tests:
           - exp_labels: {severity: critical, job: cellspan, receiver: webhook}
             exp_annotations: {summary: "Alerts for the webhook are waiting. The workers' logs say why."}
 
+  - name: the alerts' bucket fills
+    interval: 1m
+    input_series:
+      - {series: 'cellspan_alerts_unrecorded{job="cellspan",instance="a",receiver="webhook"}', values: 0x5 40x10}
+    alert_rule_test:
+      - {alertname: CellspanAlertsNotRecorded, eval_time: 7m}
+      - alertname: CellspanAlertsNotRecorded
+        eval_time: 14m
+        exp_alerts:
+          - exp_labels: {severity: warning, job: cellspan}
+            exp_annotations: {summary: "The bucket cellspan_alerts is full. Alerts are still sent, but a restart will repeat some and miss their ends."}
+
   - name: two workers count the same cells
     interval: 1m
     input_series:

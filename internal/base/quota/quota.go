@@ -12,6 +12,7 @@ import (
 const (
 	codeNoPeers          jetstream.ErrorCode = 10005
 	codeNoStorage        jetstream.ErrorCode = 10047
+	codeStoreFailed      jetstream.ErrorCode = 10077
 	codeMaxBytesRequired jetstream.ErrorCode = 10113
 	codeMaxAckPending    jetstream.ErrorCode = 10121
 	codeStreamTooLarge   jetstream.ErrorCode = 10122
@@ -31,6 +32,11 @@ func HasCode(err error, code jetstream.ErrorCode) bool {
 func NoRoom(err error) bool {
 	return HasCode(err, codeNoStorage) || HasCode(err, codeStreamTooLarge) ||
 		HasCode(err, codeNoPeers) && strings.Contains(err.Error(), "insufficient storage")
+}
+
+// Full reports whether a message was refused because its stream has reached its size.
+func Full(err error) bool {
+	return HasCode(err, codeStoreFailed) && strings.Contains(err.Error(), "maximum bytes exceeded")
 }
 
 // NeedsSize reports whether a stream was refused because the account wants a size for each.

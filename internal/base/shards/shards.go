@@ -21,6 +21,10 @@ import (
 // StreamState keeps the cells' windows.
 const StreamState = "CELLSPAN_STATE"
 
+// BucketCursors keeps the workers' coordination: cursors, pending deletions of fleets, and leases. It has a few small
+// keys with one value each, so it cannot fill.
+const BucketCursors = "cellspan_cursors"
+
 // The keys of the telemetry stream's metadata that hold a Layout.
 const (
 	keyPartitions = "cellspan.partitions"

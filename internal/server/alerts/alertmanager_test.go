@@ -65,12 +65,13 @@ func TestARealAlertmanagerRoutesOurAlertsAndItsWebhookMatchesOurs(t *testing.T) 
 	ours := direct.Await("firing CellAtRisk " + id)
 	first := startAlertmanager(t, addr, routed.URL)
 	sameButForTimes(t, ours[0].Message, routed.Await("firing CellAtRisk " + id)[0].Message)
+	startedAt := routed.Taken()[0].StartsAt
 
-	// One that has forgotten all is told again.
+	// One that has forgotten all is told again, with the same start.
 	first.Kill()
 	startAlertmanager(t, addr, routed.URL)
-	if again := routed.Await("firing CellAtRisk " + id)[0]; time.Since(again.StartsAt) < 0 || !again.EndsAt.IsZero() {
-		t.Errorf("after its restart it sends %s", again.Message)
+	if again := routed.Await("firing CellAtRisk " + id)[0]; !again.StartsAt.Equal(startedAt) || !again.EndsAt.IsZero() {
+		t.Errorf("after its restart it sends %s, of an alert that started at %s", again.Message, startedAt)
 	}
 
 	sinktest.Publish(t, js, safe(id, 110))

@@ -65,18 +65,26 @@ type scene struct {
 	fleets   []*index.Fleet
 	refusals map[index.RefusalKind]int
 	now      time.Time
+	// active holds the alerts that are already firing, by rule name.
+	active map[string]map[member]bool
 }
 
-// Evaluate returns the alerts that fire now, in the order of Rules.
-func Evaluate(x *index.Index) []Alert {
-	s := &scene{x.Thresholds(), x.Fleets(), x.Refusals(), time.Now()}
+// member tells apart the alerts of one capped rule: by cell id, or by refusal code.
+type member struct{ fleet, id string }
+
+// Evaluate returns the alerts that fire now, in the order of Rules. Those that are already active go on firing for as
+// long as their rule holds, so max_cell_alerts never resolves one.
+func Evaluate(x *index.Index, active ...Labels) []Alert {
+	s := &scene{x.Thresholds(), x.Fleets(), x.Refusals(), time.Now(), map[string]map[member]bool{}}
+	for _, l := range active {
+		if s.active[l.Name] == nil {
+			s.active[l.Name] = map[member]bool{}
+		}
+		s.active[l.Name][member{l.Fleet, cmp.Or(l.CellID, l.Code)}] = true
+	}
 	var firing []Alert
 	for _, r := range Rules {
-		find := r.find
-		if r.cells != nil {
-			find = r.cells.find
-		}
-		for _, i := range find(s) {
+		for _, i := range r.instances(s) {
 			i.Name, i.Severity = r.Name, r.Severity
 			summary := strings.NewReplacer("{value}", fmt.Sprintf("%.0f", i.value),
 				"{fleet}", i.Fleet, "{cell_id}", i.CellID, "{model_id}", i.ModelID, "{code}", i.Code, "{rule}", i.Rule).Replace(r.Summary)
@@ -86,7 +94,30 @@ func Evaluate(x *index.Index) []Alert {
 	return firing
 }
 
-func (r *cellRule) find(s *scene) []instance {
+func (r Rule) instances(s *scene) []instance {
+	if r.cells != nil {
+		return r.cells.find(s, r.Name)
+	}
+	return r.find(s)
+}
+
+// applyCap keeps every match that is already active, and fills what is left of max_cell_alerts with the first of the others.
+func applyCap[T any](s *scene, rule string, sorted []T, key func(T) member) []T {
+	if uint64(len(sorted)) <= s.MaxCellAlerts {
+		return sorted
+	}
+	var kept, others []T
+	for _, match := range sorted {
+		if s.active[rule][key(match)] {
+			kept = append(kept, match)
+		} else if uint64(len(others)) < s.MaxCellAlerts {
+			others = append(others, match)
+		}
+	}
+	return append(kept, others[:max(0, min(len(others), int(s.MaxCellAlerts)-len(kept)))]...)
+}
+
+func (r *cellRule) find(s *scene, rule string) []instance {
 	type match struct {
 		order float64
 		cell  *index.Cell
@@ -107,7 +138,7 @@ func (r *cellRule) find(s *scene) []instance {
 		return cmp.Or(cmp.Compare(a.cell.Fleet, b.cell.Fleet), cmp.Compare(a.cell.ID, b.cell.ID))
 	})
 	var found []instance
-	for _, m := range matches[:min(uint64(len(matches)), s.MaxCellAlerts)] {
+	for _, m := range applyCap(s, rule, matches, func(m match) member { return member{m.cell.Fleet, m.cell.ID} }) {
 		found = append(found, instance{Labels{Fleet: m.cell.Fleet, CellID: m.cell.ID}, r.value(m.cell, s.now), r.describe(m.cell, m.fleet)})
 	}
 	return found

@@ -17,23 +17,29 @@ const (
 	watchEvery = 500 * time.Millisecond
 )
 
-var (
-	leaseHeld    = []byte("held")
-	errLeaseLost = errors.New("another worker may have taken over")
+const (
+	leaseHeld = "held"
+	// leaseMirrored marks the copy of a lease in the ledger's bucket, where earlier releases keep the lease itself.
+	// It holds off their workers during a rolling upgrade.
+	leaseMirrored = "mirrored"
 )
+
+var errLeaseLost = errors.New("another worker may have taken over")
 
 func leaseKey(receiver string) string { return "lease." + receiver }
 
 type lease struct {
 	kv       jetstream.KeyValue
 	key      string
+	value    string
 	revision uint64
 	// renewed is when the last write that succeeded was begun.
 	renewed atomic.Pointer[time.Time]
 }
 
-// acquire waits until the lease is this worker's. It takes it only while ready returns nil.
-func (l *lease) acquire(ctx context.Context, ready func() error) error {
+// acquire waits until the lease is this worker's. It takes it only while ready returns nil, and calls standBy
+// whenever it sees another holder.
+func (l *lease) acquire(ctx context.Context, ready func() error, standBy func()) error {
 	for since, seen := time.Now(), uint64(0); ; {
 		stored, err := l.kv.Get(ctx, l.key)
 		free := errors.Is(err, jetstream.ErrKeyNotFound)
@@ -46,9 +52,11 @@ func (l *lease) acquire(ctx context.Context, ready func() error) error {
 			since, seen = time.Now(), stored.Revision()
 			fallthrough
 		default:
-			free = len(stored.Value()) == 0 || time.Since(since) > leaseFor
+			free = string(stored.Value()) != leaseHeld || time.Since(since) > leaseFor
 		}
-		if free && ready() == nil {
+		if !free {
+			standBy()
+		} else if ready() == nil {
 			l.revision = seen
 			if err := l.renew(ctx); !errors.Is(err, jetstream.ErrKeyExists) && !errors.Is(err, jetstream.ErrKeyRevisionMismatch) {
 				return err
@@ -67,9 +75,9 @@ func (l *lease) renew(ctx context.Context) (err error) {
 	defer cancel()
 	var revision uint64
 	if l.revision == 0 {
-		revision, err = l.kv.Create(ctx, l.key, leaseHeld)
+		revision, err = l.kv.Create(ctx, l.key, []byte(l.value))
 	} else {
-		revision, err = l.kv.Update(ctx, l.key, leaseHeld, l.revision)
+		revision, err = l.kv.Update(ctx, l.key, []byte(l.value), l.revision)
 	}
 	if err == nil {
 		l.revision = revision

@@ -11,11 +11,13 @@ import (
 	"github.com/nats-io/nats.go/jetstream"
 
 	"github.com/cellspan/cellspan/internal/base/quota"
+	"github.com/cellspan/cellspan/internal/base/shards"
 	"github.com/cellspan/cellspan/schemas"
 )
 
-// The bucket has a key lease.RECEIVER, and a key alert.RECEIVER.FINGERPRINT for each alert that the receiver may
-// have heard of and has not heard the end of. RECEIVER is a hash, so the bucket holds no address.
+// The bucket has a key alert.RECEIVER.FINGERPRINT for each alert that the receiver may have heard of and has not
+// heard the end of. RECEIVER is a hash, so the bucket holds no address. The bucket can fill, so the key lease.RECEIVER
+// lives among the cursors, and is only mirrored here.
 const (
 	bucket        = "cellspan_alerts"
 	bucketBytes   = 16 << 20
@@ -36,6 +38,7 @@ type entry struct {
 type ledger struct {
 	kv     jetstream.KeyValue
 	stream jetstream.Stream
+	leases jetstream.KeyValue
 }
 
 // openLedger returns jetstream.ErrBucketNotFound if there is none and it is not to create one.
@@ -47,8 +50,12 @@ func openLedger(ctx context.Context, js jetstream.JetStream, create bool) (ledge
 	if err != nil {
 		return ledger{}, fmt.Errorf("bucket %s: %w", bucket, err)
 	}
+	leases, err := js.KeyValue(ctx, shards.BucketCursors)
+	if err != nil {
+		return ledger{}, fmt.Errorf("bucket %s: %w", shards.BucketCursors, err)
+	}
 	stream, err := js.Stream(ctx, "KV_"+bucket)
-	return ledger{kv, stream}, err
+	return ledger{kv, stream, leases}, err
 }
 
 func createBucket(ctx context.Context, js jetstream.JetStream) (kv jetstream.KeyValue, err error) {
@@ -85,8 +92,8 @@ func (l ledger) remove(ctx context.Context, pattern string) error {
 }
 
 // each calls visit with the present value of every key that matches a pattern.
-func (l ledger) each(ctx context.Context, pattern string, visit func(jetstream.KeyValueEntry) error) error {
-	watcher, err := l.kv.Watch(ctx, pattern, jetstream.IgnoreDeletes())
+func each(ctx context.Context, kv jetstream.KeyValue, pattern string, visit func(jetstream.KeyValueEntry) error) error {
+	watcher, err := kv.Watch(ctx, pattern, jetstream.IgnoreDeletes())
 	if err != nil {
 		return err
 	}
@@ -112,7 +119,7 @@ func (l ledger) each(ctx context.Context, pattern string, visit func(jetstream.K
 // entries calls visit with a receiver's alerts, or with those of all if it is "*". It removes damaged ones,
 // which costs at most an alert that is sent again, or an end that is not sent.
 func (l ledger) entries(ctx context.Context, receiver string, visit func(key string, e entry) error) error {
-	return l.each(ctx, "alert."+receiver+".*", func(stored jetstream.KeyValueEntry) error {
+	return each(ctx, l.kv, "alert."+receiver+".*", func(stored jetstream.KeyValueEntry) error {
 		var e entry
 		err := json.Unmarshal(stored.Value(), &e)
 		switch {
@@ -140,13 +147,22 @@ func (l ledger) sweep(ctx context.Context, deleted func(fleet, cell string) bool
 	if err != nil {
 		return err
 	}
-	return l.each(ctx, leaseKey("*"), func(lease jetstream.KeyValueEntry) error {
-		if time.Since(lease.Created()) < forgetReceiverAfter {
+	renewed := map[string]time.Time{}
+	for _, kv := range []jetstream.KeyValue{l.kv, l.leases} {
+		err := each(ctx, kv, leaseKey("*"), func(lease jetstream.KeyValueEntry) error {
+			if lease.Created().After(renewed[lease.Key()]) {
+				renewed[lease.Key()] = lease.Created()
+			}
 			return nil
-		}
-		if err := l.remove(ctx, "alert."+strings.TrimPrefix(lease.Key(), leaseKey(""))+".*"); err != nil {
+		})
+		if err != nil {
 			return err
 		}
-		return l.remove(ctx, lease.Key())
-	})
+	}
+	for key, at := range renewed {
+		if time.Since(at) > forgetReceiverAfter {
+			err = errors.Join(err, l.remove(ctx, "alert."+strings.TrimPrefix(key, leaseKey(""))+".*"), l.remove(ctx, key))
+		}
+	}
+	return err
 }

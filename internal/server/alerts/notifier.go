@@ -6,12 +6,10 @@ import (
 	"errors"
 	"log/slog"
 	"sync"
+	"sync/atomic"
 	"time"
 
 	"github.com/nats-io/nats.go/jetstream"
-	"go.opentelemetry.io/otel"
-	"go.opentelemetry.io/otel/attribute"
-	"go.opentelemetry.io/otel/metric"
 	"golang.org/x/sync/errgroup"
 
 	"github.com/cellspan/cellspan/internal/server/index"
@@ -26,7 +24,7 @@ type Notifier struct {
 	ExternalURL string
 	Log         *slog.Logger
 
-	sent, failures metric.Int64Counter
+	statuses atomic.Pointer[[]*status]
 }
 
 const (
@@ -34,93 +32,102 @@ const (
 	evaluateEvery   = 500 * time.Millisecond
 	evaluateAtLeast = 3 * time.Second
 	retryEvery      = 2 * time.Second
-	warnEvery       = time.Minute
 )
 
 // Run returns when ctx ends. With no receivers it only clears what an earlier worker left of deleted cells.
 func (n *Notifier) Run(ctx context.Context) error {
 	n.Log = cmp.Or(n.Log, slog.New(slog.DiscardHandler))
-	var errs [2]error
-	meter := otel.Meter("cellspan")
-	n.sent, errs[0] = meter.Int64Counter("cellspan.alerts.sent", metric.WithDescription("Starts and ends of alerts that a receiver has taken"))
-	n.failures, errs[1] = meter.Int64Counter("cellspan.alerts.failures", metric.WithDescription("Times that alerts could not be sent or recorded"))
-	if err := errors.Join(errs[:]...); err != nil {
+	instruments, err := newInstruments()
+	if err != nil {
 		return err
 	}
 	var tasks sync.WaitGroup
+	var statuses []*status
 	seen := map[string]bool{}
 	for _, r := range n.Receivers {
 		if !seen[r.id()] {
 			seen[r.id()] = true
-			tasks.Go(func() { n.serve(ctx, r) })
+			st := newStatus(ctx, r, instruments, n.Log)
+			statuses = append(statuses, st)
+			tasks.Go(func() { n.serve(ctx, r, st) })
 		}
 	}
+	n.statuses.Store(&statuses)
 	n.keepSweeping(ctx)
 	tasks.Wait()
 	return nil
 }
 
-// serve takes turns with the other workers at sending to one receiver.
-func (n *Notifier) serve(ctx context.Context, r Receiver) {
-	labels := metric.WithAttributes(attribute.String("receiver", r.String()))
-	n.sent.Add(ctx, 0, labels)
-	n.failures.Add(ctx, 0, labels) // a rate over a series that is born at 1 misses the first fault
-	var warned time.Time
-	report := func(err error) {
-		switch {
-		case ctx.Err() != nil:
-		case err != nil:
-			if n.failures.Add(ctx, 1, labels); time.Since(warned) > warnEvery {
-				warned = time.Now()
-				n.Log.Warn("alerts are waiting, and will be tried again", "receiver", r.String(), "error", err)
-			}
-		case !warned.IsZero():
-			warned = time.Time{}
-			n.Log.Info("alerts are being sent again", "receiver", r.String())
+// Faults says in a line each what keeps this worker's alerts from their receivers. It names no cell and no address.
+func (n *Notifier) Faults() (faults []string) {
+	if len(n.Receivers) > 0 && n.Index.Ready() != nil {
+		faults = append(faults, "no alerts are being evaluated: the streams have not been read")
+	}
+	if statuses := n.statuses.Load(); statuses != nil {
+		for _, st := range *statuses {
+			faults = append(faults, st.faults()...)
 		}
 	}
+	return faults
+}
+
+// serve takes turns with the other workers at sending to one receiver.
+func (n *Notifier) serve(ctx context.Context, r Receiver, st *status) {
 	for pause := time.Duration(0); sleep(ctx, pause) == nil; pause = watchEvery {
 		if n.Index.Ready() == nil {
-			s := &sender{receiver: r, id: r.id(), externalURL: n.ExternalURL, delivered: func() { n.sent.Add(ctx, 1, labels) }}
-			report(n.takeTurn(ctx, s, report))
+			s := &sender{receiver: r, id: r.id(), externalURL: n.ExternalURL, status: st}
+			err := n.takeTurn(ctx, s)
+			waiting, unrecorded := s.backlog()
+			st.report(ctx, err, waiting, unrecorded)
 		}
 	}
 }
 
 // takeTurn waits for the lease, and sends until it is lost.
-func (n *Notifier) takeTurn(ctx context.Context, s *sender, report func(error)) (err error) {
+func (n *Notifier) takeTurn(ctx context.Context, s *sender) (err error) {
 	if s.ledger, err = openLedger(ctx, n.JS, true); err != nil {
 		return err
 	}
-	s.lease = &lease{kv: s.ledger.kv, key: leaseKey(s.id)}
-	if err := s.lease.acquire(ctx, n.Index.Ready); err != nil {
+	standBy := func() { s.status.report(ctx, nil, 0, 0) }
+	s.lease = &lease{kv: s.ledger.leases, key: leaseKey(s.id), value: leaseHeld}
+	if err := s.lease.acquire(ctx, n.Index.Ready, standBy); err != nil {
 		return err
 	}
 	defer s.lease.release(ctx)
 	tasks, held := errgroup.WithContext(ctx)
 	tasks.Go(func() error { return s.lease.keep(held) })
 	tasks.Go(func() error {
+		// This waits for a worker of an earlier release. A mirror that cannot be written holds back no alert.
+		mirror := &lease{kv: s.ledger.kv, key: s.lease.key, value: leaseMirrored}
+		if mirror.acquire(held, n.Index.Ready, standBy) == nil {
+			tasks.Go(func() error {
+				_ = mirror.keep(held)
+				mirror.release(held)
+				return nil
+			})
+		}
 		if err := s.load(held); err != nil {
 			return err
 		}
 		n.Log.Info("this worker sends the alerts", "receiver", s.receiver.String())
-		return n.keepSending(held, s, report)
+		return n.keepSending(held, s)
 	})
 	return tasks.Wait()
 }
 
 // keepSending returns when ctx ends, or when the index has long been behind, so that another worker may try.
-func (n *Notifier) keepSending(ctx context.Context, s *sender, report func(error)) error {
+func (n *Notifier) keepSending(ctx context.Context, s *sender) error {
 	for {
 		// An index that is behind would end alerts that still hold, and take every cell for silent.
 		if err := n.Index.Await(ctx); err != nil {
 			return err
 		}
 		began := time.Now()
-		s.track(Evaluate(n.Index), began.UTC())
+		s.track(Evaluate(n.Index, s.active()...), began.UTC())
 		pause := min(max(50*time.Since(began), evaluateEvery), evaluateAtLeast)
 		more, err := s.round(ctx, time.Now())
-		if report(err); err != nil {
+		waiting, unrecorded := s.backlog()
+		if s.status.report(ctx, err, waiting, unrecorded); err != nil {
 			pause = retryEvery
 		} else if more {
 			pause = 0

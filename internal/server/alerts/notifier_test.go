@@ -17,6 +17,7 @@ import (
 
 	"github.com/nats-io/nats.go/jetstream"
 
+	"github.com/cellspan/cellspan/internal/server/index"
 	"github.com/cellspan/cellspan/internal/testkit"
 	"github.com/cellspan/cellspan/internal/testkit/indextest"
 	"github.com/cellspan/cellspan/internal/testkit/sinktest"
@@ -30,7 +31,11 @@ func webhookAt(address string) Receiver { return Webhook(testkit.Must(url.Parse(
 
 // startWorker runs an index and a notifier, as one worker does.
 func startWorker(t *testing.T, js jetstream.JetStream, receivers ...Receiver) (n *Notifier, stop func()) {
-	x, stopIndex := indextest.Follow(t, js, indextest.Settings)
+	return startWorkerWith(t, js, indextest.Settings, receivers...)
+}
+
+func startWorkerWith(t *testing.T, js jetstream.JetStream, settings func(string) index.Settings, receivers ...Receiver) (n *Notifier, stop func()) {
+	x, stopIndex := indextest.Follow(t, js, settings)
 	n = &Notifier{JS: js, Index: x, Receivers: receivers, ExternalURL: pagesURL}
 	stopNotifier := indextest.Run(t, func(ctx context.Context) {
 		if err := n.Run(ctx); err != nil {
@@ -63,6 +68,16 @@ func awaitLedger(t *testing.T, js jetstream.JetStream, want ...string) {
 		})
 		if slices.Sort(got); err != nil || !slices.Equal(got, want) || l.stream.CachedInfo().State.NumSubjects > uint64(len(want)+1) {
 			return fmt.Errorf("the bucket has the alerts of %q, want %q (%w)", got, want, err)
+		}
+		return nil
+	})
+}
+
+func awaitFaults(t *testing.T, n *Notifier, want ...string) {
+	t.Helper()
+	testkit.Eventually(t, func() error {
+		if got := n.Faults(); !slices.Equal(got, want) {
+			return fmt.Errorf("the faults are %q, want %q", got, want)
 		}
 		return nil
 	})
@@ -128,8 +143,11 @@ func TestAReceiverThatIsAwayHearsAllWhenItIsBack(t *testing.T) {
 	testkit.Check(t, n.sweep(t.Context()))
 	awaitLedger(t, js, "brief", "ends", "starts")
 
+	awaitFaults(t, n, "alerts are not reaching the webhook (waiting: 4), and the log says why")
+
 	hook.Refuse(nil)
 	hook.Await("resolved CellAtRisk ends", "firing CellAtRisk starts", "resolved CellAtRisk brief", "resolved CellAtRisk deleted")
+	awaitFaults(t, n)
 	awaitLedger(t, js, "starts")
 }
 
@@ -154,7 +172,7 @@ func TestAWorkerGoesOnFromTheLedgerOfOneThatWasKilled(t *testing.T) {
 	if testkit.Check(t, json.Unmarshal(stored, &e)); !bytes.Equal(testkit.Must(json.Marshal(e)), stored) || e.Version != ledgerVersion {
 		t.Error("the format has changed: give it a new version and a fixture")
 	}
-	for key, value := range map[string][]byte{alertKey(r.id(), e.Labels): stored, "alert." + r.id() + ".damaged": []byte("{"), leaseKey(r.id()): leaseHeld} {
+	for key, value := range map[string][]byte{alertKey(r.id(), e.Labels): stored, "alert." + r.id() + ".damaged": []byte("{"), leaseKey(r.id()): []byte(leaseHeld)} {
 		testkit.Must(l.kv.Put(t.Context(), key, value))
 	}
 	sinktest.Publish(t, js, risky("old", 200), risky("new", 200))
@@ -173,6 +191,79 @@ func TestAWorkerGoesOnFromTheLedgerOfOneThatWasKilled(t *testing.T) {
 	if err := l.sweep(t.Context(), func(string, string) bool { return false }); err == nil || !strings.Contains(err.Error(), "newer cellspan") {
 		t.Errorf("a later version gives %v", err)
 	}
+}
+
+func TestAlertsGoOnWhileTheBucketIsFull(t *testing.T) {
+	t.Parallel()
+	js, hook := indextest.Streams(t), webhooktest.Start(t)
+	l := testkit.Must(openLedger(t.Context(), js, true))
+	config := l.stream.CachedInfo().Config
+	config.MaxBytes = 4096
+	testkit.Must(js.UpdateStream(t.Context(), config))
+	for i := 0; ; i++ {
+		if _, err := l.kv.Put(t.Context(), fmt.Sprint("f.", i), nil); err != nil {
+			break
+		}
+	}
+	n, _ := startWorker(t, js, webhookAt(hook.URL))
+	sinktest.Publish(t, js, risky("a", 100), risky("b", 100), risky("c", 100))
+	hook.Await("firing CellAtRisk a", "firing CellAtRisk b", "firing CellAtRisk c")
+	sinktest.Publish(t, js, safe("c", 110))
+	hook.Await("resolved CellAtRisk c")
+	awaitFaults(t, n, "the bucket cellspan_alerts is full: alerts for the webhook are sent but not recorded (2)")
+
+	testkit.Check(t, l.remove(t.Context(), "f.*"))
+	awaitLedger(t, js, "a", "b")
+	awaitFaults(t, n)
+}
+
+func TestAWorkerWaitsForOneOfAnEarlierReleaseAndThenHoldsItOff(t *testing.T) {
+	t.Parallel()
+	js, hook := indextest.Streams(t), webhooktest.Start(t)
+	r, l := webhookAt(hook.URL), testkit.Must(openLedger(t.Context(), js, true))
+	earlier := &lease{kv: l.kv, key: leaseKey(r.id()), value: leaseHeld}
+	sinktest.Publish(t, js, risky("a", 100))
+	testkit.Check(t, earlier.renew(t.Context()))
+	startWorker(t, js, r)
+	for range 8 {
+		time.Sleep(renewEvery / 4)
+		testkit.Check(t, earlier.renew(t.Context()))
+	}
+	hook.Await()
+	earlier.release(t.Context())
+	hook.Await("firing CellAtRisk a")
+	if mirror := testkit.Must(l.kv.Get(t.Context(), earlier.key)); len(mirror.Value()) == 0 {
+		t.Error("an earlier release would take the lease for free")
+	}
+}
+
+func TestTheCapResolvesNoAlertOfACellThatIsStillAtRisk(t *testing.T) {
+	t.Parallel()
+	js, hook := indextest.Streams(t), webhooktest.Start(t)
+	capAt := func(alerts uint64) func(string) index.Settings {
+		return func(fleet string) index.Settings {
+			s := indextest.Settings(fleet)
+			s.Thresholds.MaxCellAlerts = alerts
+			return s
+		}
+	}
+	lower := func(id string, lower float64) schemas.Forecast {
+		return sinktest.Forecasted("lab", id, 100, lower, 2900)
+	}
+	sinktest.Publish(t, js, lower("a", 900), lower("b", 890), lower("mild", 990))
+	_, stop := startWorkerWith(t, js, capAt(2), webhookAt(hook.URL))
+	hook.Await("firing CellAtRisk a", "firing CellAtRisk b", "firing TooManyCellsAtRisk")
+
+	// Worse cells wait for a place, and the worst gets the first.
+	sinktest.Publish(t, js, lower("worse", 800), lower("worst", 700), safe("b", 110))
+	hook.Await("resolved CellAtRisk b", "firing CellAtRisk worst")
+
+	// Neither a new sender nor a lower cap resolves one.
+	stop()
+	startWorkerWith(t, js, capAt(1), webhookAt(hook.URL))
+	sinktest.Publish(t, js, safe("worst", 110))
+	hook.Await("resolved CellAtRisk worst")
+	awaitLedger(t, js, "", "a")
 }
 
 func TestAFailureGivesNoSecretAwayAndARedirectIsNoDelivery(t *testing.T) {

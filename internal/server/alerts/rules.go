@@ -32,7 +32,7 @@ type Rule struct {
 // cellRule gives an alert for each cell that it holds for, up to max_cell_alerts.
 type cellRule struct {
 	holds func(*index.Cell) bool
-	// order decides who has an alert when they are too many: the lowest.
+	// order decides who gets a free place under the cap: the lowest.
 	order func(*index.Cell) float64
 	value func(c *index.Cell, now time.Time) float64
 	// describe adds what a label cannot hold, since it changes.
@@ -139,7 +139,7 @@ var Rules = []Rule{atRisk, {
 	cells:   riskRule(func(c *index.Cell) bool { return c.Urgent }),
 }, endedShort, silent, unusable, spread, {
 	ID: "too-many-at-risk", Name: "TooManyCellsAtRisk", Title: "More cells are at risk than have alerts", Severity: "warning",
-	Summary: "{value} cells are at risk, and only the worst have alerts of their own. The status page and the view cells_at_risk list them all.",
+	Summary: "{value} cells are at risk, and only some have alerts of their own. The status page and the view cells_at_risk list them all.",
 	SQL:     `SELECT toFloat64(count(margin)) AS value FROM cells_at_risk HAVING value > ` + setting("max_cell_alerts"),
 	find:    func(s *scene) []instance { return s.overflow(atRisk, Labels{}) },
 }, {
@@ -193,7 +193,7 @@ var Rules = []Rule{atRisk, {
 			}
 		}
 		slices.SortFunc(found, func(a, b instance) int { return cmp.Or(cmp.Compare(a.Fleet, b.Fleet), cmp.Compare(a.Code, b.Code)) })
-		return found[:min(uint64(len(found)), s.MaxCellAlerts)]
+		return applyCap(s, "TelemetryRefused", found, func(i instance) member { return member{i.Fleet, i.Code} })
 	},
 }, {
 	ID: "stopped", Name: "TelemetryStopped", Title: "Telemetry has stopped", Severity: "warning",

@@ -11,6 +11,8 @@ import (
 	"time"
 
 	"golang.org/x/sync/errgroup"
+
+	"github.com/cellspan/cellspan/internal/base/quota"
 )
 
 const (
@@ -30,9 +32,11 @@ type tracked struct {
 	endsAt time.Time
 	// stored says that the ledger has it, and storedTold that it has Told too.
 	stored, storedTold bool
-	toldEnd            bool
-	sentAt             time.Time
-	failures           int
+	// unrecorded says that the ledger was full when it was to be stored.
+	unrecorded bool
+	toldEnd    bool
+	sentAt     time.Time
+	failures   int
 }
 
 func (t *tracked) ended() bool { return !t.endsAt.IsZero() }
@@ -47,7 +51,7 @@ type sender struct {
 	externalURL string
 	ledger      ledger
 	lease       *lease
-	delivered   func()
+	status      *status
 
 	alerts map[Labels]*tracked
 }
@@ -60,6 +64,29 @@ func (s *sender) load(ctx context.Context) error {
 		s.alerts[e.Labels] = &tracked{entry: e, stored: true, storedTold: e.Told}
 		return nil
 	})
+}
+
+// active returns the alerts that the receiver takes to be firing, or is about to.
+func (s *sender) active() (active []Labels) {
+	for labels, t := range s.alerts {
+		if !t.ended() || t.Told && !t.toldEnd {
+			active = append(active, labels)
+		}
+	}
+	return active
+}
+
+// backlog counts the starts and ends that the receiver has yet to take, and the alerts that the ledger has no room for.
+func (s *sender) backlog() (waiting, unrecorded int) {
+	for _, t := range s.alerts {
+		if t.owed() {
+			waiting++
+		}
+		if t.unrecorded && !t.stored && !t.toldEnd {
+			unrecorded++
+		}
+	}
+	return waiting, unrecorded
 }
 
 // track notes which alerts have started and which have ended.
@@ -141,8 +168,9 @@ func withGrace(ctx context.Context) (context.Context, context.CancelFunc) {
 	return graceful, func() { stop(); cancel() }
 }
 
-// store makes the ledger agree with some alerts.
+// store makes the ledger agree with some alerts. Once the ledger is full it goes on with removals only, which make room.
 func (s *sender) store(ctx context.Context, alerts iter.Seq[*tracked]) error {
+	full := false
 	for t := range alerts {
 		if t.stored == !t.toldEnd && (t.toldEnd || t.storedTold == t.Told) {
 			continue
@@ -151,7 +179,13 @@ func (s *sender) store(ctx context.Context, alerts iter.Seq[*tracked]) error {
 		if err == nil && t.toldEnd {
 			err = s.ledger.remove(ctx, alertKey(s.id, t.Labels))
 		} else if err == nil {
-			err = s.ledger.put(ctx, s.id, t.entry)
+			if !full {
+				err = s.ledger.put(ctx, s.id, t.entry)
+				full = quota.Full(err)
+			}
+			if t.unrecorded = full; full {
+				continue
+			}
 		}
 		if err != nil {
 			return fmt.Errorf("bucket %s: %w", bucket, err)
@@ -197,7 +231,7 @@ func (s *sender) send(ctx context.Context, batch []*tracked) error {
 	}
 	for _, t := range batch {
 		if t.owed() {
-			s.delivered()
+			s.status.delivered(ctx)
 		}
 		t.Told, t.toldEnd, t.sentAt, t.failures = true, t.ended(), time.Now(), 0
 	}

@@ -35,6 +35,7 @@ func (s *Service) serveHTTP(ctx context.Context) error {
 	notifier := &alerts.Notifier{
 		JS: s.JS, Index: cells, Receivers: s.HTTP.Receivers, ExternalURL: cmp.Or(s.HTTP.ExternalURL, s.HTTP.URL(s.Listener)), Log: s.Log,
 	}
+	s.notifier.Store(notifier)
 	tasks, ctx := errgroup.WithContext(ctx)
 	tasks.Go(func() error {
 		cells.Follow(ctx)
@@ -98,6 +99,8 @@ func (l serverLog) Write(line []byte) (int, error) {
 	return len(line), nil
 }
 
+// readyz names a failing receiver or ClickHouse in its body and keeps the status 200: to take the worker out of
+// service would mend neither, and would take the pages away too.
 func (s *Service) readyz(w http.ResponseWriter, r *http.Request) {
 	if err := s.Ready(); err != nil {
 		http.Error(w, err.Error(), http.StatusServiceUnavailable)
@@ -105,6 +108,11 @@ func (s *Service) readyz(w http.ResponseWriter, r *http.Request) {
 	}
 	w.Header().Set("Content-Type", "text/plain; charset=utf-8")
 	_, _ = fmt.Fprintln(w, "ready")
+	if notifier := s.notifier.Load(); notifier != nil {
+		for _, fault := range notifier.Faults() {
+			_, _ = fmt.Fprintln(w, fault)
+		}
+	}
 	if s.Store == nil {
 		return
 	}

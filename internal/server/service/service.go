@@ -16,6 +16,7 @@ import (
 
 	"github.com/cellspan/cellspan/ingest"
 	"github.com/cellspan/cellspan/internal/base/shards"
+	"github.com/cellspan/cellspan/internal/server/alerts"
 	"github.com/cellspan/cellspan/internal/server/registry"
 	"github.com/cellspan/cellspan/schemas"
 	"github.com/cellspan/cellspan/sink"
@@ -36,6 +37,7 @@ type Service struct {
 	applied   atomic.Pointer[Settings]
 	published atomic.Pointer[registry.Follower]
 	worker    atomic.Pointer[ingest.Worker]
+	notifier  atomic.Pointer[alerts.Notifier]
 }
 
 // Run serves until ctx ends, and returns nil after a clean stop. Apply must have been called.

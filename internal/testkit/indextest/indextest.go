@@ -10,6 +10,7 @@ import (
 
 	"github.com/nats-io/nats.go/jetstream"
 
+	"github.com/cellspan/cellspan/internal/base/shards"
 	"github.com/cellspan/cellspan/internal/server/index"
 	"github.com/cellspan/cellspan/internal/testkit"
 	"github.com/cellspan/cellspan/internal/testkit/brokertest"
@@ -18,10 +19,11 @@ import (
 	"github.com/cellspan/cellspan/sink"
 )
 
-// Streams starts a server with the streams that the index follows.
+// Streams starts a server with the streams that the index follows, and the bucket of the alerts' leases.
 func Streams(t testing.TB) jetstream.JetStream {
 	_, js := brokertest.Start(t)
 	sinktest.CreateStreams(t, js)
+	testkit.Must(js.CreateKeyValue(t.Context(), jetstream.KeyValueConfig{Bucket: shards.BucketCursors}))
 	return js
 }
 

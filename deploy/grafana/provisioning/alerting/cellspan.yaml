@@ -287,9 +287,9 @@ groups:
     title: A pack's spread stands out from its fleet's
     uid: cellspan-spread
   - annotations:
-      summary: '{{ printf "%.0f" .Values.A.Value }} cells are at risk, and only the
-        worst have alerts of their own. The status page and the view cells_at_risk
-        list them all.'
+      summary: '{{ printf "%.0f" .Values.A.Value }} cells are at risk, and only some
+        have alerts of their own. The status page and the view cells_at_risk list
+        them all.'
     condition: B
     data:
     - datasourceUid: cellspan
