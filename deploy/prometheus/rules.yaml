@@ -89,4 +89,4 @@ groups:
         for: 5m
         labels: {severity: warning}
         annotations:
-          summary: The bucket cellspan_alerts is full. Alerts are still sent, but a restart will repeat some and miss their ends.
+          summary: The bucket of alerts is full. They are still sent, but a restart will repeat some and miss their ends.

@@ -139,7 +139,7 @@ tests:
         eval_time: 14m
         exp_alerts:
           - exp_labels: {severity: warning, job: cellspan}
-            exp_annotations: {summary: "The bucket cellspan_alerts is full. Alerts are still sent, but a restart will repeat some and miss their ends."}
+            exp_annotations: {summary: "The bucket of alerts is full. They are still sent, but a restart will repeat some and miss their ends."}
 
   - name: two workers count the same cells
     interval: 1m
