@@ -96,7 +96,7 @@ func fieldNamed(name []byte) field {
 }
 
 // fieldSet has a bit for each field.
-type fieldSet uint32
+type fieldSet uint64
 
 const (
 	readingFields fieldSet = 1<<fieldVoltage | 1<<fieldCurrent | 1<<fieldTemperature | 1<<fieldResistance

@@ -117,7 +117,7 @@ func (r *row) misspelt(wanted fieldSet) *Refusal {
 	if lost == 0 {
 		return nil
 	}
-	f := field(bits.TrailingZeros32(uint32(lost)))
+	f := field(bits.TrailingZeros64(uint64(lost)))
 	return refuse(RefusedMisspeltField, "unknown field %q: did you mean %q? Names and units must match exactly", string(r.suspects[f]), f)
 }
 

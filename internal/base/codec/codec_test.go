@@ -4,6 +4,7 @@ import (
 	"fmt"
 	"math"
 	"math/rand/v2"
+	"os"
 	"reflect"
 	"slices"
 	"testing"
@@ -118,9 +119,36 @@ func TestEachPackReadingStaysWithItsSample(t *testing.T) {
 	}
 }
 
+func TestAnEnvelopeIsReadWithItsOwnMessageOnly(t *testing.T) {
+	m := anyMessage(rand.New(rand.NewPCG(3, 3)))
+	envelopes := []Envelope{{Arrived: 1700000000250000, Identity: []byte("entry")}, {}, {Identity: []byte{}}, {Arrived: 1}}
+	var journal []byte
+	for _, e := range envelopes {
+		journal = e.AppendMessage(e.AppendMessage(journal, m), schemas.Message{})
+	}
+	r := NewReader(journal)
+	var got Message
+	for i := range 2 * len(envelopes) {
+		if !r.Message(&got) || !reflect.DeepEqual(got.Envelope, envelopes[i/2]) || (len(got.Groups) == 0) != (i%2 == 1) {
+			t.Errorf("message %d has %d groups and %+v", i, len(got.Groups), got.Envelope)
+		}
+	}
+}
+
+func TestAnUnknownTagIsDamage(t *testing.T) {
+	for _, tag := range []byte{0x7f, tagPack} { // no samples come before the pack readings
+		if NewReader(append([]byte(taggedStart), tag, 0, 0, 0, 0, tagEnd)).Message(new(Message)) {
+			t.Errorf("tag %d was read", tag)
+		}
+	}
+}
+
 func FuzzMessage(f *testing.F) {
 	f.Add(AppendMessage(nil, anyVehicleMessage(rand.New(rand.NewPCG(1, 1)))))
 	f.Add(AppendMessage(nil, anyMessage(rand.New(rand.NewPCG(1, 1)))))
+	if untagged, err := os.ReadFile("testdata/untagged.journal"); err == nil {
+		f.Add(untagged)
+	}
 	f.Fuzz(func(t *testing.T, data []byte) {
 		var m Message
 		var samples []schemas.Sample

@@ -14,23 +14,10 @@ func Figures(d *schemas.Digest) [9]**float64 {
 	}
 }
 
-// A digest has a short form, without the lowest temperature and the bands, and a long one. The long one has
-// this mark after its cycle, where the short one has the 0 or 1 that says whether its first figure follows.
-const (
-	longForm     = 2
-	shortFigures = 8
-)
-
-const minDigestBytes = 12
-
 // AppendDigest writes a digest.
 func AppendDigest(dst []byte, d schemas.Digest) []byte {
 	dst = binary.AppendUvarint(dst, uint64(d.Cycle))
-	figures, count := Figures(&d), shortFigures
-	if d.LowestTemperatureC != nil || len(d.CapacityBandsAh) > 0 {
-		dst, count = append(dst, longForm), len(figures)
-	}
-	for _, figure := range figures[:count] {
+	for _, figure := range Figures(&d) {
 		if dst = AppendBool(dst, *figure != nil); *figure != nil {
 			dst = AppendFloat(dst, **figure)
 		}
@@ -39,7 +26,7 @@ func AppendDigest(dst []byte, d schemas.Digest) []byte {
 	for _, flag := range d.Flags {
 		dst = AppendBytes(dst, string(flag))
 	}
-	return appendCurves(dst, d, count > shortFigures)
+	return AppendCurves(dst, d)
 }
 
 // Points counts the numbers in a digest's curves and bands.
@@ -48,12 +35,9 @@ func Points(d schemas.Digest) int {
 }
 
 // AppendCurves writes a digest's curves and bands and, if it has any, their voltage range.
-func AppendCurves(dst []byte, d schemas.Digest) []byte { return appendCurves(dst, d, true) }
-
-func appendCurves(dst []byte, d schemas.Digest, long bool) []byte {
-	dst = appendCurve(appendCurve(dst, d.CapacityCurveAh, steps), d.TemperatureCurveC, steps)
-	if long {
-		dst = appendCurve(dst, d.CapacityBandsAh, steps)
+func AppendCurves(dst []byte, d schemas.Digest) []byte {
+	for _, curve := range [...][]float64{d.CapacityCurveAh, d.TemperatureCurveC, d.CapacityBandsAh} {
+		dst = appendCurve(dst, curve, steps)
 	}
 	if Points(d) == 0 {
 		return dst
@@ -61,15 +45,11 @@ func appendCurves(dst []byte, d schemas.Digest, long bool) []byte {
 	return AppendFloat(AppendFloat(dst, d.VoltageHighV), d.VoltageLowV)
 }
 
-// Digest reads a digest.
-func (r *Reader) Digest() schemas.Digest {
-	d := schemas.Digest{Version: schemas.DigestVersion, Cycle: r.UpTo(schemas.MaxCycle)}
-	figures, count := Figures(&d), shortFigures
-	if r.More() && r.rest[0] == longForm {
-		r.rest, count = r.rest[1:], len(figures)
-	}
-	for _, figure := range figures[:count] {
-		if r.Bool() {
+// digest reads what follows a digest's cycle. Unless it is long, that lacks the lowest temperature and the bands.
+func (r *Reader) digest(cycle int, long bool) schemas.Digest {
+	d := schemas.Digest{Version: schemas.DigestVersion, Cycle: cycle}
+	for _, figure := range Figures(&d) {
+		if (long || figure != &d.LowestTemperatureC) && r.Bool() {
 			*figure = new(r.Float())
 		}
 	}
@@ -77,7 +57,7 @@ func (r *Reader) Digest() schemas.Digest {
 		d.Flags = append(d.Flags, schemas.Flag(r.Bytes()))
 	}
 	d.CapacityCurveAh, d.TemperatureCurveC = r.curve(steps), r.curve(steps)
-	if count > shortFigures {
+	if long {
 		if d.CapacityBandsAh = r.curve(steps); d.CapacityBandsAh != nil && len(d.CapacityBandsAh) != schemas.CapacityBands {
 			r.Fail()
 		}

@@ -1,6 +1,7 @@
 package codec
 
 import (
+	"bytes"
 	"encoding/binary"
 	"slices"
 
@@ -9,10 +10,17 @@ import (
 
 // Message is a message whose samples are still packed, a run for each cycle.
 type Message struct {
+	Envelope
 	Protocol string
 	Flags    []schemas.Flag // of the samples
 	Digests  []schemas.Digest
 	Groups   []Group // by the place of each cycle's last sample in the message
+}
+
+// Envelope is what the service, and no gateway, adds to a message in a journal.
+type Envelope struct {
+	Arrived  int64  // the Unix microseconds at which the broker stored the message, or 0
+	Identity []byte // the cell's entry in the register, or nil. When read, it shares the reader's buffer
 }
 
 // Group is the samples of one cycle in one message.
@@ -22,58 +30,81 @@ type Group struct {
 	pack []byte // what a vehicle adds to them: see Rows
 }
 
-// withPack is added to the code of a group's cycle if pack readings follow its run.
-const withPack = 1 << 17
+// A journal is messages end to end. Each is taggedStart, any number of records, and tagEnd. A record is a tag of one
+// byte and a body. A tag keeps its number and its body for good, so a change of either is a new tag.
+const (
+	tagEnd byte = iota
+	tagProtocol
+	tagFlag
+	tagDigest
+	tagSamples // a cycle and its run
+	tagPack    // the pack readings of the samples before it
+	tagArrived
+	tagIdentity
+)
 
-// flagsFollow stands ahead of the count of digests, which is never so large, if the samples have flags.
-const flagsFollow = 1 << 31
+// taggedStart is zero as an overlong varint, which no untagged message starts with.
+const taggedStart = "\x80\x00"
 
 // AppendMessage writes a message. It keeps neither the order of a cycle's samples nor their duplicates.
-func AppendMessage(dst []byte, m schemas.Message) []byte {
-	dst = AppendBytes(dst, m.Protocol)
-	if len(m.Flags) > 0 && len(m.Samples) > 0 {
-		dst = binary.AppendUvarint(binary.AppendUvarint(dst, flagsFollow), uint64(len(m.Flags)))
+func AppendMessage(dst []byte, m schemas.Message) []byte { return Envelope{}.AppendMessage(dst, m) }
+
+// AppendMessage writes m, which may be empty, with the envelope.
+func (e Envelope) AppendMessage(dst []byte, m schemas.Message) []byte {
+	dst = append(dst, taggedStart...)
+	if e.Arrived != 0 {
+		dst = binary.AppendVarint(append(dst, tagArrived), e.Arrived)
+	}
+	if e.Identity != nil {
+		dst = AppendBytes(append(dst, tagIdentity), e.Identity)
+	}
+	if m.Protocol != "" {
+		dst = AppendBytes(append(dst, tagProtocol), m.Protocol)
+	}
+	if len(m.Samples) > 0 {
 		for _, flag := range m.Flags {
-			dst = AppendBytes(dst, string(flag))
+			dst = AppendBytes(append(dst, tagFlag), string(flag))
 		}
 	}
-	dst = binary.AppendUvarint(dst, uint64(len(m.Digests)))
 	for _, d := range m.Digests {
-		dst = AppendDigest(dst, d)
-	}
-	if len(m.Pack) > 0 {
-		return appendVehicleGroups(dst, m)
+		dst = AppendDigest(append(dst, tagDigest), d)
 	}
 	var few [4]cycleSamples
-	groups := byCycle(few[:0], m.Samples)
-	dst = binary.AppendUvarint(dst, uint64(len(groups)))
-	for _, g := range groups {
-		dst = AppendRun(binary.AppendUvarint(dst, uint64(g.samples[0].Cycle-schemas.NoCycle)), g.samples)
+	for _, g := range byCycle(few[:0], m.Samples, m.Pack) {
+		dst = AppendRun(binary.AppendUvarint(append(dst, tagSamples), uint64(g.samples[0].Cycle-schemas.NoCycle)), g.samples)
+		if len(g.pack) > 0 {
+			dst = appendPack(dst, g.samples, g.pack)
+		}
 	}
-	return dst
+	return append(dst, tagEnd)
 }
 
 type cycleSamples struct {
 	samples []schemas.Sample
-	end     int // one past the place of the last of them in the message
+	pack    []schemas.PackReading // one for each sample, or none
+	end     int                   // one past the place of the last of them in the message
 }
 
 // byCycle splits a message's samples by cycle. It copies only those of cycles that interleave.
-func byCycle(groups []cycleSamples, samples []schemas.Sample) []cycleSamples {
+func byCycle(groups []cycleSamples, samples []schemas.Sample, pack []schemas.PackReading) []cycleSamples {
 	place := map[int32]int{}
 	for start, end := 0, 0; start < len(samples); start = end {
 		cycle := samples[start].Cycle
 		for end < len(samples) && samples[end].Cycle == cycle {
 			end++
 		}
+		g := cycleSamples{samples: samples[start:end:end], end: end}
+		if len(pack) > 0 {
+			g.pack = pack[start:end:end]
+		}
 		if end-start == len(samples) {
-			return append(groups, cycleSamples{samples, end})
+			return append(groups, g)
 		}
 		if i, ok := place[cycle]; ok {
-			groups[i] = cycleSamples{append(groups[i].samples, samples[start:end]...), end}
+			groups[i] = cycleSamples{append(groups[i].samples, g.samples...), append(groups[i].pack, g.pack...), end}
 		} else {
 			place[cycle] = len(groups)
-			groups = append(groups, cycleSamples{samples[start:end:end], end})
+			groups = append(groups, g)
 		}
 	}
 	slices.SortFunc(groups, func(a, b cycleSamples) int { return a.end - b.end })
@@ -82,29 +113,43 @@ func byCycle(groups []cycleSamples, samples []schemas.Sample) []cycleSamples {
 
 // Message reads a message into m, and reuses its slices. It reports whether the message was sound.
 func (r *Reader) Message(m *Message) bool {
-	if protocol := r.Bytes(); string(protocol) != m.Protocol {
+	lastProtocol := m.Protocol // usually the same, which saves an allocation
+	*m = Message{Flags: m.Flags[:0], Digests: m.Digests[:0], Groups: m.Groups[:0]}
+	var protocol []byte
+	if bytes.HasPrefix(r.rest, []byte(taggedStart)) {
+		r.rest = r.rest[len(taggedStart):]
+		protocol = r.records(m)
+	} else {
+		protocol = r.untaggedMessage(m)
+	}
+	if m.Protocol = lastProtocol; string(protocol) != lastProtocol {
 		m.Protocol = string(protocol)
 	}
-	m.Flags, m.Digests, m.Groups = m.Flags[:0], m.Digests[:0], m.Groups[:0]
-	if ahead := *r; ahead.Uint() == flagsFollow {
-		*r = ahead
-		for range r.Count(1) {
+	return !r.failed
+}
+
+// records reads up to tagEnd, which is also what a reader that has failed gives.
+func (r *Reader) records(m *Message) (protocol []byte) {
+	for {
+		switch tag := byte(r.UpTo(0xff)); {
+		case tag == tagEnd:
+			return protocol
+		case tag == tagSamples:
+			m.Groups = append(m.Groups, Group{Cycle: r.UpTo(schemas.MaxCycle-schemas.NoCycle) + schemas.NoCycle, Run: r.Run()})
+		case tag == tagPack && len(m.Groups) > 0:
+			m.Groups[len(m.Groups)-1].pack = r.sized()
+		case tag == tagArrived:
+			m.Arrived = r.Int()
+		case tag == tagProtocol:
+			protocol = r.Bytes()
+		case tag == tagFlag:
 			m.Flags = append(m.Flags, schemas.Flag(r.Bytes()))
-		}
-	}
-	for n := r.Count(minDigestBytes); n > 0 && !r.failed; n-- {
-		m.Digests = append(m.Digests, r.Digest())
-	}
-	for n := r.Count(controlBytes); n > 0 && !r.failed; n-- {
-		code := r.UpTo(2*withPack - 1)
-		g := Group{Cycle: code%withPack + schemas.NoCycle, Run: r.Run()}
-		if code >= withPack {
-			g.pack = r.sized()
-		}
-		if g.Cycle > schemas.MaxCycle {
+		case tag == tagDigest:
+			m.Digests = append(m.Digests, r.digest(r.UpTo(schemas.MaxCycle), true))
+		case tag == tagIdentity:
+			m.Identity = r.Bytes()
+		default:
 			r.Fail()
 		}
-		m.Groups = append(m.Groups, g)
 	}
-	return !r.failed
 }

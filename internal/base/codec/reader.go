@@ -92,6 +92,24 @@ func (r *Reader) Bytes() []byte {
 	return b
 }
 
+// sized reads bytes that follow their length in four bytes.
+func (r *Reader) sized() []byte {
+	if len(r.rest) < 4 || int64(binary.LittleEndian.Uint32(r.rest)) > int64(len(r.rest)-4) {
+		r.Fail()
+		return nil
+	}
+	end := 4 + int(binary.LittleEndian.Uint32(r.rest))
+	b := r.rest[4:end]
+	r.rest = r.rest[end:]
+	return b
+}
+
+// setSize writes into the four bytes at start how many follow them.
+func setSize(dst []byte, start int) []byte {
+	binary.LittleEndian.PutUint32(dst[start:], uint32(len(dst)-start-4))
+	return dst
+}
+
 // AppendBool writes one byte.
 func AppendBool(dst []byte, v bool) []byte {
 	if v {

@@ -88,10 +88,7 @@ func AppendRun(dst []byte, samples []schemas.Sample) []byte {
 			dst = binary.AppendUvarint(binary.AppendUvarint(dst, uint64(span.First-start)), uint64(span.Last-span.First))
 		}
 	}
-	length := len(dst)
-	dst = appendRows(append(dst, 0, 0, 0, 0), samples, start)
-	binary.LittleEndian.PutUint32(dst[length:], uint32(len(dst)-length-4))
-	return dst
+	return setSize(appendRows(append(dst, 0, 0, 0, 0), samples, start), len(dst))
 }
 
 // spansOf also reports whether each shape's times rise, in which case the samples are distinct.
@@ -118,16 +115,10 @@ func (r *Reader) Run() Run {
 			run.Spans[k] = Span{first, first + int64(r.Uint())}
 		}
 	}
-	if len(r.rest) < 4 || run.Count == 0 {
+	if run.rows = r.sized(); run.Count == 0 || len(run.rows) < run.Count*controlBytes {
 		r.Fail()
 		return Run{}
 	}
-	end := 4 + int64(binary.LittleEndian.Uint32(r.rest))
-	if end > int64(len(r.rest)) || end-4 < int64(run.Count)*controlBytes {
-		r.Fail()
-		return Run{}
-	}
-	run.rows, r.rest = r.rest[4:end], r.rest[end:]
 	run.Packed = whole[:len(whole)-len(r.rest)]
 	return run
 }

@@ -9,7 +9,7 @@ import (
 	"github.com/cellspan/cellspan/schemas"
 )
 
-// A vehicle's group is a lab's, followed by a row for each pack reading:
+// The body of tagPack is its length in four bytes, and a row for each pack reading:
 //
 //	two control bytes   for each of five signals three bits, as in a sample's row; bit 15 says that cell voltages follow
 //	the five signals    as in a sample's row
@@ -17,25 +17,9 @@ import (
 //	cell voltages       a count, and four bytes for each
 const hasCells = 1 << 15
 
-func appendVehicleGroups(dst []byte, m schemas.Message) []byte {
-	var few [4]cycleSamples
-	groups := byCycle(few[:0], m.Samples)
-	packs := map[int32][]schemas.PackReading{m.Samples[0].Cycle: m.Pack}
-	if len(groups) > 1 {
-		clear(packs)
-		for i, s := range m.Samples {
-			packs[s.Cycle] = append(packs[s.Cycle], m.Pack[i])
-		}
-	}
-	dst = binary.AppendUvarint(dst, uint64(len(groups)))
-	for _, g := range groups {
-		cycle := g.samples[0].Cycle
-		dst = AppendRun(binary.AppendUvarint(dst, uint64(cycle-schemas.NoCycle+withPack)), g.samples)
-		length := len(dst)
-		dst = appendPackRows(append(dst, 0, 0, 0, 0), g.samples, packs[cycle])
-		binary.LittleEndian.PutUint32(dst[length:], uint32(len(dst)-length-4))
-	}
-	return dst
+func appendPack(dst []byte, samples []schemas.Sample, pack []schemas.PackReading) []byte {
+	start := len(dst) + 1
+	return setSize(appendPackRows(append(dst, tagPack, 0, 0, 0, 0), samples, pack), start)
 }
 
 func appendPackRows(dst []byte, samples []schemas.Sample, pack []schemas.PackReading) []byte {
@@ -70,18 +54,6 @@ func appendPackRows(dst []byte, samples []schemas.Sample, pack []schemas.PackRea
 		binary.LittleEndian.PutUint16(row[:], uint16(control))
 	}
 	return dst
-}
-
-// sized reads bytes that follow their length in four bytes.
-func (r *Reader) sized() []byte {
-	if len(r.rest) < 4 || int64(binary.LittleEndian.Uint32(r.rest)) > int64(len(r.rest)-4) {
-		r.Fail()
-		return nil
-	}
-	end := 4 + int(binary.LittleEndian.Uint32(r.rest))
-	b := r.rest[4:end]
-	r.rest = r.rest[end:]
-	return b
 }
 
 // RowBuffer is memory that Rows reuses.
