@@ -137,7 +137,7 @@ func (c *serveCmd) start(ctx context.Context, con console) (*service.Service, fu
 		return nil, stop, fmt.Errorf("--http-listen: %w", err)
 	}
 	closers = append(closers, func() { _ = s.Listener.Close() })
-	nc, disconnect, err := c.connect(s.Log)
+	nc, disconnect, err := c.connect(s)
 	if err != nil {
 		return nil, stop, err
 	}
@@ -191,7 +191,8 @@ func (c *serveCmd) service() (*service.Service, error) {
 	}, nil
 }
 
-func (c *serveCmd) connect(log *slog.Logger) (nc *nats.Conn, disconnect func(), err error) {
+func (c *serveCmd) connect(s *service.Service) (nc *nats.Conn, disconnect func(), err error) {
+	log := s.Log
 	options := []nats.Option{
 		nats.Name("cellspan serve"),
 		nats.ErrorHandler(func(_ *nats.Conn, _ *nats.Subscription, err error) { log.Warn("NATS reported an error", "error", err) }),
@@ -219,7 +220,7 @@ func (c *serveCmd) connect(log *slog.Logger) (nc *nats.Conn, disconnect func(), 
 		server.Stop()
 		return nil, nil, err
 	}
-	c.NATS = server.URL()
+	c.NATS, s.BrokerFault = server.URL(), server.Fault
 	log.Info("embedded NATS is listening", "url", c.NATS, "data_dir", c.DataDir, "sync", c.NATSSync)
 	stopMapping := c.mapShards(server, nc, log)
 	return nc, func() { stopMapping(); nc.Close(); server.Stop() }, nil

@@ -57,6 +57,9 @@ func demand(opts *server.Options, a Auth, identity nats.Option) error {
 	return nil
 }
 
+// servicePassword outlives a restart of the server, so that the service can connect again.
+var servicePassword = rand.Text()
+
 // addServiceUser adds a user that only this process can be. The file's own passwords may be hashes.
 func addServiceUser(opts *server.Options) (nats.Option, error) {
 	if opts.Username != "" { // a server has one user or a list, never both
@@ -68,7 +71,7 @@ func addServiceUser(opts *server.Options) (nats.Option, error) {
 		return nil, err
 	}
 	user := &server.User{
-		Username: "cellspan-in-process", Password: rand.Text(), Account: account,
+		Username: "cellspan-in-process", Password: servicePassword, Account: account,
 		AllowedConnectionTypes: map[string]struct{}{jwt.ConnectionTypeInProcess: {}},
 	}
 	opts.Users = append(opts.Users, user)

@@ -18,11 +18,12 @@ func configured(t *testing.T, o ServerOptions, config string) (*server.Options, 
 	if err := os.WriteFile(o.ConfigFile, []byte("server_name: test\n"+config), 0o600); err != nil {
 		t.Fatal(err)
 	}
-	s, opts, err := configure(o)
-	if err == nil {
-		s.Stop()
+	i, err := configure(o, func(*server.Options) {})
+	if err != nil {
+		return nil, err
 	}
-	return opts, err
+	i.Shutdown()
+	return i.opts, nil
 }
 
 func TestNoListenerLeavesLoopbackWithoutAuthentication(t *testing.T) {

@@ -36,17 +36,30 @@ func (s *Server) addMappings(nc *nats.Conn, mappings []shards.Mapping) error {
 	if err != nil {
 		return err
 	}
-	clients, err := s.nats.Connz(&server.ConnzOptions{CID: id, Username: true})
+	clients, err := s.current.Load().Connz(&server.ConnzOptions{CID: id, Username: true})
 	if err != nil || len(clients.Conns) != 1 {
 		return errors.Join(errors.New("the embedded NATS server does not know the service's connection"), err)
 	}
-	account := s.nats.GlobalAccount()
-	if name := clients.Conns[0].Account; name != "" {
-		if account, err = s.nats.LookupAccount(name); err != nil {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	s.mapping = accountMappings{clients.Conns[0].Account, mappings}
+	return s.mapping.addTo(s.current.Load())
+}
+
+// accountMappings are kept because a restart of the server loses them.
+type accountMappings struct {
+	account  string // empty for the global one
+	mappings []shards.Mapping
+}
+
+func (a accountMappings) addTo(i *instance) (err error) {
+	account := i.GlobalAccount()
+	if a.account != "" {
+		if account, err = i.LookupAccount(a.account); err != nil {
 			return err
 		}
 	}
-	for _, m := range mappings {
+	for _, m := range a.mappings {
 		if err := account.AddMapping(m.From, m.To); err != nil {
 			return fmt.Errorf("map %s: %w", m.From, err)
 		}

@@ -27,6 +27,8 @@ type Service struct {
 	JS     jetstream.JetStream
 	Store  *sink.Store // nil keeps results in the stream
 	Layout ingest.Layout
+	// BrokerFault, unless it is nil, says why the embedded NATS server stores nothing.
+	BrokerFault func() error
 	// Ingest holds the worker's limits. Run fills in its profiles, models and logger.
 	Ingest   ingest.Options
 	Listener net.Listener
@@ -87,15 +89,25 @@ func (s *Service) prepare(ctx context.Context) (*registry.Follower, *ingest.Work
 	return published, worker, err
 }
 
-// whenJetStreamAnswers tries again for as long as a cluster may take to form or to elect its leaders.
+// whenJetStreamAnswers tries again for as long as a cluster may take to form or to elect its leaders, and
+// without end while the embedded server waits for room.
 func (s *Service) whenJetStreamAnswers(ctx context.Context, try func() error) error {
 	const noPeersYet jetstream.ErrorCode = 10005
 	for deadline := time.Now().Add(2 * time.Minute); ; {
+		if s.brokerFault() != nil {
+			select {
+			case <-ctx.Done():
+				return ctx.Err()
+			case <-time.After(250 * time.Millisecond):
+			}
+			deadline = time.Now().Add(2 * time.Minute)
+			continue
+		}
 		err := try()
 		var api *jetstream.APIError
 		passing := errors.Is(err, context.DeadlineExceeded) || errors.Is(err, nats.ErrNoResponders) || errors.Is(err, nats.ErrTimeout) ||
 			errors.As(err, &api) && (api.Code == http.StatusServiceUnavailable || api.ErrorCode == noPeersYet)
-		if !passing || time.Now().After(deadline) {
+		if err == nil || !passing && s.brokerFault() == nil || time.Now().After(deadline) {
 			return err
 		}
 		s.Log.Warn("waiting for JetStream", "error", err)
@@ -107,8 +119,18 @@ func (s *Service) whenJetStreamAnswers(ctx context.Context, try func() error) er
 	}
 }
 
+func (s *Service) brokerFault() error {
+	if s.BrokerFault == nil {
+		return nil
+	}
+	return s.BrokerFault()
+}
+
 // Ready returns nil once telemetry is being taken. ClickHouse is no part of that: it only delays rows.
 func (s *Service) Ready() error {
+	if err := s.brokerFault(); err != nil {
+		return err
+	}
 	if worker := s.worker.Load(); worker != nil {
 		return worker.Ready()
 	}
