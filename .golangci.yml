@@ -108,9 +108,10 @@ linters:
             - github.com/cellspan/cellspan/ingest
             - github.com/cellspan/cellspan/sink
             - github.com/cellspan/cellspan/internal/server
+            - github.com/cellspan/cellspan/internal/files/table
           deny:
             - pkg: github.com/cellspan/cellspan
-              desc: server imports only ingest, sink, base and the pure packages
+              desc: server imports only ingest, sink, base, the table reader and the pure packages
         terminal:
           list-mode: lax
           files: ["${base-path}/internal/terminal/**", "!$test"]

@@ -25,8 +25,6 @@ const (
 	codeTooManySamples = "too_many_samples"
 )
 
-const excerptBytes = 200
-
 // refusal is a rejection that is yet to be published.
 type refusal struct {
 	schemas.Rejection
@@ -41,19 +39,10 @@ func (p *partition) refuse(m *delivery, code, reason string) {
 	payload := m.Data()
 	p.batch.bytes += len(payload) + 1<<10
 	p.outbox.refusals = append(p.outbox.refusals, refusal{payload: payload, keep: true, Rejection: schemas.Rejection{
-		Fleet: asID(fleet), CellID: asID(id), Code: code, Reason: reason,
+		Fleet: refused.AsID(fleet), CellID: refused.AsID(id), Code: code, Reason: reason,
 		Subject: string(schemas.TopicTelemetry) + "." + name, Time: m.stored.UTC(), Sequence: m.seq,
-		Bytes: len(payload), Excerpt: strings.ToValidUTF8(string(payload[:min(len(payload), excerptBytes)]), "�"),
+		Bytes: len(payload), Excerpt: refused.Excerpt(payload),
 	}})
-}
-
-// asID returns an id under which a refusal can be filed, whatever the gateway used.
-func asID(id string) string {
-	id = strings.ReplaceAll(strings.ToValidUTF8(id[:min(len(id), schemas.MaxIDBytes)], "_"), ".", "_")
-	if schemas.ValidateID(id) != nil {
-		return "_"
-	}
-	return id
 }
 
 // notify reports a loss that was found after the messages were taken.

@@ -8,6 +8,7 @@ import (
 	"io/fs"
 	"os"
 	"path/filepath"
+	"strings"
 
 	"github.com/nats-io/nats.go/jetstream"
 
@@ -19,6 +20,31 @@ const (
 	Stream               = "CELLSPAN_REFUSED"
 	Topic  schemas.Topic = "cellspan.refused"
 )
+
+// Feed is the topic of messages that go through their fleet's mapping. CodeMapping is the code of one that fails there.
+const (
+	Feed        schemas.Topic = "cellspan.feed"
+	CodeMapping               = "mapping_failed"
+)
+
+// FeedSubject returns a fleet's feed subject, followed by rest if there is any.
+func FeedSubject(fleet, rest string) string {
+	return strings.TrimSuffix(Feed.Subject(fleet, rest), ".")
+}
+
+// AsID returns an id under which a refusal can be filed, whatever the sender used.
+func AsID(id string) string {
+	id = strings.ReplaceAll(strings.ToValidUTF8(id[:min(len(id), schemas.MaxIDBytes)], "_"), ".", "_")
+	if schemas.ValidateID(id) != nil {
+		return "_"
+	}
+	return id
+}
+
+// Excerpt returns the start of a payload, as text.
+func Excerpt(payload []byte) string {
+	return strings.ToValidUTF8(string(payload[:min(len(payload), 200)]), "\uFFFD")
+}
 
 var (
 	// ErrGone means that there is no message to act on.
@@ -68,7 +94,7 @@ func (d Desk) Resend(ctx context.Context, r schemas.Rejection) error {
 	if err != nil {
 		return err
 	}
-	if r.Subject != schemas.TopicTelemetry.Subject(r.Fleet, r.CellID) {
+	if r.Code != CodeMapping && r.Subject != schemas.TopicTelemetry.Subject(r.Fleet, r.CellID) {
 		return fmt.Errorf("%w: %s is not a cell's subject (--resend-from sends to cell %s)", ErrStillBad, r.Subject, r.CellID)
 	}
 	return d.replace(ctx, r, payload)
@@ -119,10 +145,13 @@ func fileOf(r schemas.Rejection, dir string) string {
 
 // replace discards the kept message only once the broker has the new one.
 func (d Desk) replace(ctx context.Context, r schemas.Rejection, payload []byte) error {
-	if err := schemas.Decode(payload, new(schemas.Message)); err != nil {
+	subject := schemas.TopicTelemetry.Subject(r.Fleet, r.CellID)
+	if r.Code == CodeMapping {
+		subject = r.Subject // only a worker has the mapping, and it refuses and keeps the message anew if that still fails
+	} else if err := schemas.Decode(payload, new(schemas.Message)); err != nil {
 		return fmt.Errorf("%w: %w", ErrStillBad, err)
 	}
-	if _, err := d.js.Publish(ctx, schemas.TopicTelemetry.Subject(r.Fleet, r.CellID), payload); err != nil {
+	if _, err := d.js.Publish(ctx, subject, payload); err != nil {
 		return err
 	}
 	return d.stream.DeleteMsg(ctx, r.Kept)

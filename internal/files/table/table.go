@@ -64,7 +64,7 @@ type Reader struct {
 	DayZero float64
 
 	options  Options
-	file     *os.File
+	file     content
 	source   source
 	ragged   bool // a row may be wider than the header without its columns having slipped
 	indent   int  // unnamed leading columns, which hold the outer levels of a nested export
@@ -94,8 +94,31 @@ func Open(path string, o Options) (*Reader, error) {
 	if err != nil {
 		return nil, err
 	}
+	return newReader(path, file, info.Size(), o)
+}
+
+// FromText is Open for plain delimited text in memory. Errors call it by name.
+func FromText(name string, text []byte, o Options) (*Reader, error) {
+	for _, packed := range []string{"PK\x03\x04", "PAR1", "\x1f\x8b"} {
+		if bytes.HasPrefix(text, []byte(packed)) {
+			return nil, fmt.Errorf("%s is not plain text: save it as CSV", name)
+		}
+	}
+	return newReader(name, inMemory{bytes.NewReader(text)}, int64(len(text)), o)
+}
+
+type content interface {
+	io.ReadSeekCloser
+	io.ReaderAt
+}
+
+type inMemory struct{ *bytes.Reader }
+
+func (inMemory) Close() error { return nil }
+
+func newReader(path string, file content, size int64, o Options) (*Reader, error) {
 	r := &Reader{Path: path, options: o, file: file, DayZero: dayZero1900, fallback: pointMark, wanted: MaxColumns, row: &row{}}
-	if err := r.start(info.Size()); err != nil {
+	if err := r.start(size); err != nil {
 		_ = r.Close()
 		return nil, fmt.Errorf("%s: %w", path, err)
 	}

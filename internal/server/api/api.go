@@ -38,7 +38,7 @@ func (s server) routes() map[string]http.HandlerFunc {
 			if text, err := yaml.YAMLToJSON(openAPI); err != nil {
 				Refuse(w, http.StatusInternalServerError, err.Error())
 			} else {
-				write(w, http.StatusOK, json.RawMessage(text))
+				Write(w, http.StatusOK, json.RawMessage(text))
 			}
 		},
 	}
@@ -56,7 +56,7 @@ func New(x *index.Index) http.Handler {
 			return
 		}
 		w.Header().Set("Allow", "GET, HEAD")
-		Refuse(w, http.StatusMethodNotAllowed, "the API only reads: use GET")
+		Refuse(w, http.StatusMethodNotAllowed, "this route only reads: use GET, or POST telemetry to /api/v1/fleets/FLEET/telemetry")
 	})
 	return mux
 }
@@ -82,7 +82,7 @@ func answer[T any](x *index.Index, find func(*http.Request) (T, error)) http.Han
 			w.Header().Set("Retry-After", "2")
 			Refuse(w, http.StatusServiceUnavailable, "the streams cannot be read just now: "+err.Error())
 		} else {
-			write(w, http.StatusOK, found)
+			Write(w, http.StatusOK, found)
 		}
 	}
 }
@@ -152,9 +152,10 @@ func (s server) cell(r *http.Request) (CellDetail, error) {
 }
 
 // Refuse answers with a Problem.
-func Refuse(w http.ResponseWriter, status int, message string) { write(w, status, Problem{message}) }
+func Refuse(w http.ResponseWriter, status int, message string) { Write(w, status, Problem{message}) }
 
-func write[T any](w http.ResponseWriter, status int, value T) {
+// Write answers with a value as JSON.
+func Write[T any](w http.ResponseWriter, status int, value T) {
 	var body bytes.Buffer
 	encoder := json.NewEncoder(&body)
 	encoder.SetEscapeHTML(false)

@@ -185,7 +185,7 @@ func TestTheOpenAPIFileHasEveryRouteParameterAndFieldAndNoOthers(t *testing.T) {
 			t.Errorf("%s:\nopenapi.yaml has %q\nand the code     %q", what, inFile, inCode)
 		}
 	}
-	same("routes", slices.Collect(maps.Keys(spec.Paths)), slices.Collect(maps.Keys(server{}.routes())))
+	same("routes", slices.Collect(maps.Keys(spec.Paths)), append(slices.Collect(maps.Keys(server{}.routes())), TelemetryRoutes...))
 	var parameters []string
 	for _, p := range spec.Paths["/api/v1/fleets/{fleet}/cells"].Get.Parameters {
 		if p.In == "query" {
@@ -195,7 +195,7 @@ func TestTheOpenAPIFileHasEveryRouteParameterAndFieldAndNoOthers(t *testing.T) {
 	same("parameters", parameters, index.Parameters())
 
 	types := map[string]reflect.Type{}
-	for _, root := range []reflect.Type{reflect.TypeFor[FleetList](), reflect.TypeFor[CellList](), reflect.TypeFor[CellDetail](), reflect.TypeFor[Problem]()} {
+	for _, root := range []reflect.Type{reflect.TypeFor[FleetList](), reflect.TypeFor[CellList](), reflect.TypeFor[CellDetail](), reflect.TypeFor[Problem](), reflect.TypeFor[Receipt]()} {
 		collectStructs(root, types)
 	}
 	same("schemas", slices.Collect(maps.Keys(spec.Components.Schemas)), slices.Collect(maps.Keys(types)))

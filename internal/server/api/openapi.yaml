@@ -3,7 +3,7 @@ info:
   title: cellspan
   version: "1"
   description: >-
-    What a running service knows of its fleets and cells. It only reads. Later releases may add fields, and values of
+    What a running service knows of its fleets and cells. It also takes telemetry. Later releases may add fields, and values of
     status, basis and state. Ages and lives are in cycles, or in equivalent full cycles for a vehicle.
   license: {name: Apache-2.0, identifier: Apache-2.0}
 security: [{}, {token: []}]
@@ -91,6 +91,55 @@ paths:
         "404": {$ref: "#/components/responses/NotFound"}
         "503": {$ref: "#/components/responses/Unavailable"}
 
+  /api/v1/fleets/{fleet}/telemetry:
+    post:
+      operationId: sendFleetTelemetry
+      summary: Telemetry objects or CSV rows, each with a cell_id; or a message for the fleet's mapping
+      description: The format and gzip are told from the content. At most 16 MiB, packed or unpacked, and 10,000 cells.
+      security: [{writeToken: []}]
+      parameters:
+        - {name: fleet, in: path, required: true, schema: {type: string}}
+        - {$ref: "#/components/parameters/Mapping"}
+        - {$ref: "#/components/parameters/ContentEncoding"}
+      requestBody:
+        required: true
+        content: {application/json: {}, application/x-ndjson: {}, text/csv: {}}
+      responses:
+        "200": {$ref: "#/components/responses/Stored"}
+        "400": {$ref: "#/components/responses/Refused"}
+        "401": {$ref: "#/components/responses/Unauthorized"}
+        "403": {$ref: "#/components/responses/WritesOff"}
+        "408": {$ref: "#/components/responses/TooSlow"}
+        "413": {$ref: "#/components/responses/TooLarge"}
+        "415": {$ref: "#/components/responses/UnknownEncoding"}
+        "429": {$ref: "#/components/responses/SendAgain"}
+        "503": {$ref: "#/components/responses/SendAgain"}
+
+  /api/v1/fleets/{fleet}/cells/{cell}/telemetry:
+    post:
+      operationId: sendCellTelemetry
+      summary: One message as the cell's telemetry subject takes it, or the cell's CSV rows; or a message for the fleet's mapping
+      description: The format and gzip are told from the content. At most 1 MiB unpacked, or 16 MiB of CSV.
+      security: [{writeToken: []}]
+      parameters:
+        - {name: fleet, in: path, required: true, schema: {type: string}}
+        - {name: cell, in: path, required: true, schema: {type: string}}
+        - {$ref: "#/components/parameters/Mapping"}
+        - {$ref: "#/components/parameters/ContentEncoding"}
+      requestBody:
+        required: true
+        content: {application/json: {}, application/x-ndjson: {}, application/vnd.apache.arrow.stream: {}, text/csv: {}}
+      responses:
+        "200": {$ref: "#/components/responses/Stored"}
+        "400": {$ref: "#/components/responses/Refused"}
+        "401": {$ref: "#/components/responses/Unauthorized"}
+        "403": {$ref: "#/components/responses/WritesOff"}
+        "408": {$ref: "#/components/responses/TooSlow"}
+        "413": {$ref: "#/components/responses/TooLarge"}
+        "415": {$ref: "#/components/responses/UnknownEncoding"}
+        "429": {$ref: "#/components/responses/SendAgain"}
+        "503": {$ref: "#/components/responses/SendAgain"}
+
   /api/v1/openapi.yaml:
     get:
       operationId: getOpenAPIAsYAML
@@ -110,8 +159,35 @@ paths:
 components:
   securitySchemes:
     token: {type: http, scheme: bearer, description: Needed if the service was started with --http-token}
+    writeToken: {type: http, scheme: bearer, description: What is in the fleet's write_token_file}
+
+  parameters:
+    Mapping: {name: mapping, in: query, schema: {type: string, enum: ["off"]}, description: Takes JSON as telemetry objects although the fleet has a mapping}
+    ContentEncoding: {name: Content-Encoding, in: header, schema: {type: string, enum: [gzip, identity]}}
 
   responses:
+    Stored:
+      description: NATS has stored all of the data
+      content: {application/json: {schema: {$ref: "#/components/schemas/Receipt"}}}
+    Refused:
+      description: The data is not valid, and none of it was taken. A message that failed its mapping is kept as a refusal
+      content: {application/json: {schema: {$ref: "#/components/schemas/Problem"}}}
+    WritesOff:
+      description: The fleet has no write_token_file
+      content: {application/json: {schema: {$ref: "#/components/schemas/Problem"}}}
+    TooSlow:
+      description: The body paused for 10 seconds, or came at under 2 KiB a second
+      content: {application/json: {schema: {$ref: "#/components/schemas/Problem"}}}
+    TooLarge:
+      description: The data is past a limit, and none of it was taken
+      content: {application/json: {schema: {$ref: "#/components/schemas/Problem"}}}
+    UnknownEncoding:
+      description: Content-Encoding is not gzip
+      content: {application/json: {schema: {$ref: "#/components/schemas/Problem"}}}
+    SendAgain:
+      description: The fleet has too many requests under way (429), or NATS is away or full (503). Sending data twice does no harm
+      headers: {Retry-After: {schema: {type: integer}}}
+      content: {application/json: {schema: {$ref: "#/components/schemas/Problem"}}}
     BadRequest:
       description: An id or a parameter is not valid
       content: {application/json: {schema: {$ref: "#/components/schemas/Problem"}}}
@@ -131,6 +207,12 @@ components:
       required: [error]
       properties:
         error: {type: string}
+
+    Receipt:
+      type: object
+      required: [messages]
+      properties:
+        messages: {type: integer, description: "Published to telemetry subjects: one or more for each cell, or none if a mapping gave nothing"}
 
     FleetList:
       type: object

@@ -2,6 +2,7 @@
 package config
 
 import (
+	"cmp"
 	"fmt"
 	"io"
 	"os"
@@ -34,6 +35,7 @@ type Fleet struct {
 	Models modelPaths `json:"model"`
 	// Vehicles holds what is known of some vehicles' lives before their logging began, by id.
 	Vehicles priors `json:"vehicles"`
+	Intake
 }
 
 // Warranty returns the life that the fleet requires.
@@ -123,16 +125,20 @@ func (c *Config) parse(text []byte, dir string) error {
 	if c.Default, err = c.Default.with(file.Default.node, "default", dir); err != nil {
 		return err
 	}
-	return eachEntry(file.Fleets.node, func(name, settings *yaml.Node) error {
+	err = eachEntry(file.Fleets.node, func(name, settings *yaml.Node) error {
 		if err := schemas.ValidateID(name.Value); err != nil {
 			return at(name, "a fleet's %w", err)
 		}
 		c.Fleets[name.Value], err = c.Default.with(settings, "fleet "+name.Value, dir)
 		return err
 	})
+	if err != nil {
+		return err
+	}
+	return c.checkIntakes()
 }
 
-// with returns f with the settings that a section gives. A model's path is relative to the file.
+// with returns f with the settings that a section gives. Paths are relative to the file.
 func (f Fleet) with(settings *yaml.Node, name, dir string) (Fleet, error) {
 	inherited := f.Models
 	f.Models = nil
@@ -149,7 +155,7 @@ func (f Fleet) with(settings *yaml.Node, name, dir string) (Fleet, error) {
 		}
 	}
 	f.Models = inherited
-	if err := f.validate(); err != nil {
+	if err := cmp.Or(f.validate(), f.load(dir)); err != nil {
 		return f, at(settings, "%s: %w", name, err)
 	}
 	return f, nil

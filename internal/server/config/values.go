@@ -24,19 +24,24 @@ func (s *section) read(n *yaml.Node) error {
 // modelPaths is written as one path, or as a list.
 type modelPaths []string
 
-func (p *modelPaths) read(n *yaml.Node) error {
+func (p *modelPaths) read(n *yaml.Node) (err error) {
+	*p, err = scalars(n, "model takes the path of a model file, or a list of two")
+	return err
+}
+
+// scalars reads one value, or a list of them.
+func scalars(n *yaml.Node, usage string) (values []string, _ error) {
 	items := []*yaml.Node{n}
 	if n.Kind == yaml.SequenceNode {
 		items = n.Content
 	}
-	*p = nil
 	for _, item := range items {
 		if item = resolved(item); item.Kind != yaml.ScalarNode {
-			return at(item, "model takes the path of a model file, or a list of two")
+			return nil, at(item, "%s", usage)
 		}
-		*p = append(*p, item.Value)
+		values = append(values, item.Value)
 	}
-	return nil
+	return values, nil
 }
 
 type priors map[string]windowing.Prior

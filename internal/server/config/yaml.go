@@ -161,6 +161,10 @@ func set(field reflect.Value, name string, n *yaml.Node) error {
 		}
 		return nil
 	}
+	if field.Kind() == reflect.String {
+		field.SetString(n.Value)
+		return nil
+	}
 	// Quotes do not make a number any less of one.
 	x, err := strconv.ParseFloat(strings.ReplaceAll(strings.TrimSpace(n.Value), "_", ""), 64)
 	switch {

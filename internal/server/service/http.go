@@ -16,6 +16,7 @@ import (
 	"github.com/cellspan/cellspan/internal/server/alerts"
 	"github.com/cellspan/cellspan/internal/server/api"
 	"github.com/cellspan/cellspan/internal/server/index"
+	"github.com/cellspan/cellspan/internal/server/intake"
 	"github.com/cellspan/cellspan/internal/server/statuspage"
 )
 
@@ -63,15 +64,22 @@ func (s *Service) cellRoutes(cells *index.Index) http.Handler {
 	return mux
 }
 
-// listen leaves the two probes open, since they say nothing of any cell.
+// listen leaves the two probes open, since they say nothing of any cell. The telemetry routes check their own tokens.
 func (s *Service) listen(ctx context.Context, cellRoutes http.Handler) (err error) {
+	telemetry, err := intake.NewHandler(s.JS, s.settings)
+	if err != nil {
+		return err
+	}
 	mux := http.NewServeMux()
+	for _, path := range api.TelemetryRoutes {
+		mux.Handle("POST "+path, telemetry)
+	}
 	mux.HandleFunc("GET /healthz", func(w http.ResponseWriter, _ *http.Request) { _, _ = fmt.Fprintln(w, "ok") })
 	mux.HandleFunc("GET /readyz", s.readyz)
 	mux.Handle("GET /metrics", requireToken(s.HTTP.Token, s.Metrics))
 	mux.Handle("/", requireToken(s.HTTP.Token, cellRoutes))
 	server := &http.Server{
-		Handler: mux, ReadHeaderTimeout: 10 * time.Second, WriteTimeout: time.Minute, IdleTimeout: time.Minute,
+		Handler: mux, ReadHeaderTimeout: 10 * time.Second, ReadTimeout: time.Minute, WriteTimeout: time.Minute, IdleTimeout: time.Minute,
 		ErrorLog: log.New(serverLog{s.Log}, "", 0),
 	}
 	defer context.AfterFunc(ctx, func() { _ = server.Close() })()

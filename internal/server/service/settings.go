@@ -3,6 +3,7 @@ package service
 import (
 	"cmp"
 	"context"
+	"fmt"
 	"math"
 	"slices"
 
@@ -25,6 +26,11 @@ type Settings struct {
 
 // Apply puts settings in force, before Run or during it. After an error the old ones stay.
 func (s *Service) Apply(next Settings) error {
+	for name, fleet := range next.Config.Fleets {
+		if fleet.WriteToken != "" && fleet.WriteToken == s.HTTP.Token {
+			return fmt.Errorf("fleet %s: its write token is also --http-token, which reads every fleet: give it one of its own", name)
+		}
+	}
 	if s.Store != nil {
 		if err := s.Store.Apply(sinkOptions(next.Config)); err != nil {
 			return err
