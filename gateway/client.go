@@ -52,6 +52,7 @@ type Options struct {
 const (
 	maxBatchSamples = 20_000    // with every column, still well inside schemas.MaxMessageBytes
 	maxBatchBytes   = 768 << 10 // of backlog, which only a vehicle's samples reach, and which is more than they take in Arrow
+	maxBatchReports = 5000      // health readings or charge sessions, of at most 80 bytes each in Arrow
 	maxInFlight     = 16        // more would only share a thin link until all of them timed out
 )
 
@@ -167,18 +168,20 @@ func (c *Client) Flush(ctx context.Context) error {
 func (c *Client) unsent(cause error) error {
 	c.mu.Lock()
 	defer c.mu.Unlock()
-	samples, digests := 0, 0
+	samples, digests, reports := 0, 0, 0
 	for _, q := range c.queues {
 		for _, b := range q.batches {
-			if samples += len(b.message.Samples); b.digest != nil {
-				digests++
-			}
+			samples, digests, reports = samples+len(b.message.Samples), digests+b.digests, reports+b.reports
 		}
 	}
-	if samples+digests == 0 {
+	if samples+digests+reports == 0 {
 		return nil
 	}
-	return fmt.Errorf("gateway: %d samples and %d digests are not acknowledged: %w", samples, digests, errors.Join(cause, c.trouble))
+	what := fmt.Sprintf("%d samples and %d digests", samples, digests)
+	if reports > 0 {
+		what = fmt.Sprintf("%d health readings or charge sessions, %s", reports, what)
+	}
+	return fmt.Errorf("gateway: %s are not acknowledged: %w", what, errors.Join(cause, c.trouble))
 }
 
 // Close flushes, unfinished cycles included, and stops the client. If ctx ends first, what is left is

@@ -14,17 +14,18 @@ import (
 )
 
 // What the backlog is charged, in bytes.
-const sampleBytes, packBytes, voltageBytes, batchBytes = 32, 48, 4, 512
+const sampleBytes, packBytes, voltageBytes, batchBytes = 32, 56, 4, 512
 
-// batch is one message to be: samples, or a single digest.
+// batch is one message to be: samples, a single digest, or health readings or charge sessions.
 type batch struct {
-	message schemas.Message // its samples
-	digest  []byte          // already encoded, so that the caller may reuse its curves
-	header  nats.Header
-	bytes   int
-	due     time.Time
-	sealed  bool          // takes no more samples, and need not wait until it is due
-	stored  chan struct{} // closed on its acknowledgement
+	message          schemas.Message // its samples
+	encoded          []byte          // anything else, encoded at once so that the caller may reuse its memory
+	digests, reports int             // in encoded
+	header           nats.Header
+	bytes            int
+	due              time.Time
+	sealed           bool          // takes no more samples, and need not wait until it is due
+	stored           chan struct{} // closed on its acknowledgement
 }
 
 // queue is a cell's backlog, never empty. All its batches but the last are sealed.
@@ -58,11 +59,13 @@ func traceHeader(ctx context.Context) nats.Header {
 // enqueue copies a valid message into a cell's queue. The caller holds the lock.
 func (c *Client) enqueue(cell string, m schemas.Message, header nats.Header) {
 	for _, d := range m.Digests {
-		b := c.newBatch(cell)
-		maps.Copy(b.header, header)
-		b.digest = encode(schemas.Message{Digests: []schemas.Digest{d}, Protocol: m.Protocol})
-		c.charge(b, len(b.digest))
-		c.queues[cell].hurry()
+		c.enqueueEncoded(cell, schemas.Message{Digests: []schemas.Digest{d}, Protocol: m.Protocol}, header)
+	}
+	for readings := range slices.Chunk(m.Readings, maxBatchReports) {
+		c.enqueueEncoded(cell, schemas.Message{Readings: readings, Protocol: m.Protocol, Flags: m.Flags}, header)
+	}
+	for sessions := range slices.Chunk(m.Sessions, maxBatchReports) {
+		c.enqueueEncoded(cell, schemas.Message{Sessions: sessions, Protocol: m.Protocol, Flags: m.Flags}, header)
 	}
 	for from := 0; from < len(m.Samples); {
 		q := c.queues[cell]
@@ -81,6 +84,15 @@ func (c *Client) enqueue(cell string, m schemas.Message, header nats.Header) {
 			q.hurry()
 		}
 	}
+}
+
+// enqueueEncoded queues a message without samples. Those are rare, so it does not linger.
+func (c *Client) enqueueEncoded(cell string, m schemas.Message, header nats.Header) {
+	b := c.newBatch(cell)
+	maps.Copy(b.header, header)
+	b.encoded, b.digests, b.reports = encode(m), len(m.Digests), len(m.Readings)+len(m.Sessions)
+	c.charge(b, len(b.encoded))
+	c.queues[cell].hurry()
 }
 
 // alike reports whether the samples of two messages can share a batch.
@@ -131,7 +143,7 @@ const fewSamples = 12
 // encode takes the smaller form. Send has validated the message, and a batch is always within the size limit.
 func encode(m schemas.Message) []byte {
 	appendTo := schemas.AppendJSON
-	if len(m.Samples) >= fewSamples || len(m.Digests) > 0 && len(m.Digests[0].CapacityCurveAh)+len(m.Digests[0].TemperatureCurveC) > 0 {
+	if len(m.Samples)+len(m.Readings)+len(m.Sessions) >= fewSamples || len(m.Digests) > 0 && len(m.Digests[0].CapacityCurveAh)+len(m.Digests[0].TemperatureCurveC) > 0 {
 		appendTo = schemas.AppendArrow
 	}
 	payload, err := appendTo(nil, m)
@@ -191,8 +203,8 @@ func (c *Client) store(cell string, b *batch) error {
 	case <-c.ctx.Done():
 		return context.Cause(c.ctx)
 	}
-	msg := &nats.Msg{Subject: schemas.TopicTelemetry.Subject(c.fleet, cell), Header: b.header, Data: b.digest}
-	if b.digest == nil {
+	msg := &nats.Msg{Subject: schemas.TopicTelemetry.Subject(c.fleet, cell), Header: b.header, Data: b.encoded}
+	if b.encoded == nil {
 		msg.Data = encode(b.message)
 	}
 	return delivery.Stored(c.ctx, c.js, msg, c.options.AckWait, func(err error) bool {

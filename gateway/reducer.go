@@ -44,8 +44,8 @@ func (r *reducer) add(m schemas.Message) (ready []schemas.Message, err error) {
 			return nil, fmt.Errorf("%w: cycle %d has already ended", ErrCycleOrder, first)
 		}
 	}
-	if len(m.Digests) > 0 {
-		ready = append(ready, schemas.Message{Digests: m.Digests, Protocol: m.Protocol})
+	if len(m.Digests)+len(m.Readings)+len(m.Sessions) > 0 {
+		ready = append(ready, schemas.Message{Digests: m.Digests, Readings: m.Readings, Sessions: m.Sessions, Protocol: m.Protocol, Flags: m.Flags})
 	}
 	for len(samples) > 0 {
 		n, _ := slices.BinarySearchFunc(samples, schemas.Sample{Cycle: samples[0].Cycle + 1}, byCycle)

@@ -82,6 +82,32 @@ func TestTheLargestPacksAreCopiedAndCutIntoMessagesThatFit(t *testing.T) {
 	}
 }
 
+func TestReadingsAndSessionsAreCopiedAndCutIntoMessagesThatFit(t *testing.T) {
+	_, js := telemetrytest.Start(t, broker.ServerOptions{})
+	for name, o := range map[string]gateway.Options{"plain": {}, "reducing": {Reduce: new(schemas.DefaultProfile())}} {
+		client := testkit.Must(gateway.New(js.Conn(), "vans", o))
+		sent, soh := schemas.Message{Flags: []schemas.Flag{"estimated"}}, 0.9
+		sent.Readings = []schemas.HealthReading{{UnixMicro: 5, SOH: &soh}}
+		for i := range int64(20_000) {
+			sent.Sessions = append(sent.Sessions, schemas.ChargeSession{
+				StartUnixMicro: i, EnergyKWh: 28.4, Metered: schemas.MeteredPack, OdometerKm: new(7.0), TemperatureC: new(21.0), MaxPowerKW: new(10.8),
+			})
+		}
+		testkit.Check(t, client.Send(t.Context(), name, sent))
+		soh = 0
+		testkit.Check(t, client.Close(t.Context()))
+		var got schemas.Message
+		for _, m := range telemetrytest.Read(t, js)["vans."+name] {
+			if got.Readings, got.Sessions = append(got.Readings, m.Readings...), append(got.Sessions, m.Sessions...); !slices.Equal(m.Flags, sent.Flags) {
+				t.Errorf("%s: a message has the flags %v", name, m.Flags)
+			}
+		}
+		if !reflect.DeepEqual(got.Sessions, sent.Sessions) || !reflect.DeepEqual(got.Readings, []schemas.HealthReading{{UnixMicro: 5, Source: schemas.MethodBMS, SOH: new(0.9)}}) {
+			t.Errorf("%s: stored %d sessions, and the readings %+v", name, len(got.Sessions), got.Readings)
+		}
+	}
+}
+
 func TestAVehiclesRowsComeWholeThroughMQTT(t *testing.T) {
 	server, js := telemetrytest.Start(t, broker.ServerOptions{MQTTListen: "127.0.0.1:0"})
 	client := mqtt.NewClient(mqtt.NewClientOptions().AddBroker("tcp://" + server.MQTTAddr()).SetProtocolVersion(4).SetClientID("van-7"))
@@ -91,7 +117,8 @@ func TestAVehiclesRowsComeWholeThroughMQTT(t *testing.T) {
 	}
 	await(client.Connect())
 	defer client.Disconnect(100)
-	const row = `{"time":1700000000,"current_a":61.5,"soc_percent":47,"odometer_km":81491,"cell_voltages_v":[3.75,null,3.5]}`
+	const row = `[{"time":1700000000,"current_a":61.5,"soc_percent":47,"odometer_km":81491,"power_kw":21.5,"cell_voltages_v":[3.75,null,3.5]},` +
+		`{"reading":1,"time":1700000000,"soh":0.913},{"session":1,"start_time":10,"end_time":20,"soc_start_percent":31,"soc_end_percent":84,"energy_kwh":28.4}]`
 	await(client.Publish("cellspan/telemetry/vans/van-7", 1, false, row))
 	testkit.Eventually(t, func() error {
 		stored := telemetrytest.Read(t, js)["vans.van-7"]

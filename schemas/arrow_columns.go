@@ -16,7 +16,7 @@ type strides [5][stride]float32
 // addColumns is the quick way to add a batch of samples: a column at a time. It gives what addRow
 // would, or adds nothing and returns false, and leaves the unusual and the wrong to addRow.
 func (d *decoder) addColumns(columns *arrowColumns, rows int) bool {
-	if columns[fieldDigest] != nil || d.row.present&(readingFields|packFields) == 0 || d.row.misspelt(sampleFields) != nil || !plainTypes(columns) {
+	if !onlySamples(columns, d.row.present) || d.row.present&(cellFields|packFields) == 0 || d.row.misspelt(d.row.sampleNames()) != nil || !plainTypes(columns) {
 		return false
 	}
 	m := d.message
@@ -52,11 +52,17 @@ func (d *decoder) addColumns(columns *arrowColumns, rows int) bool {
 			return false
 		}
 	}
-	if d.row.present&packFields != 0 && !d.addPackColumns(columns, rows, &singles) {
+	if d.row.present&(packFields|energyFields) != 0 && !d.addPackColumns(columns, rows, &singles) {
 		return false
 	}
 	m.Samples, d.informative = m.Samples[:len(m.Samples)+rows], true
 	return true
+}
+
+// onlySamples reports whether the columns are too few to hold a digest or a report.
+func onlySamples(columns *arrowColumns, present fieldSet) bool {
+	return columns[fieldDigest] == nil && (columns[fieldReading] == nil || present&measureFields == 0) &&
+		(columns[fieldSession] == nil || columns[fieldSOCStart] == nil)
 }
 
 func plainTypes(columns *arrowColumns) bool {
@@ -64,6 +70,9 @@ func plainTypes(columns *arrowColumns) bool {
 		if !plainNumbers(columns[f]) {
 			return false
 		}
+	}
+	if !plainNumbers(columns[fieldPower]) || !plainNumbers(columns[fieldChargedEnergy]) {
+		return false
 	}
 	if cells := columns[fieldCellVoltages]; cells != nil && (!cells.Is(arrowipc.List) || !plainNumbers(cells.Entries())) {
 		return false
@@ -129,6 +138,14 @@ func fillPack(pack []PackReading, columns *arrowColumns, from int, room *strides
 	for i := range min(len(pack), stride) {
 		p := &pack[i]
 		p.SOCPercent, p.OdometerKm, p.PackVoltageV, p.MinCellVoltageV, p.MaxCellVoltageV = room[0][i], room[1][i], room[2][i], room[3][i], room[4][i]
+	}
+	for f := fieldPower; f <= fieldChargedEnergy; f++ {
+		if columns[f] == nil {
+			continue
+		}
+		for i, x := range columns[f].Singles(room[0][:len(pack)], from) {
+			*pack[i].signal(f) = NewSignal(x)
+		}
 	}
 }
 

@@ -42,8 +42,18 @@ func (d *decoder) readArrow(stream []byte) *Refusal {
 			columns[f] = column
 		}
 	}
+	wanted := sampleFields | energyFields
+	if columns[fieldDigest] != nil {
+		wanted |= digestFields
+	}
+	if columns[fieldReading] != nil {
+		wanted |= healthFields
+	}
+	if columns[fieldSession] != nil {
+		wanted |= sessionFields
+	}
 	for f, column := range columns {
-		if column != nil && (columns[fieldDigest] != nil || sampleFields.has(field(f))) {
+		if column != nil && wanted.has(field(f)) && d.row.values[f].kind != kindRepeated {
 			reader.Want(column)
 		} else {
 			columns[f] = nil
@@ -83,8 +93,12 @@ func (r *row) readArrow(columns *arrowColumns, i int) (entries int) {
 		if column == nil {
 			continue
 		}
-		r.values[f] = arrowValue(column, i, field(f))
-		if field(f) >= firstList && r.values[f].kind == kindList {
+		as := field(f)
+		if as.isTime() && columns[fieldDigest] == nil {
+			as = fieldTime // a session's times, unlike a digest's, must be as fine as a sample's
+		}
+		r.values[f] = arrowValue(column, i, as)
+		if field(f).isList() && r.values[f].kind == kindList {
 			list := r.lists[field(f)-firstList][:0]
 			items, from, to := column.List(i)
 			for j := from; j < to && len(list) <= MaxCurvePoints; j++ {
@@ -118,7 +132,7 @@ func arrowValue(column *arrowipc.Column, i int, f field) value {
 		}
 		return numberValue(x)
 	case arrowipc.Ticks:
-		if f != fieldTime && f != fieldStartTime && f != fieldEndTime {
+		if !f.isTime() {
 			return value{kind: kindOther, text: anArrowMoment}
 		}
 		return numberValue(tickSeconds(column.Int(i), column.PerSecond))

@@ -19,7 +19,9 @@ func AppendArrow(dst []byte, m Message) ([]byte, error) {
 		return dst, err
 	}
 	t := arrowTable{Message: m}
+	t.addReports()
 	t.addSamples()
+	t.addFlags()
 	t.addDigests()
 	t.addProtocol()
 
@@ -32,15 +34,14 @@ func AppendArrow(dst []byte, m Message) ([]byte, error) {
 	return withinLimit(dst, out.Bytes())
 }
 
-// arrowTable lays a message out as columns: its samples, then its digests. The memory is Go's own, so
-// nothing needs releasing.
+// arrowTable lays a message out as columns: its samples, its digests, then its reports. The memory is
+// Go's own, so nothing needs releasing.
 type arrowTable struct {
 	Message
 	fields  []arrow.Field
 	columns []arrow.Array
+	shared  fieldSet // whose columns addReports has written, for every kind of row
 }
-
-func (t *arrowTable) rows() int { return len(t.Samples) + len(t.Digests) }
 
 func (t *arrowTable) add(f field, column arrow.Array) {
 	t.fields = append(t.fields, arrow.Field{Name: f.String(), Type: column.DataType(), Nullable: true})
@@ -57,7 +58,13 @@ func addColumn[T any](t *arrowTable, f field, b arrowBuilder[T], ofSample func(*
 	b.Reserve(t.rows())
 	appendRows(b, t.Samples, ofSample)
 	appendRows(b, t.Digests, ofDigest)
-	if b.NullN() < b.Len() {
+	t.finish(f, b)
+}
+
+// finish adds a column, with null in the rows that it lacks, unless it is all null or is there already.
+func (t *arrowTable) finish(f field, b array.Builder) {
+	if b.NullN() < b.Len() && !t.shared.has(f) {
+		b.AppendNulls(t.rows() - b.Len())
 		t.add(f, b.NewArray())
 	}
 }
@@ -98,13 +105,76 @@ func (t *arrowTable) addSamples() {
 	if slices.ContainsFunc(t.Samples, func(s Sample) bool { return s.CycleEnd }) {
 		addColumn(t, fieldCycleEnd, array.NewBooleanBuilder(arrowMemory), func(s *Sample) (bool, bool) { return s.CycleEnd, true }, nil)
 	}
-	if len(t.columns) == bare && len(t.Digests) == 0 { // lost readings must not pass for a message with the wrong names
+	if len(t.columns) == bare && t.rows() == len(t.Samples) { // lost readings must not pass for a message with the wrong names
 		t.add(fieldVoltage, array.NewNull(t.rows()))
 	}
-	if len(t.Flags) > 0 {
-		addColumn(t, fieldSampleFlags, flagsBuilder{array.NewListBuilder(arrowMemory, arrow.BinaryTypes.String)},
-			func(s *Sample) ([]Flag, bool) { return t.Flags, s == &t.Samples[0] }, nil)
+}
+
+// addFlags puts the message's flags on its first row that is not a digest.
+func (t *arrowTable) addFlags() {
+	if len(t.Flags) == 0 || t.rows() == len(t.Digests) {
+		return
 	}
+	b := flagsBuilder{array.NewListBuilder(arrowMemory, arrow.BinaryTypes.String)}
+	if len(t.Samples) == 0 {
+		b.AppendNulls(len(t.Digests))
+	}
+	b.Append(t.Flags)
+	t.finish(fieldSampleFlags, b)
+}
+
+// addReports adds each column that a reading or a session needs, as text or float64.
+func (t *arrowTable) addReports() {
+	var builders [fieldCount]array.Builder
+	for i, entries := range t.reports() {
+		for _, e := range entries {
+			if builders[e.field] == nil {
+				builders[e.field] = t.startShared(e)
+			}
+			b := builders[e.field]
+			b.AppendNulls(len(t.Samples) + len(t.Digests) + i - b.Len())
+			if e.kind == kindText {
+				b.(*array.StringBuilder).Append(string(e.text))
+			} else {
+				b.(*array.Float64Builder).Append(e.number)
+			}
+		}
+	}
+	for f, b := range builders {
+		if b != nil {
+			t.finish(field(f), b)
+			t.shared |= 1 << f
+		}
+	}
+}
+
+// startShared returns a builder for the column of e, with what the samples and digests have in it.
+func (t *arrowTable) startShared(e entry) array.Builder {
+	if e.kind == kindText {
+		return array.NewStringBuilder(arrowMemory)
+	}
+	b := array.NewFloat64Builder(arrowMemory)
+	for i, s := range t.Samples {
+		x := math.NaN()
+		switch {
+		case e.field == fieldTime:
+			x = toSeconds(s.UnixMicro)
+		case e.field == fieldCycle && s.Cycle != NoCycle:
+			x = float64(s.Cycle)
+		case e.field == fieldTemperature:
+			x = float64(s.TemperatureC)
+		case e.field == fieldOdometer && len(t.Pack) > 0:
+			x = float64(t.Pack[i].OdometerKm)
+		}
+		b.AppendValues([]float64{x}, []bool{!math.IsNaN(x)})
+	}
+	appendRows(b, t.Digests, func(d *Digest) (float64, bool) {
+		if (e.field == fieldStartTime || e.field == fieldEndTime) && *d.figure(e.field) != nil {
+			return **d.figure(e.field), true
+		}
+		return float64(d.Cycle), e.field == fieldCycle
+	})
+	return b
 }
 
 func (t *arrowTable) addPack() {
@@ -117,6 +187,11 @@ func (t *arrowTable) addPack() {
 			return x, !math.IsNaN(float64(x))
 		})
 	}
+	for f := fieldPower; f <= fieldChargedEnergy; f++ {
+		addPackColumn(t, f, array.NewFloat32Builder(arrowMemory), func(p *PackReading) (float32, bool) {
+			return p.signal(f).Value(), *p.signal(f) != Signal{}
+		})
+	}
 	addPackColumn(t, fieldCellVoltages, voltagesBuilder{array.NewListBuilder(arrowMemory, arrow.PrimitiveTypes.Float32)},
 		func(p *PackReading) ([]float32, bool) { return p.CellVoltagesV, len(p.CellVoltagesV) > 0 })
 }
@@ -124,10 +199,7 @@ func (t *arrowTable) addPack() {
 func addPackColumn[T any](t *arrowTable, f field, b arrowBuilder[T], get func(*PackReading) (T, bool)) {
 	b.Reserve(t.rows())
 	appendRows(b, t.Pack, get)
-	b.AppendNulls(len(t.Digests))
-	if b.NullN() < b.Len() {
-		t.add(f, b.NewArray())
-	}
+	t.finish(f, b)
 }
 
 type voltagesBuilder struct{ *array.ListBuilder }

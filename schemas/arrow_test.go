@@ -65,7 +65,9 @@ const (
 	sampleRows = `[{"time":16,"cycle":2,"voltage_v":3,"current_a":-4,"protocol":"a label too long to sit in a view","cycle_end":false},
 		{"time":17,"voltage_v":2,"protocol":"b"},{"time":18,"cycle":3,"current_a":1,"cycle_end":true}]`
 	textTimeRows = `[{"time":"2023-11-14T22:13:20Z","voltage_v":3.21},{"time":"2023-11-14T22:13:21Z"}]`
-	digestRows   = `[{` + grid + `,"discharge_capacity_ah":1.5,"capacity_curve_ah":[0,0.5,1],"flags":["spike","partial"]},
+	reportRows   = `[{"reading":1,"time":"2026-03-01T09:00:00Z","soh_percent":91.5,"source":"test","odometer_km":7},{"time":"2026-03-01T09:00:00Z","soc_percent":5,"power_kw":2},
+		{"session":1,"start_time":"2026-03-01T18:02:00Z","end_time":"2026-03-01T21:40:00Z","soc_start_percent":31,"soc_end_percent":84,"energy_kwh":28.4,"metered":"dc"}]`
+	digestRows = `[{` + grid + `,"discharge_capacity_ah":1.5,"capacity_curve_ah":[0,0.5,1],"flags":["spike","partial"]},
 		{"digest":1,"cycle":11},{"time":5,"cycle":12,"resistance_ohm":0.5},{` + grid + `,"capacity_curve_ah":[0,null,1]}]`
 )
 
@@ -89,6 +91,11 @@ func tables() map[*arrow.Schema]string {
 		all[columns("digest", i64, "time", f64, "cycle", i64, "voltage_high_v", f64, "voltage_low_v", f32, "discharge_capacity_ah", f64,
 			"resistance_ohm", f64, "capacity_curve_ah", curve, "flags", arrow.ListOf(text))] = digestRows
 	}
+	for _, time := range []arrow.DataType{text, arrow.FixedWidthTypes.Timestamp_ms} {
+		all[columns("reading", f64, "session", i8, "time", time, "start_time", time, "end_time", time, "soh_percent", f32, "source", labels, "metered", text,
+			"soc_start_percent", i32, "soc_end_percent", i32, "energy_kwh", f64, "odometer_km", i64, "soc_percent", f32, "power_kw", f64)] = reportRows
+	}
+	all[columns("time", f64, "soc_percent", i8, "power_kw", f64, "charged_energy_kwh", i32)] = `[{"time":1,"soc_percent":5,"power_kw":0},{"time":2,"charged_energy_kwh":3}]`
 	return all
 }
 
@@ -195,6 +202,7 @@ func TestBadArrowIsRefusedAsItsJSONWouldBe(t *testing.T) {
 		{oneBatch(t, columns("time", f64, "soc", f32), `[{"time":1}]`), RefusedNoReadings, ""},
 		{oneBatch(t, columns("time", f64, "voltage_v", text), `[{"time":1,"voltage_v":"3"}]`), RefusedBadValue, "voltage_v"},
 		{oneBatch(t, columns("time", f64, "voltage_v", arrow.FixedWidthTypes.Date32), `[{"time":1,"voltage_v":"2020-01-01"}]`), RefusedBadValue, "Arrow type"},
+		{oneBatch(t, columns("session", i8, "start_time", f32), `[{"session":1,"start_time":1700000000}]`), RefusedBadTime, "too coarse"},
 		{append(bytes.Clone(good), good...), RefusedMalformed, "one stream a message"},
 		{good[:len(good)-12], RefusedMalformed, "cut short"},
 	} {

@@ -23,18 +23,22 @@ func Decode(payload []byte, into *Message) error {
 func (m *Message) empty() {
 	clear(m.Digests) // so that their curves can be collected
 	clear(m.Pack)
-	m.Samples, m.Pack, m.Digests, m.Protocol, m.Flags = m.Samples[:0], m.Pack[:0], m.Digests[:0], "", nil
+	*m = Message{Samples: m.Samples[:0], Pack: m.Pack[:0], Digests: m.Digests[:0], Readings: m.Readings[:0], Sessions: m.Sessions[:0]}
 }
 
 // decoder turns rows into a Message, by the same rules for every encoding.
 type decoder struct {
 	message      *Message
 	lastProtocol string // of the previous message: usually the same, which saves an allocation
-	informative  bool   // some row names a reading, ends a cycle or is a digest
-	rowByRow     bool   // skips the quick path for Arrow, so that a test can compare the two
-	listEntries  int    // in an Arrow stream's rows so far
-	row          row
-	voltages     []float32 // room for the cell voltages of rows to come
+	informative  bool   // some sample names a signal other than energyFields or ends a cycle, or some row is a digest
+	metered      bool   // some sample names one of energyFields
+	// doubt is the first fault in a lenient field, of a row that was taken as a sample without it. That field may be the
+	// gateway's own, so the fault refuses only a message that has a report, or that is not informative.
+	doubt       *Refusal
+	rowByRow    bool // skips the quick path for Arrow, so that a test can compare the two
+	listEntries int  // in an Arrow stream's rows so far
+	row         row
+	voltages    []float32 // room for the cell voltages of rows to come
 }
 
 func (d *decoder) decode(payload []byte) (refusal *Refusal) {
@@ -54,15 +58,24 @@ func (d *decoder) decode(payload []byte) (refusal *Refusal) {
 	default:
 		refusal = refuseFormat(content)
 	}
-	switch {
-	case refusal != nil:
+	if refusal != nil {
 		return refusal
-	case d.rows() == 0:
-		return refuseEmpty()
-	case !d.informative:
-		return refuse(RefusedNoReadings, "the message has none of voltage_v, current_a, temperature_c, resistance_ohm, soc_percent and cycle_end: check the names of its fields")
 	}
-	d.message.alignPack()
+	return d.finish()
+}
+
+func (d *decoder) finish() *Refusal {
+	m := d.message
+	switch reports := len(m.Readings) + len(m.Sessions); {
+	case m.rows() == 0:
+		return refuseEmpty()
+	case d.doubt != nil && (reports > 0 || !d.informative):
+		return d.doubt
+	case reports == 0 && !d.informative && !d.metered:
+		return refuse(RefusedNoReadings, "the message has none of voltage_v, current_a, temperature_c, resistance_ohm, soc_percent, power_kw and cycle_end: "+
+			`check the names of its fields. A health reading needs "reading": %d`, reportVersion)
+	}
+	m.alignPack()
 	return nil
 }
 
@@ -104,36 +117,79 @@ func refuseFormat(content []byte) *Refusal {
 	return refuse(RefusedMalformed, "the message starts with %.24q: send a JSON object, an array of them, JSON Lines or an Arrow IPC stream", content)
 }
 
-func (d *decoder) rows() int { return len(d.message.Samples) + len(d.message.Digests) }
-
 // addRow appends d.row to the message.
 func (d *decoder) addRow() (refusal *Refusal) {
-	m, i := d.message, d.rows()
+	m, i := d.message, d.message.rows()
 	if i == MaxSamplesPerMessage {
 		return refuseRows()
 	}
-	if d.row.get(fieldDigest).kind == kindNull {
-		m.Samples = append(m.Samples, Sample{})
-		s := &m.Samples[len(m.Samples)-1]
-		refusal = d.row.sample(s)
-		d.informative = d.informative || s.CycleEnd || d.row.present&(readingFields|packFields) != 0
-		if refusal == nil && d.row.present&packFields != 0 {
-			m.padPack(len(m.Samples))
-			refusal = d.row.pack(&m.Pack[len(m.Pack)-1], d.roomFor)
+	if d.row.get(fieldDigest).kind != kindNull {
+		m.Digests = append(m.Digests, Digest{})
+		refusal = d.row.digest(&m.Digests[len(m.Digests)-1])
+		d.informative = true
+	} else {
+		if kind := d.row.declared(); kind == fieldUnknown {
+			refusal = d.addSample(i)
+		} else {
+			refusal = d.addReport(kind, i)
 		}
 		if refusal == nil && d.row.present.has(fieldSampleFlags) {
 			refusal = d.addFlags()
 		}
-	} else {
-		m.Digests = append(m.Digests, Digest{})
-		refusal = d.row.digest(&m.Digests[len(m.Digests)-1])
-		d.informative = true
 	}
 	if refusal == nil {
 		refusal = d.addProtocol(d.row.get(fieldProtocol))
 	}
 	if refusal != nil {
 		return refusal.inRow(i)
+	}
+	return nil
+}
+
+// addSample appends d.row, which is row i, as a sample.
+func (d *decoder) addSample(i int) *Refusal {
+	m, r := d.message, &d.row
+	m.Samples = append(m.Samples, Sample{})
+	s := &m.Samples[len(m.Samples)-1]
+	if refusal := r.sample(s); refusal != nil {
+		return refusal
+	}
+	informative := s.CycleEnd || r.present&(cellFields|packFields) != 0
+	d.informative = d.informative || informative
+	if r.present&(packFields|energyFields) == 0 {
+		return nil
+	}
+	m.padPack(len(m.Samples))
+	if r.present&energyFields != 0 {
+		if d.metered = true; !informative && d.doubt == nil {
+			d.doubt = r.energyFault().inRow(i)
+		}
+	}
+	return r.pack(&m.Pack[len(m.Pack)-1], d.roomFor)
+}
+
+// addReport appends d.row, which is row i, as the kind of report that it declares. Failing that, it tries it as a sample.
+func (d *decoder) addReport(kind field, i int) (fault *Refusal) {
+	m := d.message
+	if kind == fieldReading {
+		var h HealthReading
+		if fault = d.row.healthReading(&h); fault == nil {
+			m.Readings = append(m.Readings, h)
+		}
+	} else {
+		var c ChargeSession
+		if fault = d.row.chargeSession(&c); fault == nil {
+			m.Sessions = append(m.Sessions, c)
+		}
+	}
+	if fault == nil {
+		return nil
+	}
+	if d.doubt == nil {
+		d.doubt = fault.inRow(i)
+	}
+	if d.addSample(i) != nil {
+		return fault
 	}
 	return nil
 }

@@ -8,6 +8,8 @@ import (
 
 const grid = `"digest":1,"cycle":10,"voltage_high_v":3.5,"voltage_low_v":2`
 
+const charge = `"session":1,"start_time":10,"end_time":20,"soc_start_percent":31,"soc_end_percent":84`
+
 // taken pairs a message with what it means, written as AppendJSON writes it.
 var taken = [][2]string{
 	{`{"time": 1700000000.25, "cycle": 10, "voltage_v": 3.21, "current_a": -4.4, "temperature_c": 33.1, "resistance_ohm": 0.0167}`,
@@ -37,6 +39,21 @@ var taken = [][2]string{
 		`{"digest":1,"cycle":10,"discharge_capacity_ah":1.07,"voltage_high_v":3.5,"voltage_low_v":2,"capacity_curve_ah":[0,1],"flags":["spike"]}`},
 	{`{` + grid + `,"capacity_curve_ah":[0,null,1],"temperature_curve_c":[]}`, `{` + grid + `,"flags":["curve_gaps"]}`},
 	{`[{"digest":1,"cycle":1},{"time":1,"voltage_v":3}]`, `[{"time":1,"voltage_v":3},{"digest":1,"cycle":1}]`},
+	{`{"time":1,"power_kw":0,"charged_energy_kwh":12.5,"soc_percent":61}`, `{"time":1,"soc_percent":61,"power_kw":0,"charged_energy_kwh":12.5}`},
+	{`{"time":1,"power_kw":-7.5}`, `{"time":1,"power_kw":-7.5}`},
+	{`{"time":1,"current_a":2,"power_kw":"high","soc":50,"reading":1,"soh":0.9,"session":1}`, `{"time":1,"current_a":2}`},
+	{`{"reading":1,"time":"2026-03-01T09:00:00Z","soh":0.913,"source":"bms","odometer_km":81491}`, `{"reading":1,"time":1772355600,"soh":0.913,"odometer_km":81491}`},
+	{`{"reading":1,"time":1,"soh_percent":91.3,"soh":null,"voltage_v":null,"session":null}`, `{"reading":1,"time":1,"soh":0.913}`},
+	{`{"reading":1,"time":1,"capacity_ah":-5,"source":"Test","cycle":310.5,"temperature_c":21,"sample_flags":["a"]}`,
+		`{"reading":1,"time":1,"source":"test","capacity_ah":-5,"cycle":310.5,"temperature_c":21,"sample_flags":["a"]}`},
+	{`{"reading":1,"time":1,"soh":"high","odometer_km":7}`, `{"time":1,"odometer_km":7}`},
+	{`{"session":1,"start_time":"2026-03-01T18:02:00Z","end_time":"2026-03-01T21:40:00Z","soc_start_percent":31,"soc_end_percent":84,` +
+		`"energy_kwh":28.4,"metered":"AC","odometer_km":81491,"temperature_c":21,"max_power_kw":10.8,"current_a":16}`,
+		`{"session":1,"start_time":1772388120,"end_time":1772401200,"soc_start_percent":31,"soc_end_percent":84,` +
+			`"energy_kwh":28.4,"metered":"ac","odometer_km":81491,"temperature_c":21,"max_power_kw":10.8}`},
+	{`{"session":1,"start_time":20,"end_time":10,"soc_start_percent":255,"soc_end_percent":1e999,"energy_kwh":0,"metered":null}`,
+		`{"session":1,"start_time":20,"end_time":10,"soc_start_percent":255,"soc_end_percent":"Infinity","energy_kwh":0}`},
+	{`[{` + charge + `,"energy_kwh":5},{"time":1,"temperature_c":3,"session":1,"reading":7}]`, `[{"time":1,"temperature_c":3},{` + charge + `,"energy_kwh":5}]`},
 }
 
 // refused lists messages with the code and some words of their refusal.
@@ -86,6 +103,24 @@ var refused = []struct {
 	{payload: `{"time":1,"cell_voltages_v":[[3.5]]}`, code: RefusedBadValue, words: "a list of numbers"},
 	{payload: `{"time":1,"cell_voltages_v":[3` + strings.Repeat(",3", MaxCellsInSeries) + `]}`, code: RefusedTooLarge},
 	{payload: `{"time":1,"voltage_v":3,"sample_flags":["<b>"]}`, code: RefusedBadValue},
+	{payload: `{"time":1,"power_kw":"7"}`, code: RefusedBadValue, words: `power_kw is the text "7"`},
+	{payload: `{"time":1,"power_kw":7,"soc":50}`, code: RefusedMisspeltField, words: "soc_percent", beyondSchema: true},
+	{payload: `{"digest":1,"cycle":1,"capacity_ah":1}`, code: RefusedMisspeltField, words: "discharge_capacity_ah", beyondSchema: true},
+	{payload: `{"time":1,"soh":0.9}`, code: RefusedNoReadings, words: `needs "reading": 1`},
+	{payload: `{"reading":2,"time":1,"soh":0.9}`, code: RefusedNoReadings, words: `needs "reading": 1`},
+	{payload: `{"reading":1,"soh":0.9,"odometer_km":7}`, code: RefusedBadTime, words: "a health reading needs one"},
+	{payload: `{"reading":1,"time":1,"soh":null}`, code: RefusedBadValue, words: "this has 0"},
+	{payload: `{"reading":1,"time":1,"soh":0.9,"soh_percent":90}`, code: RefusedBadValue, words: "this has 2"},
+	{payload: `{"reading":1,"time":1,"soh":0.9,"soh":0.8}`, code: RefusedMalformed, words: `"soh" is given twice`, beyondSchema: true},
+	{payload: `{"reading":1,"time":1,"soh":0.9,"source":"guess"}`, code: RefusedBadValue, words: `"bms" or "test"`},
+	{payload: `{"reading":1,"time":1,"soh":0.9,"odometer":7}`, code: RefusedMisspeltField, words: "odometer_km", beyondSchema: true},
+	{payload: `[{"reading":1,"time":1,"soh":"high","odometer_km":7},{"reading":1,"time":2,"soh":0.9}]`, code: RefusedBadValue, words: "row 1: soh is the text", beyondSchema: true},
+	{payload: `{` + charge + `}`, code: RefusedBadValue, words: "energy_kwh is missing"},
+	{payload: `{` + charge + `,"energy_kwh":"5"}`, code: RefusedBadValue, words: "energy_kwh is the text"},
+	{payload: `{` + charge + `,"energy_kwh":5,"metered":"wall"}`, code: RefusedBadValue, words: `"pack", "dc" or "ac"`},
+	{payload: `{` + charge + `,"energy_kwh":5,"time":20}`, code: RefusedBadTime, words: "leave out time"},
+	{payload: `{"session":1,"start_time":10,"end_time":1700000000250}`, code: RefusedBadTime, words: "end_time 1700000000250 looks like milliseconds"},
+	{payload: `{"start_time":10,"end_time":20,"soc_start_percent":31}`, code: RefusedBadTime, words: `needs "session": 1`},
 	{payload: `{"digest":2,"cycle":1}`, code: RefusedBadDigest, words: "only version 1"},
 	{payload: `{"digest":true,"cycle":1}`, code: RefusedBadDigest},
 	{payload: `{"digest":1}`, code: RefusedBadCycle},
@@ -116,7 +151,7 @@ func TestABadMessageIsRefusedWholeWithItsReason(t *testing.T) {
 		if codeOf(t, err) != c.code || !strings.Contains(err.Error(), c.words) || len(err.Error()) > 300 {
 			t.Errorf("%.80q: got %s: %v; want %s with %q", c.payload, codeOf(t, err), err, c.code, c.words)
 		}
-		if len(m.Samples)+len(m.Pack)+len(m.Digests)+len(m.Protocol) > 0 {
+		if m.rows()+len(m.Pack)+len(m.Protocol) > 0 {
 			t.Errorf("%.80q left %s", c.payload, show(m))
 		}
 	}

@@ -35,10 +35,26 @@ const (
 	fieldFlags
 	fieldCellVoltages
 	fieldSampleFlags
+
+	// From here on are names that a gateway may have been using for fields of its own: see row.name.
+	fieldPower
+	fieldChargedEnergy
+	fieldReading
+	fieldSource
+	fieldSOH
+	fieldSOHPercent
+	fieldCapacity
+	fieldSession
+	fieldMetered
+	fieldMaxPower
+	fieldSOCStart
+	fieldSOCEnd
+	fieldEnergy
 	fieldCount
 
 	fieldUnknown = fieldCount
 	firstList    = fieldCapacityCurve
+	firstLenient = fieldPower
 )
 
 var fieldNames = [fieldCount]string{
@@ -72,11 +88,27 @@ var fieldNames = [fieldCount]string{
 	fieldFlags:             "flags",
 	fieldCellVoltages:      "cell_voltages_v",
 	fieldSampleFlags:       "sample_flags",
+	fieldPower:             "power_kw",
+	fieldChargedEnergy:     "charged_energy_kwh",
+	fieldReading:           "reading",
+	fieldSource:            "source",
+	fieldSOH:               "soh",
+	fieldSOHPercent:        "soh_percent",
+	fieldCapacity:          "capacity_ah",
+	fieldSession:           "session",
+	fieldMetered:           "metered",
+	fieldMaxPower:          "max_power_kw",
+	fieldSOCStart:          "soc_start_percent",
+	fieldSOCEnd:            "soc_end_percent",
+	fieldEnergy:            "energy_kwh",
 }
 
 func (f field) String() string { return fieldNames[f] }
 
-// fieldsByLength leaves at most four names to compare a key with, which is quicker than hashing it.
+func (f field) isTime() bool { return f == fieldTime || f == fieldStartTime || f == fieldEndTime }
+func (f field) isList() bool { return f >= firstList && f < firstLenient }
+
+// fieldsByLength leaves a few names to compare a key with, which is quicker than hashing it.
 var fieldsByLength = func() (table [24][]field) {
 	for f, name := range fieldNames {
 		table[len(name)] = append(table[len(name)], field(f))
@@ -99,15 +131,19 @@ func fieldNamed(name []byte) field {
 type fieldSet uint64
 
 const (
-	readingFields fieldSet = 1<<fieldVoltage | 1<<fieldCurrent | 1<<fieldTemperature | 1<<fieldResistance
+	cellFields    fieldSet = 1<<fieldVoltage | 1<<fieldCurrent | 1<<fieldTemperature | 1<<fieldResistance
 	packFields    fieldSet = 1<<fieldVoltage - 1<<fieldSOC | 1<<fieldCellVoltages
-	sampleFields           = readingFields | packFields | 1<<fieldTime | 1<<fieldCycleEnd | 1<<fieldCycle | 1<<fieldProtocol | 1<<fieldSampleFlags
+	energyFields  fieldSet = 1<<fieldPower | 1<<fieldChargedEnergy
+	sampleFields           = cellFields | packFields | 1<<fieldTime | 1<<fieldCycleEnd | 1<<fieldCycle | 1<<fieldProtocol | 1<<fieldSampleFlags
 	digestFields  fieldSet = 1<<fieldCellVoltages - 1<<fieldResistance
+	measureFields fieldSet = 1<<fieldSOH | 1<<fieldSOHPercent | 1<<fieldCapacity | 1<<fieldEnergy
+	healthFields           = measureFields | 1<<fieldReading | 1<<fieldSource | 1<<fieldTime | 1<<fieldOdometer | 1<<fieldCycle | 1<<fieldTemperature
+	sessionFields fieldSet = 1<<fieldCount - 1<<fieldSession | 1<<fieldStartTime | 1<<fieldEndTime | 1<<fieldOdometer | 1<<fieldTemperature
 )
 
 func (s fieldSet) has(f field) bool { return s&(1<<f) != 0 }
 
-// reading returns where s keeps one of readingFields.
+// reading returns where s keeps one of cellFields.
 func (s *Sample) reading(f field) *float32 {
 	switch f {
 	case fieldVoltage:
@@ -133,6 +169,14 @@ func (p *PackReading) reading(f field) *float32 {
 		return &p.MinCellVoltageV
 	}
 	return &p.MaxCellVoltageV
+}
+
+// signal returns where p keeps one of energyFields.
+func (p *PackReading) signal(f field) *Signal {
+	if f == fieldPower {
+		return &p.PowerKW
+	}
+	return &p.ChargedEnergyKWh
 }
 
 // figure returns where d keeps one of the fields from fieldResistance to fieldEndTime.

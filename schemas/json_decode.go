@@ -26,10 +26,10 @@ func (d *decoder) readObject(s *scanner) {
 	for more := s.open('}'); more; more = s.next('}') {
 		switch f, refusal := r.name(s.key()); {
 		case refusal != nil:
-			s.fail(refusal.inRow(d.rows()))
+			s.fail(refusal.inRow(d.message.rows()))
 		case f == fieldUnknown:
 			s.value()
-		case f >= firstList && s.peek() == '[':
+		case f.isList() && s.peek() == '[':
 			r.values[f], r.lists[f-firstList] = value{kind: kindList}, s.list(r.lists[f-firstList][:0])
 		default:
 			r.values[f] = s.value()

@@ -6,13 +6,14 @@ import (
 	"strconv"
 )
 
-// AppendJSON appends m as one JSON object, or an array if it has several samples and digests.
+// AppendJSON appends m as one JSON object, or an array if it has several rows.
 // It writes nothing that Decode would refuse: an error is that *Refusal, and leaves dst as it was.
 func AppendJSON(dst []byte, m Message) ([]byte, error) {
 	if err := m.Validate(); err != nil {
 		return dst, err
 	}
-	out, rows := dst, len(m.Samples)+len(m.Digests)
+	out, rows, reports := dst, m.rows(), m.reports()
+	firstReport, flagged := rows-len(reports), len(m.Flags) == 0
 	if rows > 1 {
 		out = append(out, '[')
 	}
@@ -25,16 +26,18 @@ func AppendJSON(dst []byte, m Message) ([]byte, error) {
 			out = appendSample(out, &m.Samples[i], &m.Pack[i])
 		case i < len(m.Samples):
 			out = appendSample(out, &m.Samples[i], nil)
-		default:
+		case i < firstReport:
 			out = appendDigest(out, &m.Digests[i-len(m.Samples)])
+		default:
+			out = appendEntries(out, reports[i-firstReport])
 		}
 		if i == 0 && m.Protocol != "" {
 			label, _ := json.Marshal(m.Protocol) // a string always can be
 			out = append(appendKey(out, fieldProtocol), label...)
 		}
-		if i == 0 && len(m.Samples) > 0 && len(m.Flags) > 0 {
+		if !flagged && (i < len(m.Samples) || i >= firstReport) {
 			flags, _ := json.Marshal(m.Flags)
-			out = append(appendKey(out, fieldSampleFlags), flags...)
+			out, flagged = append(appendKey(out, fieldSampleFlags), flags...), true
 		}
 		out = append(out, '}')
 	}
@@ -57,7 +60,7 @@ func appendKey(out []byte, f field) []byte {
 
 // appendSample leaves the object open, as appendDigest does.
 func appendSample(out []byte, s *Sample, p *PackReading) []byte {
-	out = strconv.AppendFloat(append(out, `{"time":`...), float64(s.UnixMicro)/1e6, 'f', -1, 64)
+	out = strconv.AppendFloat(append(out, `{"time":`...), toSeconds(s.UnixMicro), 'f', -1, 64)
 	if s.Cycle != NoCycle {
 		out = strconv.AppendInt(appendKey(out, fieldCycle), int64(s.Cycle), 10)
 	}
@@ -85,6 +88,11 @@ func appendPack(out []byte, p *PackReading) []byte {
 			out = appendReading(appendKey(out, f), x)
 		}
 	}
+	for f := fieldPower; f <= fieldChargedEnergy; f++ {
+		if x := float64(p.signal(f).Value()); !math.IsNaN(x) {
+			out = appendReading(appendKey(out, f), x)
+		}
+	}
 	if len(p.CellVoltagesV) == 0 {
 		return out
 	}
@@ -104,6 +112,25 @@ func appendReading(out []byte, x float64) []byte {
 		return strconv.AppendFloat(out, math.Copysign(1e39, x), 'g', -1, 64)
 	}
 	return strconv.AppendFloat(out, x, 'g', -1, 32)
+}
+
+func appendEntries(out []byte, entries []entry) []byte {
+	start := len(out)
+	for _, e := range entries {
+		switch out = appendKey(out, e.field); {
+		case e.kind == kindText:
+			out = strconv.AppendQuote(out, string(e.text))
+		case math.IsInf(e.number, 1):
+			out = append(out, `"Infinity"`...)
+		case math.IsInf(e.number, -1):
+			out = append(out, `"-Infinity"`...)
+		default:
+			number, _ := json.Marshal(e.number) // Validate found no NaN
+			out = append(out, number...)
+		}
+	}
+	out[start] = '{' // in place of the first key's comma
+	return out
 }
 
 func appendDigest(out []byte, d *Digest) []byte {

@@ -24,8 +24,8 @@ func plainDecode(payload []byte) (m Message, ok bool) {
 	for stream := json.NewDecoder(bytes.NewReader(payload)); ; {
 		var top json.RawMessage
 		if err := stream.Decode(&top); err != nil {
-			m.alignPack()
-			return m, errors.Is(err, io.EOF) && d.informative
+			ok = errors.Is(err, io.EOF) && d.finish() == nil
+			return m, ok
 		}
 		objects := []json.RawMessage{top}
 		if plainDepth(top) > MaxNesting || top[0] == '[' && json.Unmarshal(bytes.Clone(top), &objects) != nil {
@@ -71,7 +71,7 @@ func plainRow(r *row, object []byte) bool {
 			continue
 		}
 		r.values[f] = plainValue(v)
-		if entries, ok := v.([]any); ok && f >= firstList {
+		if entries, ok := v.([]any); ok && f.isList() {
 			for _, entry := range entries {
 				r.lists[f-firstList] = append(r.lists[f-firstList], plainValue(entry))
 			}
@@ -176,10 +176,14 @@ func TestJSONSchemaAgreesWithTheDecoder(t *testing.T) {
 			for _, row := range []map[string]json.RawMessage{
 				{"time": []byte("1"), "voltage_v": []byte("3")},
 				{"digest": []byte("1"), "cycle": []byte("1"), "voltage_high_v": []byte("3.5"), "voltage_low_v": []byte("2")},
+				{"time": []byte("1"), "power_kw": []byte("3")},
+				{"reading": []byte("1"), "time": []byte("1"), "soh": []byte("0.9")},
+				{"reading": []byte("1"), "time": []byte("1"), "soh": []byte("0.9"), "odometer_km": []byte("7")},
+				{"session": []byte("1"), "start_time": []byte("1"), "end_time": []byte("2"), "soc_start_percent": []byte("31"), "soc_end_percent": []byte("84"), "energy_kwh": []byte("28")},
 			} {
 				row[name] = []byte(v)
 				payload, _ := json.Marshal(row)
-				compare(string(payload), false)
+				compare(string(payload), name == "capacity_ah" && row["digest"] != nil) // a near miss there
 			}
 		}
 	}

@@ -10,7 +10,26 @@ type PackReading struct {
 	MinCellVoltageV float32
 	MaxCellVoltageV float32
 	CellVoltagesV   []float32 // every cell in series, with NaN for one that was not read; or none
+
+	PowerKW          Signal // positive charges
+	ChargedEnergyKWh Signal // a meter of energy put in, which may restart with each charge
 }
+
+// Signal is a reading whose zero value means that it was not read, so that a struct literal may leave it out.
+type Signal struct{ bits uint32 }
+
+const nanBits = 0x7fc00000
+
+// NewSignal returns the signal that read x. If x is NaN, it is the zero Signal.
+func NewSignal(x float32) Signal {
+	if math.IsNaN(float64(x)) {
+		return Signal{}
+	}
+	return Signal{math.Float32bits(x) ^ nanBits}
+}
+
+// Value returns what was read, or NaN.
+func (s Signal) Value() float32 { return math.Float32frombits(s.bits ^ nanBits) }
 
 // NewPackReading returns a reading in which nothing was read.
 func NewPackReading() PackReading {
@@ -24,5 +43,5 @@ func (p PackReading) hasReading() bool {
 			return true
 		}
 	}
-	return len(p.CellVoltagesV) > 0
+	return len(p.CellVoltagesV) > 0 || p.PowerKW != Signal{} || p.ChargedEnergyKWh != Signal{}
 }

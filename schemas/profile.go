@@ -8,12 +8,42 @@ import (
 
 // Profile says what a fleet's cells are. A model answers only for the profile it was trained on.
 type Profile struct {
+	// NominalCapacityAh may be 0 under UseField, and is then not known.
 	NominalCapacityAh float64 `json:"nominal_capacity_ah"`
 	VoltageHighV      float64 `json:"voltage_high_v"`
 	VoltageLowV       float64 `json:"voltage_low_v"`
 	// EndOfLife is the share of nominal capacity under which life has ended.
 	EndOfLife float64 `json:"end_of_life"`
 	Use       Use     `json:"use,omitzero"`
+	// NominalEnergyKWh is 0 if it is not known.
+	NominalEnergyKWh float64   `json:"nominal_energy_kwh,omitzero"`
+	Chemistry        Chemistry `json:"chemistry,omitzero"`
+}
+
+// Chemistry names a cell's cathode or, for LTO, its anode. As text it is "lfp", "nmc" and so on, or "" if it is not known.
+type Chemistry uint8
+
+// The chemistries. Their numbers are stored.
+const (
+	ChemistryUnknown Chemistry = iota
+	ChemistryLFP
+	ChemistryNMC
+	ChemistryNCA
+	ChemistryLMO
+	ChemistryLTO
+	ChemistryLCO
+)
+
+var chemistryNames = []string{"", "lfp", "nmc", "nca", "lmo", "lto", "lco"}
+
+func (c Chemistry) String() string { return nameOf(chemistryNames, c) }
+
+// MarshalText implements encoding.TextMarshaler.
+func (c Chemistry) MarshalText() ([]byte, error) { return []byte(c.String()), nil }
+
+// UnmarshalText implements encoding.TextUnmarshaler. It takes any letter case.
+func (c *Chemistry) UnmarshalText(text []byte) error {
+	return parseName(chemistryNames, "chemistry", text, c)
 }
 
 // Use says how a fleet's cells are run. As text it is "lab" or "field".
@@ -56,8 +86,12 @@ func DefaultProfile() Profile {
 // Validate reports the first figure that no cell could have.
 func (p Profile) Validate() error {
 	switch {
-	case !(p.NominalCapacityAh > 0) || math.IsInf(p.NominalCapacityAh, 0):
+	case !(p.NominalCapacityAh > 0 || p.NominalCapacityAh == 0 && p.Use == UseField) || math.IsInf(p.NominalCapacityAh, 0):
 		return fmt.Errorf("nominal capacity is %v Ah: it must be a positive number", p.NominalCapacityAh)
+	case !(p.NominalEnergyKWh >= 0) || math.IsInf(p.NominalEnergyKWh, 0):
+		return fmt.Errorf("nominal energy is %v kWh: it must be a positive number", p.NominalEnergyKWh)
+	case int(p.Chemistry) >= len(chemistryNames):
+		return fmt.Errorf("chemistry is %d: give one of the Chemistry constants", p.Chemistry)
 	case !(p.VoltageLowV >= 0 && p.VoltageLowV < p.VoltageHighV && p.VoltageHighV <= 6):
 		return fmt.Errorf("voltage range is %v:%v: give one cell's LOW:HIGH in volts, between 0 and 6", p.VoltageLowV, p.VoltageHighV)
 	case !(p.EndOfLife > 0 && p.EndOfLife < 1):
@@ -70,9 +104,19 @@ func (p Profile) Validate() error {
 
 // String describes the profile for a message to a person.
 func (p Profile) String() string {
-	text := fmt.Sprintf("%g Ah, %g to %g V, end of life at %.4g%%", p.NominalCapacityAh, p.VoltageHighV, p.VoltageLowV, 100*p.EndOfLife)
-	if p.Use == UseField {
-		text += ", in the field"
+	var parts []string
+	if p.NominalCapacityAh != 0 || p.Use != UseField {
+		parts = append(parts, fmt.Sprintf("%g Ah", p.NominalCapacityAh))
 	}
-	return text
+	if p.NominalEnergyKWh != 0 {
+		parts = append(parts, fmt.Sprintf("%g kWh", p.NominalEnergyKWh))
+	}
+	if p.Chemistry != ChemistryUnknown {
+		parts = append(parts, strings.ToUpper(p.Chemistry.String()))
+	}
+	parts = append(parts, fmt.Sprintf("%g to %g V, end of life at %.4g%%", p.VoltageHighV, p.VoltageLowV, 100*p.EndOfLife))
+	if p.Use == UseField {
+		parts = append(parts, "in the field")
+	}
+	return strings.Join(parts, ", ")
 }

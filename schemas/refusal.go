@@ -27,13 +27,16 @@ func refuse(code, format string, args ...any) *Refusal {
 	return &Refusal{Code: code, Reason: fmt.Sprintf(format, args...)}
 }
 
-// inRow says which of a message's objects or rows is at fault. i counts from 0.
+// inRow says which of a message's objects or rows is at fault. i counts from 0. Of nil it is nil.
 func (r *Refusal) inRow(i int) *Refusal {
+	if r == nil {
+		return nil
+	}
 	return refuse(r.Code, "row %d: %s", i+1, r.Reason)
 }
 
 func refuseEmpty() *Refusal {
-	return refuse(RefusedEmpty, "the message holds no sample and no digest")
+	return refuse(RefusedEmpty, "the message holds no sample, digest, health reading or charge session")
 }
 
 func refuseSize(bytes int) *Refusal {
@@ -41,5 +44,5 @@ func refuseSize(bytes int) *Refusal {
 }
 
 func refuseRows() *Refusal {
-	return refuse(RefusedTooLarge, "the message has more than %d samples and digests: send smaller batches", MaxSamplesPerMessage)
+	return refuse(RefusedTooLarge, "the message has more than %d rows: send smaller batches", MaxSamplesPerMessage)
 }

@@ -25,7 +25,22 @@ func show(m Message) string {
 	for _, d := range m.Digests {
 		fmt.Fprintf(&out, "%s}\n", appendDigest(nil, &d))
 	}
+	for _, h := range m.Readings {
+		fmt.Fprintln(&out, h.UnixMicro, h.Source, showAll(h.SOH, h.CapacityAh, h.EnergyKWh, h.OdometerKm, h.Cycle, h.TemperatureC))
+	}
+	for _, c := range m.Sessions {
+		fmt.Fprintln(&out, c.StartUnixMicro, c.EndUnixMicro, c.SOCStartPercent, c.SOCEndPercent, c.EnergyKWh, c.Metered, showAll(c.OdometerKm, c.TemperatureC, c.MaxPowerKW))
+	}
 	return out.String()
+}
+
+func showAll(figures ...*float64) (text string) {
+	for _, x := range figures {
+		if text += "|"; x != nil {
+			text += fmt.Sprint(*x)
+		}
+	}
+	return text
 }
 
 func mustDecode(t testing.TB, payload []byte) (m Message) {
@@ -71,16 +86,33 @@ func randomMessage(r *rand.Rand) Message {
 		m.Pack[r.IntN(len(m.Pack))].OdometerKm = 81491.5
 		for i := range m.Pack {
 			p := &m.Pack[i]
+			*p.signal(fieldPower + field(r.IntN(2))) = NewSignal(odd[r.IntN(len(odd))])
 			*p.reading([]field{fieldSOC, fieldPackVoltage, fieldMinCellVoltage, fieldMaxCellVoltage}[r.IntN(4)]) = odd[r.IntN(len(odd))]
 			for range []int{0, 0, 3, 300}[r.IntN(4)] / (1 + len(m.Pack)/100) / (1 + len(m.Pack)/100) {
 				p.CellVoltagesV = append(p.CellVoltagesV, []float32{r.Float32(), odd[r.IntN(len(odd))]}[r.IntN(2)])
 			}
 		}
 	}
-	for len(m.Samples)+len(m.Digests) == 0 || r.IntN(3) == 0 {
+	for range r.IntN(2) * r.IntN(20) {
+		addRandomReport(r, &m)
+		m.Flags = []Flag{"gap"}
+	}
+	for m.rows() == 0 || r.IntN(3) == 0 {
 		m.Digests = append(m.Digests, randomDigest(r))
 	}
 	return m
+}
+
+func addRandomReport(r *rand.Rand, m *Message) {
+	figure := func() float64 { return []float64{r.Float64(), 0, 255, -1e-300, math.Inf(1), math.Inf(-1)}[r.IntN(6)] }
+	maybe := func() *float64 { return []*float64{nil, new(figure())}[r.IntN(2)] }
+	if r.IntN(2) == 0 {
+		m.Sessions = append(m.Sessions, ChargeSession{r.Int64N(4e15), r.Int64N(4e15), figure(), figure(), figure(), Metering(r.IntN(4)), maybe(), maybe(), maybe()})
+		return
+	}
+	h := HealthReading{UnixMicro: r.Int64N(4e15), Source: MethodBMS + Method(r.IntN(2)), OdometerKm: maybe(), Cycle: maybe(), TemperatureC: maybe()}
+	*h.optional()[r.IntN(3)].at = new(figure())
+	m.Readings = append(m.Readings, h)
 }
 
 func randomDigest(r *rand.Rand) Digest {
@@ -118,11 +150,14 @@ func TestAMessageComesBackUnchangedFromEitherEncoding(t *testing.T) {
 func TestEncodersWriteNothingThatWouldBeRefused(t *testing.T) {
 	one := []Sample{NewSample(0)}
 	for code, messages := range map[string][]Message{
-		RefusedEmpty:     {{Protocol: "alone"}},
-		RefusedBadTime:   {{Samples: []Sample{NewSample(-1)}}, {Samples: []Sample{NewSample(1.7e18)}}},
+		RefusedEmpty: {{Protocol: "alone"}},
+		RefusedBadTime: {{Samples: []Sample{NewSample(-1)}}, {Samples: []Sample{NewSample(1.7e18)}},
+			{Readings: []HealthReading{{UnixMicro: -1, SOH: new(0.9)}}}, {Sessions: []ChargeSession{{EndUnixMicro: 1.7e18}}}},
 		RefusedBadCycle:  {{Samples: []Sample{{Cycle: -2}}}, {Digests: []Digest{{Version: 1, Cycle: MaxCycle + 1}}}},
 		RefusedMalformed: {{Samples: one, Pack: make([]PackReading, 2)}},
-		RefusedBadValue:  {{Samples: one, Protocol: "\xff"}},
+		RefusedBadValue: {{Samples: one, Protocol: "\xff"}, {Readings: make([]HealthReading, 1)}, {Readings: []HealthReading{{SOH: new(0.9), CapacityAh: new(60.0)}}},
+			{Readings: []HealthReading{{SOH: new(math.NaN())}}}, {Readings: []HealthReading{{SOH: new(0.9), Source: MethodSOC}}},
+			{Sessions: []ChargeSession{{EnergyKWh: math.NaN()}}}, {Sessions: []ChargeSession{{Metered: MeteredAC + 1}}}},
 		RefusedTooLarge: {{Samples: make([]Sample, 40_000)}, {Samples: one, Pack: []PackReading{{CellVoltagesV: make([]float32, MaxCellsInSeries+1)}}},
 			{Samples: one, Protocol: strings.Repeat("x", MaxIDBytes+1)}},
 		RefusedBadDigest: {
@@ -153,7 +188,9 @@ func vehicleRows(n, cells int) Message {
 	m := steadySamples(n)
 	for i := range m.Samples {
 		m.Samples[i].Cycle, m.Samples[i].VoltageV, m.Samples[i].ResistanceOhm = NoCycle, noReading, noReading
-		m.Pack = append(m.Pack, PackReading{61, 81491, 347.5, 3.812, 3.829, slices.Repeat([]float32{3.817}, cells)})
+		m.Pack = append(m.Pack, PackReading{
+			SOCPercent: 61, OdometerKm: 81491, PackVoltageV: 347.5, MinCellVoltageV: 3.812, MaxCellVoltageV: 3.829, CellVoltagesV: slices.Repeat([]float32{3.817}, cells),
+		})
 	}
 	return m
 }
@@ -180,5 +217,16 @@ func BenchmarkDecode(b *testing.B) {
 				}
 			}
 		})
+	}
+}
+
+func TestPowerIsAReadingOnlyIfItWasSet(t *testing.T) {
+	for want, p := range map[string]PackReading{"NaN": {SOCPercent: 61}, "0": {PowerKW: NewSignal(0)}} {
+		for name, encode := range encoders {
+			payload, _ := encode(nil, Message{Samples: []Sample{NewSample(0)}, Pack: []PackReading{p}})
+			if got := fmt.Sprint(mustDecode(t, payload).Pack[0].PowerKW.Value()); got != want {
+				t.Errorf("%s: the power of %+v is %s", name, p, got)
+			}
+		}
 	}
 }

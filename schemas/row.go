@@ -15,7 +15,8 @@ const (
 	kindBool
 	kindText
 	kindList
-	kindOther // of no use to any field; text says what it is
+	kindRepeated // of a lenient field that was given twice
+	kindOther    // of no use to any field; text says what it is
 )
 
 // value is what a JSON key or an Arrow cell holds, before its field gives it a meaning.
@@ -72,14 +73,14 @@ func (v *value) measure() (x float64, ok bool) {
 }
 
 // row is one JSON object or one Arrow row. It is gathered whole before it is read, because only then
-// is it known to be a sample or a digest, and each ignores the fields of the other.
+// is its kind known, and each kind ignores the fields of the others.
 type row struct {
 	present fieldSet
 	values  [fieldCount]value // stale where not present
-	lists   [fieldCount - firstList][]value
+	lists   [firstLenient - firstList][]value
 
-	suspected fieldSet           // fields that an unknown name was probably meant to be
-	suspects  [fieldCount][]byte // those names
+	suspected fieldSet             // fields that an unknown name was probably meant to be
+	suspects  [firstLenient][]byte // those names
 }
 
 var null value
@@ -91,28 +92,45 @@ func (r *row) get(f field) *value {
 	return &null
 }
 
-// name notes a key or column, and returns its field or fieldUnknown.
+// name notes a key or column, and returns its field, or fieldUnknown if its value is not to be read.
+// A lenient field may be a gateway's own, so to give it twice is a fault only where it is needed.
 func (r *row) name(name []byte) (field, *Refusal) {
-	f := fieldNamed(name)
-	if f == fieldUnknown {
-		if meant := meantField(name); meant != fieldUnknown {
-			r.suspected |= 1 << meant
-			r.suspects[meant] = name
-		}
-		return f, nil
+	f, meant := fieldNamed(name), fieldUnknown
+	switch {
+	case f == fieldUnknown:
+		meant = meantField(name)
+	case f >= firstLenient:
+		meant = resembles[f-firstLenient]
 	}
-	if r.present.has(f) {
-		return f, refuse(RefusedMalformed, "%q is given twice", f)
+	if meant != fieldUnknown {
+		r.suspected |= 1 << meant
+		r.suspects[meant] = name
 	}
-	r.present |= 1 << f
+	switch {
+	case f == fieldUnknown:
+	case !r.present.has(f):
+		r.present |= 1 << f
+	case f < firstLenient:
+		return f, refuseRepeated(f)
+	default:
+		r.values[f] = value{kind: kindRepeated}
+		return fieldUnknown, nil
+	}
 	return f, nil
+}
+
+func refuseRepeated(f field) *Refusal { return refuse(RefusedMalformed, "%q is given twice", f) }
+
+// sampleNames returns the fields whose near misses refuse a sample.
+func (r *row) sampleNames() fieldSet {
+	if r.present&packFields == 0 {
+		return sampleFields &^ packFields // a lab's gateway may have a "soc" of its own
+	}
+	return sampleFields
 }
 
 // misspelt refuses a name that is close to a wanted field. Beside the real one it is merely extra.
 func (r *row) misspelt(wanted fieldSet) *Refusal {
-	if r.present&packFields == 0 {
-		wanted &^= packFields // a lab's gateway may have a "soc" of its own
-	}
 	lost := r.suspected & wanted &^ r.present
 	if lost == 0 {
 		return nil
@@ -122,6 +140,9 @@ func (r *row) misspelt(wanted fieldSet) *Refusal {
 }
 
 func (r *row) refuseValue(code string, f field, wanted string) *Refusal {
+	if r.get(f).kind == kindRepeated {
+		return refuseRepeated(f)
+	}
 	return refuse(code, "%s is %s: send %s", f, r.get(f).describe(), wanted)
 }
 
@@ -136,7 +157,7 @@ func narrow(x float64) float32 {
 }
 
 func (r *row) sample(s *Sample) (refusal *Refusal) {
-	if refusal = r.misspelt(sampleFields); refusal != nil {
+	if refusal = r.misspelt(r.sampleNames()); refusal != nil {
 		return refusal
 	}
 	if s.UnixMicro, refusal = r.time(); refusal != nil {
@@ -169,6 +190,11 @@ func (r *row) pack(p *PackReading, room func(int) []float32) *Refusal {
 		}
 		*p.reading(f) = narrow(x)
 	}
+	for f := fieldPower; f <= fieldChargedEnergy; f++ {
+		if x, ok := r.get(f).measure(); ok { // of another type, it is the gateway's own
+			*p.signal(f) = NewSignal(float32(x))
+		}
+	}
 	entries, refusal := r.list(fieldCellVoltages, MaxCellsInSeries)
 	p.CellVoltagesV = room(len(entries))
 	for i := range entries {
@@ -181,23 +207,39 @@ func (r *row) pack(p *PackReading, room func(int) []float32) *Refusal {
 	return refusal
 }
 
-func (r *row) time() (int64, *Refusal) {
-	v := r.get(fieldTime)
-	seconds, ok := v.number, v.kind == kindNumber
-	switch v.kind {
-	case kindNull:
-		if (r.present|r.suspected)&digestFields&^sampleFields != 0 {
-			return 0, refuse(RefusedBadTime, `time is missing: a sample needs one, and a digest needs "digest": %d`, DigestVersion)
+// energyFault says why a sample's power or energy is of no use, if it is not.
+func (r *row) energyFault() *Refusal {
+	for f := fieldPower; f <= fieldChargedEnergy; f++ {
+		if _, ok := r.get(f).measure(); !ok {
+			return r.refuseValue(RefusedBadValue, f, "a number or null")
 		}
-		return 0, refuse(RefusedBadTime, "time is missing: give every sample one, as Unix seconds or RFC 3339")
-	case kindText:
+	}
+	return r.misspelt(packFields)
+}
+
+func (r *row) time() (int64, *Refusal) {
+	switch {
+	case r.get(fieldTime).kind != kindNull:
+		return r.instant(fieldTime)
+	case r.present&(1<<fieldSOCStart|1<<fieldSOCEnd) != 0:
+		return 0, refuse(RefusedBadTime, `time is missing: a sample needs one, and a charge session needs "session": %d`, reportVersion)
+	case (r.present|r.suspected)&digestFields&^sampleFields != 0:
+		return 0, refuse(RefusedBadTime, `time is missing: a sample needs one, and a digest needs "digest": %d`, DigestVersion)
+	}
+	return 0, refuse(RefusedBadTime, "time is missing: give every sample one, as Unix seconds or RFC 3339")
+}
+
+func (r *row) instant(f field) (int64, *Refusal) {
+	v := r.get(f)
+	seconds, ok := v.number, v.kind == kindNumber
+	if v.kind == kindText {
 		seconds, ok = parseRFC3339(v.text)
 	}
 	if !ok {
-		return 0, r.refuseValue(RefusedBadTime, fieldTime, `Unix seconds as a number, or RFC 3339 with its zone, such as "2024-03-01T12:00:00Z"`)
+		return 0, r.refuseValue(RefusedBadTime, f, `Unix seconds as a number, or RFC 3339 with its zone, such as "2024-03-01T12:00:00Z"`)
 	}
 	if !timeInRange(seconds) {
-		return 0, refuseTime(seconds)
+		return 0, refuseTime(f, seconds)
 	}
 	return toMicro(seconds), nil
 }

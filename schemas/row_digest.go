@@ -9,7 +9,11 @@ func (r *row) digest(d *Digest) *Refusal {
 	if v := r.get(fieldDigest); v.kind != kindNumber || v.number != DigestVersion {
 		return refuseVersion(v.describe())
 	}
-	if refusal := r.misspelt(digestFields); refusal != nil {
+	wanted := digestFields
+	if r.present.has(fieldReading) && r.present.has(fieldCapacity) && !r.given(fieldCapacity) {
+		wanted &^= 1 << fieldDischargeCapacity // capacity_ah is a column of the table's health readings
+	}
+	if refusal := r.misspelt(wanted); refusal != nil {
 		return refusal
 	}
 	cycle, refusal := r.cycle()

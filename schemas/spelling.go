@@ -47,7 +47,7 @@ func lettersOf(word []byte) (set uint32) {
 }
 
 var spellings = func() (all []spelling) {
-	for f := range fieldCount {
+	for f := range firstLenient {
 		name := f.String()
 		word := strings.ReplaceAll(name, "_", "")
 		slips := 1
@@ -68,6 +68,14 @@ var spellings = func() (all []spelling) {
 		}
 	}
 	return all
+}()
+
+// resembles holds meantField of each lenient field's name: a digest's capacity_ah is still a near miss.
+var resembles = func() (meant [fieldCount - firstLenient]field) {
+	for i, name := range fieldNames[firstLenient:] {
+		meant[i] = meantField([]byte(name))
+	}
+	return meant
 }()
 
 func withoutUnit(name string) (string, bool) {

@@ -68,12 +68,18 @@ type Digest struct {
 type Message struct {
 	Samples []Sample
 	// Pack is empty, or holds what a vehicle adds to each sample, at the same index.
-	Pack    []PackReading
-	Digests []Digest
+	Pack     []PackReading
+	Digests  []Digest
+	Readings []HealthReading
+	Sessions []ChargeSession
 	// Protocol labels the charging protocol. Of several labels the first in sort order counts,
 	// so that the order of arrival does not.
 	Protocol string
-	// Flags say what the sender repaired, or doubts, in the samples. They reach the cell's results. A message
-	// with no samples has none. Decode sorts them and drops repeats.
+	// Flags say what the sender repaired, or doubts, in the samples, readings and sessions. They reach the cell's
+	// results. A message of digests alone has none. Decode sorts them and drops repeats.
 	Flags []Flag
+}
+
+func (m *Message) rows() int {
+	return len(m.Samples) + len(m.Digests) + len(m.Readings) + len(m.Sessions)
 }

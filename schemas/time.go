@@ -14,6 +14,8 @@ func timeInRange(seconds float64) bool { return seconds >= 0 && seconds < maxSec
 // on their way here, so that an instant is the same microsecond however it was written.
 func toMicro(seconds float64) int64 { return int64(math.Round(seconds * 1e6)) }
 
+func toSeconds(unixMicro int64) float64 { return float64(unixMicro) / 1e6 }
+
 // joinSeconds returns the float64 that the same instant gives when written as a decimal number.
 func joinSeconds(seconds, nanos int64) float64 {
 	if seconds >= 0 && seconds < 1<<23 { // the count of nanoseconds is exact, so this rounds only once
@@ -22,7 +24,7 @@ func joinSeconds(seconds, nanos int64) float64 {
 	return float64(seconds) + float64(nanos)/1e9
 }
 
-func refuseTime(seconds float64) *Refusal {
+func refuseTime(f field, seconds float64) *Refusal {
 	unit := ""
 	switch {
 	case seconds >= 1e20 || math.IsNaN(seconds):
@@ -34,9 +36,9 @@ func refuseTime(seconds float64) *Refusal {
 		unit = "milliseconds"
 	}
 	if unit != "" {
-		return refuse(RefusedBadTime, "time %.0f looks like %s: send Unix seconds, with a fraction if need be", seconds, unit)
+		return refuse(RefusedBadTime, "%s %.0f looks like %s: send Unix seconds, with a fraction if need be", f, seconds, unit)
 	}
-	return refuse(RefusedBadTime, "time %v is not between 1970 and 2286: send Unix seconds or RFC 3339", seconds)
+	return refuse(RefusedBadTime, "%s %v is not between 1970 and 2286: send Unix seconds or RFC 3339", f, seconds)
 }
 
 // parseRFC3339 also takes the lower case and the space that the RFC permits and package time does

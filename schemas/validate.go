@@ -1,6 +1,7 @@
 package schemas
 
 import (
+	"cmp"
 	"math"
 	"slices"
 	"strings"
@@ -15,7 +16,7 @@ const (
 
 // Validate returns the *Refusal that the message would get if it were sent, unless that is for its size in bytes.
 func (m Message) Validate() error {
-	switch rows := len(m.Samples) + len(m.Digests); {
+	switch rows := m.rows(); {
 	case rows == 0:
 		return refuseEmpty()
 	case rows > MaxSamplesPerMessage:
@@ -29,8 +30,8 @@ func (m Message) Validate() error {
 	}
 	for i := range m.Samples {
 		s := &m.Samples[i]
-		if seconds := float64(s.UnixMicro) / 1e6; !timeInRange(seconds) {
-			return refuseTime(seconds).inRow(i)
+		if seconds := toSeconds(s.UnixMicro); !timeInRange(seconds) {
+			return refuseTime(fieldTime, seconds).inRow(i)
 		}
 		if s.Cycle < NoCycle || s.Cycle > MaxCycle {
 			return refuseCycle(float64(s.Cycle)).inRow(i)
@@ -47,6 +48,60 @@ func (m Message) Validate() error {
 	for i := range m.Digests {
 		if r := m.Digests[i].check(); r != nil {
 			return r.inRow(len(m.Samples) + i)
+		}
+	}
+	first := len(m.Samples) + len(m.Digests)
+	for i := range m.Readings {
+		if r := m.Readings[i].check(); r != nil {
+			return r.inRow(first + i)
+		}
+	}
+	for i := range m.Sessions {
+		if r := m.Sessions[i].check(); r != nil {
+			return r.inRow(first + len(m.Readings) + i)
+		}
+	}
+	return nil
+}
+
+func (h *HealthReading) check() *Refusal {
+	if h.Source != 0 && h.Source != MethodBMS && h.Source != MethodTest {
+		return refuse(RefusedBadValue, "source is %d: give MethodBMS or MethodTest", h.Source)
+	}
+	return cmp.Or(checkEntries(h.entries()), h.checkMeasures())
+}
+
+func (h *HealthReading) checkMeasures() *Refusal {
+	n := 0
+	for _, x := range [...]*float64{h.SOH, h.CapacityAh, h.EnergyKWh} {
+		if x != nil {
+			n++
+		}
+	}
+	if n != 1 {
+		return refuseMeasures(n)
+	}
+	return nil
+}
+
+func refuseMeasures(n int) *Refusal {
+	return refuse(RefusedBadValue, "a health reading needs exactly one of soh, soh_percent, capacity_ah and energy_kwh, and this has %d", n)
+}
+
+func (c *ChargeSession) check() *Refusal {
+	if c.Metered > MeteredAC {
+		return refuse(RefusedBadValue, "metered is %d: give MeteredPack, MeteredDC, MeteredAC or MeteredUnknown", c.Metered)
+	}
+	return checkEntries(c.entries())
+}
+
+func checkEntries(entries []entry) *Refusal {
+	for _, e := range entries {
+		switch {
+		case e.field.isTime() && !timeInRange(e.number):
+			return refuseTime(e.field, e.number)
+		case math.IsNaN(e.number):
+			return refuse(RefusedBadValue, "%s is NaN: give a number, or leave out an optional figure", e.field)
 		}
 	}
 	return nil

@@ -21,6 +21,18 @@ func anyMessage(rng *rand.Rand) schemas.Message {
 		VoltageHighV: 3.5, VoltageLowV: 2, TemperatureCurveC: []float64{rng.Float64(), -1e300},
 		CapacityCurveAh: []float64{-0.00035743, float64(rng.IntN(1e7)) / 1e7, 1.0544},
 	}}}
+	figure := func() float64 { return []float64{0, 28.4, -3, rng.NormFloat64(), math.Inf(1)}[rng.IntN(5)] }
+	maybe := func() *float64 { return []*float64{nil, new(figure())}[rng.IntN(2)] }
+	for range 1 + rng.IntN(3) {
+		m.Readings = append(m.Readings, schemas.HealthReading{
+			UnixMicro: rng.Int64(), Source: schemas.MethodBMS + schemas.Method(rng.IntN(2)),
+			SOH: maybe(), CapacityAh: maybe(), EnergyKWh: maybe(), OdometerKm: maybe(), Cycle: maybe(), TemperatureC: maybe(),
+		})
+		m.Sessions = append(m.Sessions, schemas.ChargeSession{
+			StartUnixMicro: rng.Int64(), EndUnixMicro: rng.Int64(), SOCStartPercent: figure(), SOCEndPercent: figure(), EnergyKWh: figure(),
+			Metered: schemas.Metering(rng.IntN(4)), OdometerKm: maybe(), TemperatureC: maybe(), MaxPowerKW: maybe(),
+		})
+	}
 	m.Flags = []schemas.Flag{"gap", "sign_guessed"}[:rng.IntN(3)]
 	for range 1 + rng.IntN(50) {
 		m.Samples = append(m.Samples, schemas.Sample{
@@ -39,7 +51,8 @@ func TestWhatIsReadIsWhatWasWritten(t *testing.T) {
 		want.Samples = append(want.Samples, want.Samples[0])
 		data := AppendMessage(nil, want)
 		r := NewReader(data)
-		if !r.Message(&got) || r.Close() != nil || got.Protocol != want.Protocol || !slices.Equal(got.Flags, want.Flags) || !reflect.DeepEqual(got.Digests, want.Digests) {
+		if !r.Message(&got) || r.Close() != nil || got.Protocol != want.Protocol || !slices.Equal(got.Flags, want.Flags) || !reflect.DeepEqual(got.Digests, want.Digests) ||
+			!reflect.DeepEqual(got.Readings, want.Readings) || !reflect.DeepEqual(got.Sessions, want.Sessions) {
 			t.Fatalf("wrote %+v, read %+v", want, got)
 		}
 		var samples []schemas.Sample
@@ -82,6 +95,9 @@ func anyVehicleMessage(rng *rand.Rand) schemas.Message {
 			SOCPercent: o.VoltageV, OdometerKm: o.CurrentA, PackVoltageV: o.TemperatureC, MinCellVoltageV: o.ResistanceOhm, MaxCellVoltageV: float32(i),
 			CellVoltagesV: slices.Repeat([]float32{o.CurrentA, 3.5}, rng.IntN(40)),
 		})
+		if len(other)%3 == 0 {
+			m.Pack[i].PowerKW, m.Pack[i].ChargedEnergyKWh = schemas.NewSignal(o.CurrentA), schemas.NewSignal(o.VoltageV)
+		}
 	}
 	return m
 }

@@ -73,7 +73,7 @@ func inUnits(v, scale float64) (units int64, exact bool) {
 	return int64(rounded), math.Abs(rounded) < 1<<53 && math.Float64bits(float64(int64(rounded))/scale) == math.Float64bits(v)
 }
 
-// appendDecimal writes a voltage: two bytes if it is in whole millivolts.
+// appendDecimal is brief for a figure with up to three decimals: two bytes for a voltage in whole millivolts.
 func appendDecimal(dst []byte, v float64) []byte {
 	if units, exact := inUnits(v, 1000); exact && units >= 0 {
 		return binary.AppendUvarint(dst, uint64(units)+1)

@@ -12,8 +12,10 @@ import (
 type Message struct {
 	Envelope
 	Protocol string
-	Flags    []schemas.Flag // of the samples
+	Flags    []schemas.Flag // of the samples, readings and sessions
 	Digests  []schemas.Digest
+	Readings []schemas.HealthReading
+	Sessions []schemas.ChargeSession
 	Groups   []Group // by the place of each cycle's last sample in the message
 }
 
@@ -27,7 +29,7 @@ type Envelope struct {
 type Group struct {
 	Cycle int
 	Run
-	pack []byte // what a vehicle adds to them: see Rows
+	pack, energy []byte // what a vehicle adds to them: see Rows
 }
 
 // A journal is messages end to end. Each is taggedStart, any number of records, and tagEnd. A record is a tag of one
@@ -41,6 +43,9 @@ const (
 	tagPack    // the pack readings of the samples before it
 	tagArrived
 	tagIdentity
+	tagEnergy // the power and energy of the pack readings before it
+	tagReading
+	tagSession
 )
 
 // taggedStart is zero as an overlong varint, which no untagged message starts with.
@@ -61,13 +66,19 @@ func (e Envelope) AppendMessage(dst []byte, m schemas.Message) []byte {
 	if m.Protocol != "" {
 		dst = AppendBytes(append(dst, tagProtocol), m.Protocol)
 	}
-	if len(m.Samples) > 0 {
+	if len(m.Samples)+len(m.Readings)+len(m.Sessions) > 0 {
 		for _, flag := range m.Flags {
 			dst = AppendBytes(append(dst, tagFlag), string(flag))
 		}
 	}
 	for _, d := range m.Digests {
 		dst = AppendDigest(append(dst, tagDigest), d)
+	}
+	for _, h := range m.Readings {
+		dst = AppendReading(append(dst, tagReading), h)
+	}
+	for _, c := range m.Sessions {
+		dst = AppendSession(append(dst, tagSession), c)
 	}
 	var few [4]cycleSamples
 	for _, g := range byCycle(few[:0], m.Samples, m.Pack) {
@@ -114,7 +125,7 @@ func byCycle(groups []cycleSamples, samples []schemas.Sample, pack []schemas.Pac
 // Message reads a message into m, and reuses its slices. It reports whether the message was sound.
 func (r *Reader) Message(m *Message) bool {
 	lastProtocol := m.Protocol // usually the same, which saves an allocation
-	*m = Message{Flags: m.Flags[:0], Digests: m.Digests[:0], Groups: m.Groups[:0]}
+	*m = Message{Flags: m.Flags[:0], Digests: m.Digests[:0], Readings: m.Readings[:0], Sessions: m.Sessions[:0], Groups: m.Groups[:0]}
 	var protocol []byte
 	if bytes.HasPrefix(r.rest, []byte(taggedStart)) {
 		r.rest = r.rest[len(taggedStart):]
@@ -138,6 +149,8 @@ func (r *Reader) records(m *Message) (protocol []byte) {
 			m.Groups = append(m.Groups, Group{Cycle: r.UpTo(schemas.MaxCycle-schemas.NoCycle) + schemas.NoCycle, Run: r.Run()})
 		case tag == tagPack && len(m.Groups) > 0:
 			m.Groups[len(m.Groups)-1].pack = r.sized()
+		case tag == tagEnergy && len(m.Groups) > 0:
+			m.Groups[len(m.Groups)-1].energy = r.sized()
 		case tag == tagArrived:
 			m.Arrived = r.Int()
 		case tag == tagProtocol:
@@ -146,6 +159,10 @@ func (r *Reader) records(m *Message) (protocol []byte) {
 			m.Flags = append(m.Flags, schemas.Flag(r.Bytes()))
 		case tag == tagDigest:
 			m.Digests = append(m.Digests, r.digest(r.UpTo(schemas.MaxCycle), true))
+		case tag == tagReading:
+			m.Readings = append(m.Readings, r.Reading())
+		case tag == tagSession:
+			m.Sessions = append(m.Sessions, r.Session())
 		case tag == tagIdentity:
 			m.Identity = r.Bytes()
 		default:

@@ -15,11 +15,43 @@ import (
 //	the five signals    as in a sample's row
 //	a varint            the place of its sample in the run, less that of the row before
 //	cell voltages       a count, and four bytes for each
+//
+// That of tagEnergy is the same for power and energy, with one control byte and nothing after the two signals.
 const hasCells = 1 << 15
 
 func appendPack(dst []byte, samples []schemas.Sample, pack []schemas.PackReading) []byte {
 	start := len(dst) + 1
-	return setSize(appendPackRows(append(dst, tagPack, 0, 0, 0, 0), samples, pack), start)
+	dst = setSize(appendPackRows(append(dst, tagPack, 0, 0, 0, 0), samples, pack), start)
+	for i := range pack {
+		if none := (schemas.Signal{}); pack[i].PowerKW != none || pack[i].ChargedEnergyKWh != none {
+			return setSize(appendEnergyRows(append(dst, tagEnergy, 0, 0, 0, 0), pack), len(dst)+1)
+		}
+	}
+	return dst
+}
+
+func appendEnergyRows(dst []byte, pack []schemas.PackReading) []byte {
+	var (
+		last [2]uint32
+		row  [rowRoom]byte
+	)
+	for i := range pack {
+		power, at := putReading(&row, 1, &last[0], pack[i].PowerKW.Value())
+		energy, at := putReading(&row, at, &last[1], pack[i].ChargedEnergyKWh.Value())
+		row[0] = byte(power | energy<<3)
+		dst = append(dst, row[:at]...)
+	}
+	return dst
+}
+
+// readEnergyRow reads the first of rows into p, and returns the rest.
+func readEnergyRow(rows []byte, p *schemas.PackReading, last *[2]uint32) []byte {
+	var row [rowRoom]byte
+	copy(row[:], rows)
+	power, at := getReading(&row, 1, &last[0], uint(row[0]&7))
+	energy, at := getReading(&row, at, &last[1], uint(row[0]>>3&7))
+	p.PowerKW, p.ChargedEnergyKWh = schemas.NewSignal(power), schemas.NewSignal(energy)
+	return rows[min(int(at), len(rows)):]
 }
 
 func appendPackRows(dst []byte, samples []schemas.Sample, pack []schemas.PackReading) []byte {
@@ -75,9 +107,12 @@ func (g *Group) Rows(b *RowBuffer) iter.Seq2[*schemas.Sample, *schemas.PackReadi
 				return
 			}
 		}
-		var last [5]uint32
+		last, lastEnergy, energy := [5]uint32{}, [2]uint32{}, g.energy
 		for r, place := (Reader{rest: g.pack}), int64(0); r.More(); {
 			place += r.packRow(p, &last)
+			if len(energy) > 0 {
+				energy = readEnergyRow(energy, p, &lastEnergy)
+			}
 			if r.failed || uint64(place) >= uint64(len(b.samples)) || !yield(&b.samples[place], p) {
 				return
 			}
