@@ -179,14 +179,20 @@ func profileFigures(p schemas.Profile) []float64 {
 	if p == (schemas.Profile{}) {
 		return []float64{}
 	}
-	return []float64{p.NominalCapacityAh, p.VoltageHighV, p.VoltageLowV, p.EndOfLife, float64(p.Use)}
+	figures := []float64{p.NominalCapacityAh, p.VoltageHighV, p.VoltageLowV, p.EndOfLife, float64(p.Use)}
+	if p.NominalEnergyKWh == 0 && p.Chemistry == schemas.ChemistryUnknown {
+		return figures // the views compare whole arrays, and stored rows may have only these five
+	}
+	return append(figures, p.NominalEnergyKWh, float64(p.Chemistry))
 }
 
 func profileOf(figures []float64) schemas.Profile {
-	if len(figures) == 0 {
-		return schemas.Profile{}
+	var f [7]float64
+	copy(f[:], figures)
+	return schemas.Profile{
+		NominalCapacityAh: f[0], VoltageHighV: f[1], VoltageLowV: f[2], EndOfLife: f[3], Use: schemas.Use(f[4]),
+		NominalEnergyKWh: f[5], Chemistry: schemas.Chemistry(f[6]),
 	}
-	return schemas.Profile{NominalCapacityAh: figures[0], VoltageHighV: figures[1], VoltageLowV: figures[2], EndOfLife: figures[3], Use: schemas.Use(figures[4])}
 }
 
 type refusalRow struct {

@@ -5,6 +5,7 @@ import (
 	"cmp"
 	"fmt"
 	"io"
+	"math"
 	"os"
 	"path/filepath"
 	"slices"
@@ -122,20 +123,42 @@ func (c *Config) parse(text []byte, dir string) error {
 	if c.Retention, err = readRetention(file.Retention.node); err != nil {
 		return err
 	}
-	if c.Default, err = c.Default.with(file.Default.node, "default", dir); err != nil {
+	defaults := c.Default
+	if defaults.NominalCapacityAh == builtInCapacity(defaults.Use) {
+		defaults.NominalCapacityAh = math.NaN()
+	}
+	if defaults, err = defaults.with(file.Default.node, "default", dir); err != nil {
 		return err
 	}
+	c.Default = defaults.withCapacity()
 	err = eachEntry(file.Fleets.node, func(name, settings *yaml.Node) error {
 		if err := schemas.ValidateID(name.Value); err != nil {
 			return at(name, "a fleet's %w", err)
 		}
-		c.Fleets[name.Value], err = c.Default.with(settings, "fleet "+name.Value, dir)
+		f, err := defaults.with(settings, "fleet "+name.Value, dir)
+		c.Fleets[name.Value] = f.withCapacity()
 		return err
 	})
 	if err != nil {
 		return err
 	}
 	return c.checkIntakes()
+}
+
+// builtInCapacity is the nominal capacity of a fleet that is given none. A pack's is then not known.
+func builtInCapacity(use schemas.Use) float64 {
+	if use == schemas.UseField {
+		return 0
+	}
+	return schemas.DefaultProfile().NominalCapacityAh
+}
+
+// withCapacity settles a nominal capacity that nothing has given, which is NaN while sections inherit it.
+func (f Fleet) withCapacity() Fleet {
+	if math.IsNaN(f.NominalCapacityAh) {
+		f.NominalCapacityAh = builtInCapacity(f.Use)
+	}
+	return f
 }
 
 // with returns f with the settings that a section gives. Paths are relative to the file.
@@ -155,7 +178,7 @@ func (f Fleet) with(settings *yaml.Node, name, dir string) (Fleet, error) {
 		}
 	}
 	f.Models = inherited
-	if err := cmp.Or(f.validate(), f.load(dir)); err != nil {
+	if err := cmp.Or(f.withCapacity().validate(), f.load(dir)); err != nil {
 		return f, at(settings, "%s: %w", name, err)
 	}
 	return f, nil
