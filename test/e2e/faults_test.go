@@ -44,16 +44,19 @@ type fault struct {
 
 // ordeal is a deployment under load, and what can be done to it.
 type ordeal struct {
-	t       *testing.T
-	rng     *rand.Rand
-	ch      *chdb.Server
-	js      jetstream.JetStream
-	servers []*harness.NATS
-	workers []*harness.Worker
+	t        *testing.T
+	rng      *rand.Rand
+	ch       *chdb.Server
+	js       jetstream.JetStream
+	servers  []*harness.NATS
+	workers  []*harness.Worker
+	settings string
+	http     *balancer
 }
 
 func newOrdeal(t *testing.T) *ordeal {
-	return &ordeal{t: t, rng: rand.New(rand.NewPCG(*faultSeed, 0)), ch: chdbtest.Start(t)}
+	settings := writeFile(t, "cellspan.yaml", fmt.Sprintf("fleets: {%s: {write_token_file: %q}}", simulated, writeFile(t, "token", writeToken)))
+	return &ordeal{t: t, rng: rand.New(rand.NewPCG(*faultSeed, 0)), ch: chdbtest.Start(t), settings: settings, http: &balancer{t: t}}
 }
 
 // dsn uses HTTP, because the embedded engine, unlike a ClickHouse server, aborts when a client of its native
@@ -63,7 +66,8 @@ func (o *ordeal) dsn() string { return o.ch.HTTPURL() + "/cellspan" }
 func TestNothingIsLostOnOneMachine(t *testing.T) {
 	t.Parallel()
 	o := newOrdeal(t)
-	s := serve(t, "--clickhouse", o.dsn(), "--partitions", fmt.Sprint(partitions), "--cache-mb", "1")
+	s := serve(t, "--clickhouse", o.dsn(), "--partitions", fmt.Sprint(partitions), "--cache-mb", "1", "--config", o.settings)
+	o.http.add(s.HTTP)
 	o.workers, o.js = []*harness.Worker{s.Worker}, harness.Connect(t, s.url)
 	o.run(append(o.killsAtMoments(),
 		fault{"kill -9 of the worker and its embedded server", o.killWorker},
@@ -93,10 +97,10 @@ func TestNothingIsLostOnACluster(t *testing.T) {
 	))
 }
 
-// run injects the faults while gateways send, and then holds ClickHouse to what `cellspan predict` and
+// run injects the faults while gateways send over NATS and HTTP, and then holds ClickHouse to what `cellspan predict` and
 // `cellspan forecast` say.
 func (o *ordeal) run(kinds []fault) {
-	gateways := feed(o.t, o.js, scripts(o.t, o.rng, 4))
+	gateways := feed(o.t, o.js, scripts(o.t, o.rng, 4), o.http.toCellRoute, o.http.toFleetRoute)
 	counts := map[string]int{}
 	for done, total := 0, max(*faultCount, len(kinds)); done < total; {
 		order := o.rng.Perm(len(kinds))
@@ -108,6 +112,9 @@ func (o *ordeal) run(kinds []fault) {
 		}
 	}
 	want := gateways.finish()
+	if o.http.stored.Load() == 0 {
+		o.t.Error("nothing was sent over HTTP")
+	}
 	awaitRows(o.t, o.ch, simulated, want)
 	awaitForecasts(o.t, o.ch, simulated, gateways.forecasts)
 	awaitSQL(o.t, o.ch, "SELECT count(), uniqExact(cell_id) FROM latest_results", fmt.Sprintf("%d\t%[1]d", len(want)))
@@ -122,7 +129,7 @@ func (o *ordeal) run(kinds []fault) {
 		o.t.Logf("%4d  %s", counts[name], name)
 		total += counts[name]
 	}
-	o.t.Logf("seed %d: %d faults, %d messages, %d cells, each with one current prediction and forecast, equal to those of its file", *faultSeed, total, gateways.messages.Load(), len(want))
+	o.t.Logf("seed %d: %d faults, %d messages (%d over HTTP), %d cells, each with one current prediction and forecast, equal to those of its file", *faultSeed, total, gateways.messages.Load(), o.http.stored.Load(), len(want))
 }
 
 func (o *ordeal) anyWorker() *harness.Worker { return o.workers[o.rng.IntN(len(o.workers))] }
@@ -196,7 +203,8 @@ func (o *ordeal) killLeader(stream string) {
 
 func (o *ordeal) addWorker() {
 	o.workers = append(o.workers, harness.Serve(o.t, binary(o.t),
-		"--nats", harness.URLs(o.servers), "--clickhouse", o.dsn(), "--partitions", fmt.Sprint(partitions), "--cache-mb", "1"))
+		"--nats", harness.URLs(o.servers), "--clickhouse", o.dsn(), "--partitions", fmt.Sprint(partitions), "--cache-mb", "1", "--config", o.settings))
+	o.http.add(o.workers[len(o.workers)-1].HTTP)
 }
 
 func (o *ordeal) takeWorker() *harness.Worker {

@@ -3,10 +3,13 @@
 package e2e_test
 
 import (
+	"bytes"
 	"context"
 	"fmt"
+	"io"
 	"maps"
 	"math/rand/v2"
+	"net/http"
 	"slices"
 	"sync"
 	"sync/atomic"
@@ -73,17 +76,24 @@ type feeder struct {
 	forecasts map[string]schemas.Forecast
 }
 
-func feed(t testing.TB, js jetstream.JetStream, all []script) *feeder {
-	const gateways, pace = 3, 40 * time.Millisecond
+// transport returns once an Arrow message of a simulated cell is acknowledged, or the test has ended.
+type transport func(cell string, payload []byte)
+
+// feed runs three gateways over NATS, and one more for each other transport.
+func feed(t testing.TB, js jetstream.JetStream, all []script, others ...transport) *feeder {
+	const pace = 40 * time.Millisecond
+	overNATS := func(cell string, payload []byte) {
+		deliver(t.Context(), js, schemas.TopicTelemetry.Subject(simulated, cell), payload)
+	}
 	f := &feeder{want: map[string]schemas.Result{}, forecasts: map[string]schemas.Forecast{}}
 	t.Cleanup(f.running.Wait)
-	for gateway := range gateways {
+	for gateway, send := range append([]transport{overNATS, overNATS, overNATS}, others...) {
 		f.running.Go(func() {
 			time.Sleep(time.Duration(gateway) * 15 * pace) // so that windows close at different moments
 			for n := 0; !f.finishing.Load() && t.Context().Err() == nil; n++ {
 				id, s := fmt.Sprintf("sim-%d-%d", gateway, n), all[(gateway+n)%len(all)]
 				for _, payload := range s.payloads {
-					deliver(t.Context(), js, schemas.TopicTelemetry.Subject(simulated, id), payload)
+					send(id, payload)
 					f.messages.Add(1)
 					time.Sleep(pace)
 				}
@@ -106,6 +116,69 @@ func deliver(ctx context.Context, js jetstream.JetStream, subject string, payloa
 		}
 		time.Sleep(50 * time.Millisecond)
 	}
+}
+
+// request makes one HTTP request with a bearer token.
+func request(ctx context.Context, method, url, token string, body []byte) (status int, answer []byte, err error) {
+	r, err := http.NewRequestWithContext(ctx, method, url, bytes.NewReader(body))
+	if err != nil {
+		return 0, nil, err
+	}
+	r.Header.Set("Authorization", "Bearer "+token)
+	response, err := http.DefaultClient.Do(r)
+	if err != nil {
+		return 0, nil, err
+	}
+	defer response.Body.Close()
+	answer, err = io.ReadAll(response.Body)
+	return response.StatusCode, answer, err
+}
+
+const writeToken = "simulated-token"
+
+// balancer stands for a load balancer in front of every worker that has ever run, dead ones included.
+type balancer struct {
+	t        testing.TB
+	workers  atomic.Pointer[[]string]
+	requests atomic.Int64
+	stored   atomic.Int64
+}
+
+func (b *balancer) add(url string) {
+	var urls []string
+	if last := b.workers.Load(); last != nil {
+		urls = slices.Clone(*last)
+	}
+	b.workers.Store(new(append(urls, url)))
+}
+
+// post repeats a request until it gets a 200, and never after.
+func (b *balancer) post(path string, body []byte) {
+	for ; b.t.Context().Err() == nil; time.Sleep(10 * time.Millisecond) {
+		urls := *b.workers.Load()
+		url := urls[int(b.requests.Add(1))%len(urls)] + "/api/v1/fleets/" + simulated + path
+		switch status, answer, _ := request(b.t.Context(), http.MethodPost, url, writeToken, body); status {
+		case http.StatusOK:
+			b.stored.Add(1)
+			return
+		case 0, http.StatusRequestTimeout, http.StatusServiceUnavailable:
+		default:
+			b.t.Errorf("%s gives %d: %s", url, status, answer)
+			return
+		}
+	}
+}
+
+func (b *balancer) toCellRoute(cell string, payload []byte) {
+	b.post("/cells/"+cell+"/telemetry", payload)
+}
+
+func (b *balancer) toFleetRoute(cell string, payload []byte) {
+	var m schemas.Message
+	if err := schemas.Decode(payload, &m); err != nil {
+		b.t.Error(err)
+	}
+	b.post("/telemetry", bytes.ReplaceAll(testkit.Must(schemas.AppendJSON(nil, m)), []byte(`{"`), []byte(`{"cell_id":"`+cell+`","`)))
 }
 
 // finish lets each gateway end the cell that it is on, and returns the result that every cell must have.

@@ -28,9 +28,9 @@ const (
 	feedStream = "CELLSPAN_FEEDS"
 	// feedFirstSequence is far from those of every telemetry stream, since a sequence names a refusal.
 	feedFirstSequence = 1 << 39
-	// feedBatch is also the most that all workers together have in hand, which bounds how far they can reorder a feed.
+	// feedBatch is also the most that all workers together have in hand. Those of a worker that dies come again after feedAckWait.
 	feedBatch   = 128
-	feedAckWait = 30 * time.Second
+	feedAckWait = 10 * time.Second
 	feedPoll    = time.Second
 )
 

@@ -17,6 +17,7 @@ import (
 	"github.com/cellspan/cellspan/ingest"
 	"github.com/cellspan/cellspan/internal/base/shards"
 	"github.com/cellspan/cellspan/internal/server/alerts"
+	"github.com/cellspan/cellspan/internal/server/intake"
 	"github.com/cellspan/cellspan/internal/server/registry"
 	"github.com/cellspan/cellspan/schemas"
 	"github.com/cellspan/cellspan/sink"
@@ -44,14 +45,20 @@ type Service struct {
 
 // Run serves until ctx ends, and returns nil after a clean stop. Apply must have been called.
 func (s *Service) Run(ctx context.Context) error {
+	feed, err := intake.NewFeed(s.JS, s.settings, s.Log)
+	if err != nil {
+		return err
+	}
 	tasks, running := errgroup.WithContext(ctx)
 	tasks.Go(func() error { return s.serveHTTP(running) })
 	tasks.Go(func() error {
 		var published *registry.Follower
 		var worker *ingest.Worker
 		err := s.whenJetStreamAnswers(running, func() (err error) {
-			published, worker, err = s.prepare(running)
-			return err
+			if published, worker, err = s.prepare(running); err != nil {
+				return err
+			}
+			return feed.Setup(running)
 		})
 		if err != nil {
 			return err
@@ -59,6 +66,10 @@ func (s *Service) Run(ctx context.Context) error {
 		s.worker.Store(worker)
 		tasks.Go(func() error {
 			published.Run(running)
+			return nil
+		})
+		tasks.Go(func() error {
+			feed.Run(running)
 			return nil
 		})
 		if s.Store != nil {

@@ -3,7 +3,6 @@
 package ingest_test
 
 import (
-	"fmt"
 	"sync"
 	"sync/atomic"
 	"testing"
@@ -44,8 +43,12 @@ func BenchmarkLive(b *testing.B) {
 			js := testkit.Must(jetstream.New(gateways[0]))
 			testkit.Must(js.CreateStream(b.Context(), jetstream.StreamConfig{Name: "BARE", Subjects: []string{"bare.>"}}))
 			measure := func(prefix string, stored func(messages int)) (rate, cpu float64) {
+				senders := make([]sender, len(gateways))
+				for g, nc := range gateways {
+					senders[g] = natsSender(b, nc, prefix+subject(g))
+				}
 				started, used := time.Now(), w.CPU()+ownCPU(b)
-				messages := sendLive(b, gateways, c.traffic, prefix)
+				messages := sendLive(b, senders, c.traffic, 15*time.Second)
 				stored(messages)
 				return float64(messages) / time.Since(started).Seconds(), microseconds(w.CPU()+ownCPU(b)-used, messages)
 			}
@@ -67,19 +70,29 @@ func BenchmarkLive(b *testing.B) {
 	}
 }
 
-// sendLive sends for 15 seconds, if the traffic lasts that long, and returns how many messages were acknowledged.
-func sendLive(b *testing.B, gateways []*nats.Conn, t traffic, prefix string) int {
+// sender returns once a message is acknowledged.
+type sender func(payload []byte) error
+
+func natsSender(b *testing.B, nc *nats.Conn, subject string) sender {
+	js := testkit.Must(jetstream.New(nc, jetstream.WithDefaultTimeout(testkit.Patience)))
+	return func(payload []byte) error {
+		_, err := js.Publish(b.Context(), subject, payload)
+		return err
+	}
+}
+
+// sendLive sends for a time, if the traffic lasts that long, and returns how many messages were acknowledged.
+func sendLive(b *testing.B, gateways []sender, t traffic, duration time.Duration) int {
 	var sending sync.WaitGroup
 	var sent atomic.Int64
-	end := time.Now().Add(15 * time.Second)
-	for g, nc := range gateways {
+	end := time.Now().Add(duration)
+	for g, send := range gateways {
 		sending.Go(func() {
-			js, to := testkit.Must(jetstream.New(nc, jetstream.WithDefaultTimeout(testkit.Patience))), fmt.Sprint(prefix, subject(g))
 			for _, payload := range t.of(g) {
 				if time.Now().After(end) {
 					return
 				}
-				if _, err := js.Publish(b.Context(), to, payload); err != nil {
+				if err := send(payload); err != nil {
 					b.Error(err)
 					return
 				}
