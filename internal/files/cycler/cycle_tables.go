@@ -63,15 +63,18 @@ func (o Options) sendHistories(histories []History, yield func(schemas.Message) 
 	slices.SortStableFunc(histories, func(a, b History) int {
 		return cmp.Or(a.Digests[0].Cycle-b.Digests[0].Cycle, cmp.Compare(padNumbers(a.summary.Path), padNumbers(b.summary.Path)))
 	})
-	last := -1
+	var counter cycleCounter
 	for _, h := range histories {
 		if h.CellID != histories[0].CellID {
 			return report, fmt.Errorf("%s holds cells %q and %q: give it as a PATH of its own", h.summary.Path, histories[0].CellID, h.CellID)
 		}
-		if offset := last + 1 - h.Digests[0].Cycle; offset > 0 {
-			o.warnf("%s: cycle numbers start again, and are counted on in the order of the files' names", h.summary.Path)
-			for i := range h.Digests {
-				h.Digests[i].Cycle, h.Digests[i].Flags = min(h.Digests[i].Cycle+offset, schemas.MaxCycle), []schemas.Flag{schemas.FlagCyclesRenumbered}
+		for i := range h.Digests {
+			d := &h.Digests[i]
+			if counter.advance(d.Cycle, i == 0) {
+				o.warnf("%s: cycle numbers start again, and are counted on in the order of the files' names", h.summary.Path)
+			}
+			if counter.offset != 0 {
+				d.Cycle, d.Flags = min(counter.cycle, schemas.MaxCycle), []schemas.Flag{schemas.FlagCyclesRenumbered}
 			}
 		}
 		for digests := range slices.Chunk(h.Digests, 1) {
@@ -79,7 +82,7 @@ func (o Options) sendHistories(histories []History, yield func(schemas.Message) 
 				return report, err
 			}
 		}
-		last, report.Files = h.Digests[len(h.Digests)-1].Cycle, append(report.Files, h.summary)
+		report.Files = append(report.Files, h.summary)
 	}
 	return report, nil
 }
@@ -198,6 +201,9 @@ func (h *History) fill(entries []entry, c historyColumns, o Options) error {
 	if h.CellID != "" {
 		name = fmt.Sprintf("%s, cell %q", name, h.CellID)
 	}
+	if i := slices.IndexFunc(entries, func(e entry) bool { return e.cycle < 0 || e.cycle > schemas.MaxCycle }); i >= 0 {
+		return fmt.Errorf("cycle %g is outside 0 to %d: mend it", entries[i].cycle, schemas.MaxCycle)
+	}
 	renumbered := orderEntries(entries)
 	cycles := byCycle(entries, c.bothWays)
 	if differenced(cycles, func(e *entry) *float64 { return &e.drawn }) {
@@ -226,8 +232,8 @@ func (h *History) fill(entries []entry, c historyColumns, o Options) error {
 		return &v
 	}
 	for _, e := range cycles {
-		if e.cycle < 0 || e.cycle > schemas.MaxCycle {
-			return fmt.Errorf("cycle %g is outside 0 to %d: mend it", e.cycle, schemas.MaxCycle)
+		if e.cycle > schemas.MaxCycle {
+			return fmt.Errorf("counting on has passed cycle %d, which is the limit", schemas.MaxCycle)
 		}
 		d := schemas.Digest{Version: schemas.DigestVersion, Cycle: int(e.cycle), DischargeCapacityAh: figure(change * e.drawn)}
 		if c.charged.factor != 0 || c.bothWays {
@@ -268,12 +274,12 @@ func orderEntries(entries []entry) (renumbered float64) {
 		slices.SortStableFunc(entries, func(a, b entry) int { return cmp.Compare(a.cycle, b.cycle) })
 		return renumbered
 	}
-	offset := 0.0
-	for i := 1; i < len(entries); i++ {
-		if before := entries[i-1].cycle; entries[i].cycle+offset < before {
-			offset, renumbered = before+1-entries[i].cycle, min(renumbered, before+1)
+	var counter cycleCounter
+	for i := range entries {
+		if counter.advance(int(entries[i].cycle), false) {
+			renumbered = min(renumbered, float64(counter.cycle))
 		}
-		entries[i].cycle += offset
+		entries[i].cycle = float64(counter.cycle)
 	}
 	return renumbered
 }

@@ -82,14 +82,9 @@ func turns(points []point) int {
 // flicker is the most rows that a wrong cycle number can last and still be taken for a slip.
 const flicker = 16
 
-// numbering keeps a file's own cycle numbers, and counts on where they start again.
+// numbering gives samples their cycles, and passes over a label that slips for a few rows.
 type numbering struct {
-	started       bool
-	value         float64 // as the file has it
-	cycle, before int     // the present cycle, and the one before it
-	offset        int     // added to the file's numbers
-	lowest        int     // of the cycles used
-	used          map[int]bool
+	cycleCounter
 	slips, resets tally
 	carried       int // exports whose numbers were counted on
 }
@@ -97,7 +92,7 @@ type numbering struct {
 // number returns the cycle of rows[0]. fresh says that it opens a new test, whose first cycle is a new one.
 func (c *numbering) number(rows []row, fresh bool) (int, error) {
 	r := &rows[0]
-	if c.started && !fresh && r.cycle == c.value {
+	if c.started && !fresh && r.cycle == float64(c.label) {
 		return c.cycle, nil
 	}
 	value := r.cycle
@@ -108,7 +103,7 @@ func (c *numbering) number(rows []row, fresh bool) (int, error) {
 		return max(c.cycle, 0), nil
 	}
 	value = wholePart(value)
-	if c.started && !fresh && value == c.value {
+	if c.started && !fresh && value == float64(c.label) {
 		return c.cycle, nil
 	}
 	if c.started && !r.opens && c.slipped(rows) {
@@ -118,49 +113,21 @@ func (c *numbering) number(rows []row, fresh bool) (int, error) {
 	if value < 0 || value > schemas.MaxCycle {
 		return 0, fmt.Errorf("line %d: cycle %g is outside 0 to %d: mend it, or give --column cycle=none to count cycles from the current", r.line, value, schemas.MaxCycle)
 	}
-	switch own := int(value) + c.offset; {
-	case !c.started:
-	case own == c.cycle && value > 1: // a test that was stopped and taken up again
-	case int(value) == c.cycle+1 && !c.used[c.cycle+1] && own != c.cycle+1:
-		c.offset = 0 // one cycle had a wrong number, or this file counts on by itself
-	case own > c.cycle && !c.used[own], !fresh && own > c.before && !c.used[own]:
-	default:
-		c.countOn(int(value), r)
+	if restarted := c.advance(int(value), fresh); restarted && r.opens {
+		c.carried++
+	} else if restarted {
+		c.resets.add(int(r.line))
 	}
-	c.enter(value)
 	if c.cycle > schemas.MaxCycle {
 		return 0, fmt.Errorf("line %d: counting on has passed cycle %d, which is the limit", r.line, schemas.MaxCycle)
 	}
 	return c.cycle, nil
 }
 
-func (c *numbering) countOn(value int, r *row) {
-	next := c.cycle + 1
-	for c.used[next] {
-		next++
-	}
-	if c.offset = next - value; r.opens {
-		c.carried++
-	} else {
-		c.resets.add(int(r.line))
-	}
-}
-
-func (c *numbering) enter(value float64) {
-	cycle := int(value) + c.offset
-	if !c.started {
-		c.cycle, c.before, c.lowest, c.used = cycle, cycle, cycle, map[int]bool{}
-	}
-	if cycle != c.cycle {
-		c.cycle, c.before, c.lowest = cycle, c.cycle, min(c.lowest, cycle)
-	}
-	c.started, c.value, c.used[c.cycle] = true, value, true
-}
-
 // slipped reports whether the present number soon comes back, later in time.
 func (c *numbering) slipped(rows []row) bool {
 	for i := 1; i < min(len(rows), flicker) && !rows[i].opens; i++ {
-		if wholePart(rows[i].cycle) == c.value {
+		if wholePart(rows[i].cycle) == float64(c.label) {
 			return rows[i].time >= rows[0].time
 		}
 	}
@@ -170,7 +137,7 @@ func (c *numbering) slipped(rows []row) bool {
 // skipped reports whether a row belongs to an earlier cycle that has not come yet.
 func (c *numbering) skipped(r *row) bool {
 	value := wholePart(r.cycle)
-	return c.started && value >= 0 && value < c.value && int(value)+c.offset >= 0 && !c.used[int(value)+c.offset]
+	return c.started && value >= 0 && value < float64(c.label) && int(value)+c.offset >= 0 && !c.used[int(value)+c.offset]
 }
 
 // own returns the cycle of a row that is out of its place. Only in a jumbled export can that be a new cycle.
@@ -181,7 +148,7 @@ func (c *numbering) own(r *row, jumbled bool) int {
 		return c.cycle
 	}
 	if c.used[cycle] = true; cycle > c.cycle {
-		c.enter(value)
+		c.enter(int(value))
 	}
 	return cycle
 }
