@@ -4,6 +4,7 @@ import (
 	"context"
 
 	"github.com/cellspan/cellspan/internal/demo/replay"
+	"github.com/cellspan/cellspan/internal/files/dataset"
 )
 
 func init() {
@@ -25,7 +26,12 @@ func (c replayCmd) Run(ctx context.Context, con console) error {
 	if err := c.checkUse(profile); err != nil {
 		return err
 	}
-	recorded, err := c.open(ctx, con, c.Paths)
+	o, err := c.options(con)
+	if err != nil {
+		return err
+	}
+	o.Context, o.Progress = ctx, nil // publishing has a bar of its own
+	recorded, err := dataset.Open(c.Paths, o)
 	if err != nil {
 		return err
 	}

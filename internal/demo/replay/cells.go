@@ -30,6 +30,7 @@ func Recorded(cells []dataset.Cell, p schemas.Profile, warn func(string)) []Cell
 		if out[i] = (Cell{ID: id, Messages: cell.Messages}); p.Use == schemas.UseLab { // a vehicle has no cycles to gather
 			out[i] = throughWindow(out[i], p, func(m schemas.Message) bool { return len(m.Samples) == 0 })
 		}
+		out[i].History = cell.History
 	}
 	return out
 }
@@ -60,7 +61,16 @@ func SimulatedVehicle(v simulate.Vehicle, days int) Cell {
 
 // Reduced returns the cell as a digest for each cycle, with curves only where the features need them.
 func Reduced(cell Cell, p schemas.Profile) Cell {
-	return throughWindow(cell, p, func(schemas.Message) bool { return true })
+	if cell.History == nil {
+		return throughWindow(cell, p, func(schemas.Message) bool { return true })
+	}
+	return Cell{ID: cell.ID, Messages: func(yield func(schemas.Message) error) error {
+		h, err := cell.History()
+		if err != nil {
+			return err
+		}
+		return yield(digestsOf(h))
+	}}
 }
 
 // throughWindow replaces the chosen messages by the digests that a window makes of them.
@@ -88,7 +98,9 @@ func digestsOf(h windowing.History) schemas.Message {
 	}
 	// Only a digest can carry the window's own flags, and only those of cycle 2 on reach the result.
 	if i := slices.IndexFunc(h.Cycles, func(d schemas.Digest) bool { return d.Cycle >= 2 }); i >= 0 {
-		h.Cycles[i].Flags = slices.Concat(h.Cycles[i].Flags, h.Flags)
+		h.Cycles[i].Flags = slices.Concat(h.Cycles[i].Flags, slices.DeleteFunc(h.Flags, func(flag schemas.Flag) bool {
+			return slices.ContainsFunc(h.Cycles[i:], func(d schemas.Digest) bool { return d.Cycle <= windowing.LastCycle && slices.Contains(d.Flags, flag) })
+		}))
 	}
 	return schemas.Message{Digests: h.Cycles, Protocol: h.Protocol}
 }

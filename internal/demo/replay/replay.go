@@ -16,12 +16,15 @@ import (
 
 	"github.com/cellspan/cellspan/internal/base/delivery"
 	"github.com/cellspan/cellspan/schemas"
+	"github.com/cellspan/cellspan/windowing"
 )
 
 // Cell is a cell to publish. Messages passes its telemetry to yield in order, and may reuse what it passes.
 type Cell struct {
 	ID       string
 	Messages func(yield func(schemas.Message) error) error
+	// History, if not nil, is what Messages reduces to, with each cycle's own flags from the reader.
+	History func() (windowing.History, error)
 }
 
 // Encoding is the form that messages take on the wire.

@@ -6,6 +6,8 @@ import (
 	"errors"
 	"fmt"
 	"math"
+	"os"
+	"path/filepath"
 	"slices"
 	"strings"
 	"sync"
@@ -196,5 +198,60 @@ func TestWhatIsNotStoredIsAnError(t *testing.T) {
 	cancel()
 	if _, err := replay.Publish(ended, js, one, replay.Options{}); !errors.Is(err, context.Canceled) {
 		t.Errorf("when interrupted: %v", err)
+	}
+}
+
+// spikedExport is a cycler's export of 1 Ah cycles. In one, the counter has counted a spike of current that a window leaves out.
+func spikedExport(t *testing.T, cycles, spiked int) string {
+	text, seconds := "Test_Time(s),Cycle_Index,Current(A),Voltage(V),Discharge_Capacity(Ah)\n", 0
+	for cycle := 1; cycle <= cycles; cycle++ {
+		drawn, before := 0.0, 0.0
+		for row := range 124 {
+			amps, volts := 0.0, 2.2
+			switch {
+			case row <= 60:
+				amps, volts = 1, 2.2+1.4*float64(row)/60
+			case row <= 121:
+				amps, volts = -1, 3.55-1.55*float64(row-61)/60
+			}
+			if cycle == spiked && row == 90 {
+				amps = -9
+			}
+			if row != 0 && row != 61 && row != 122 {
+				seconds, drawn = seconds+59, drawn-min(amps+before, 0)/120
+			}
+			seconds, before = seconds+1, amps
+			text += fmt.Sprintf("%d,%d,%g,%.4f,%.5f\n", seconds, cycle, amps, volts, drawn)
+		}
+	}
+	path := filepath.Join(t.TempDir(), "spiked.csv")
+	testkit.Check(t, os.WriteFile(path, []byte(text), 0o600))
+	return path
+}
+
+func TestACountersDisagreementIsFlaggedFromTheSameCycleOnEveryRoute(t *testing.T) {
+	_, js := telemetrytest.Start(t, broker.ServerOptions{})
+	for _, spiked := range []int{3, 104} {
+		warnings := ""
+		recorded := testkit.Must(dataset.Open([]string{spikedExport(t, 106, spiked)}, dataset.Options{Warn: func(text string) { warnings += text }}))
+		cells := replay.Recorded(recorded, profile, nil)
+		testkit.Must(replay.Publish(t.Context(), js, cells, replay.Options{Fleet: fmt.Sprint("samples", spiked)}))
+		if strings.Count(warnings, "once spikes") != 1 {
+			t.Errorf("the warnings are %q", warnings)
+		}
+		testkit.Must(replay.Publish(t.Context(), js, []replay.Cell{replay.Reduced(cells[0], profile)}, replay.Options{Fleet: fmt.Sprint("digests", spiked)}))
+		stored := telemetrytest.Read(t, js)
+		for route, h := range map[string]windowing.History{
+			"the file": testkit.Must(recorded[0].History()),
+			"samples":  telemetrytest.History(profile, stored[fmt.Sprint("samples", spiked, ".spiked")]),
+			"digests":  telemetrytest.History(profile, stored[fmt.Sprint("digests", spiked, ".spiked")]),
+		} {
+			flagged := func(age int) bool {
+				return slices.Contains(h.Until(float64(age)).Capacities().Flags, schemas.FlagCounterDisagrees)
+			}
+			if inResult := slices.Contains(features.Extract(h).Flags, schemas.FlagCounterDisagrees); flagged(spiked-1) || !flagged(spiked) || inResult != (spiked <= 100) {
+				t.Errorf("%s, with a spike in cycle %d: flagged is %v before it, %v after, and %v in the prediction", route, spiked, flagged(spiked-1), flagged(spiked), inResult)
+			}
+		}
 	}
 }

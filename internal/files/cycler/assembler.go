@@ -53,12 +53,13 @@ type note struct {
 
 // assembler holds each cycle's samples until it has ended, checks them against the cycler's counters, and sends them on.
 type assembler struct {
-	nominalAh float64
-	yield     func(schemas.Message) error
-	message   schemas.Message
-	checks    []Check
-	err       error
-	file      *file
+	nominalAh   float64
+	disagreeing map[int64]bool
+	yield       func(schemas.Message) error
+	message     schemas.Message
+	checks      []Check
+	err         error
+	file        *file
 
 	started  bool
 	last     schemas.Sample // the latest that had a current
@@ -235,6 +236,9 @@ func (a *assembler) release(to sums, ends bool) {
 		if n.sample < to.samples {
 			c.Flags = append(c.Flags, n.flag)
 		}
+	}
+	if a.disagreeing[c.Start] {
+		c.Flags = append(c.Flags, schemas.FlagCounterDisagrees)
 	}
 	if len(samples) > 0 {
 		c.End = samples[len(samples)-1].UnixMicro

@@ -29,6 +29,9 @@ type Options struct {
 	ByName     bool    // a cell's files are in the order of their names
 	Field      bool    // the files are a vehicle's log, which has no cycles and is not repaired
 	NominalAh  float64 // only to doubt a unit by; 0 doubts none
+	// Disagreeing holds the Start of each Check that an earlier reading found to disagree with the counters, once a
+	// window had reduced it. Its samples are sent with that flag.
+	Disagreeing map[int64]bool
 
 	// Warn is told of each repair and assumption. It may be nil.
 	Warn func(string)
@@ -119,7 +122,7 @@ func Read(paths []string, o Options, yield func(schemas.Message) error) (Report,
 	}
 	r := &reader{
 		Options: o, timeline: timeline{byName: o.ByName}, rows: make([]row, 0, batchRows+lookAhead),
-		assembler: assembler{nominalAh: o.NominalAh, yield: yield},
+		assembler: assembler{nominalAh: o.NominalAh, disagreeing: o.Disagreeing, yield: yield},
 	}
 	var report Report
 	for _, f := range files {

@@ -10,9 +10,8 @@ import (
 	"github.com/cellspan/cellspan/windowing"
 )
 
-// applyChecks gives each cycle the flags of its rows. It also holds the capacities that the window came to against the
-// cycler's counters: the reader compared its own, and cannot know what a window will leave out.
-func (c Cell) applyChecks(h *windowing.History, checks []cycler.Check) {
+// cyclesWithin sorts the checks by time, and returns the cycles that lie in each.
+func cyclesWithin(h windowing.History, checks []cycler.Check) [][]*schemas.Digest {
 	slices.SortStableFunc(checks, func(a, b cycler.Check) int { return cmp.Compare(a.Start, b.Start) })
 	within := make([][]*schemas.Digest, len(checks))
 	for i := range h.Cycles {
@@ -25,26 +24,40 @@ func (c Cell) applyChecks(h *windowing.History, checks []cycler.Check) {
 			within[k] = append(within[k], d)
 		}
 	}
-	var disagreeing []int
-	for k, check := range checks {
+	return within
+}
+
+// flagCycles gives each cycle the flags of its rows.
+func flagCycles(h windowing.History, checks []cycler.Check) {
+	for k, cycles := range cyclesWithin(h, checks) {
+		for _, d := range cycles {
+			if len(checks[k].Flags) > 0 {
+				d.Flags = slices.Compact(slices.Sorted(slices.Values(slices.Concat(d.Flags, checks[k].Flags))))
+			}
+		}
+	}
+}
+
+// disagreements holds the capacities that a window came to against the cycler's counters: the reader compared its own, and
+// cannot know what a window will leave out. It returns the starts of the checks that fail only so.
+func (c Cell) disagreements(h windowing.History, checks []cycler.Check) map[int64]bool {
+	starts, first := map[int64]bool{}, 0
+	for k, cycles := range cyclesWithin(h, checks) {
 		var charged, drawn float64
-		for _, d := range within[k] {
+		for _, d := range cycles {
 			if d.ChargeCapacityAh != nil && d.DischargeCapacityAh != nil {
 				charged, drawn = charged+*d.ChargeCapacityAh, drawn+*d.DischargeCapacityAh
 			}
 		}
-		flags := check.Flags
-		if len(within[k]) > 0 && !check.Agrees(charged, drawn) && !slices.Contains(flags, schemas.FlagCounterDisagrees) {
-			flags, disagreeing = append(slices.Clip(flags), schemas.FlagCounterDisagrees), append(disagreeing, within[k][0].Cycle)
-		}
-		for _, d := range within[k] {
-			if len(flags) > 0 {
-				d.Flags = slices.Compact(slices.Sorted(slices.Values(slices.Concat(d.Flags, flags))))
+		if check := checks[k]; len(cycles) > 0 && !check.Agrees(charged, drawn) && !slices.Contains(check.Flags, schemas.FlagCounterDisagrees) {
+			if starts[check.Start] = true; len(starts) == 1 {
+				first = cycles[0].Cycle
 			}
 		}
 	}
-	if len(disagreeing) > 0 {
+	if len(starts) > 0 {
 		c.session.warnf("cell %q: once spikes, pauses and offsets are left out, capacity is over 1%% from the cycler's own counter (in %d of its cycles, first in cycle %d)",
-			c.ID, len(disagreeing), disagreeing[0])
+			c.ID, len(starts), first)
 	}
+	return starts
 }

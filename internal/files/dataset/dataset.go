@@ -23,7 +23,6 @@ import (
 	"github.com/cellspan/cellspan/internal/files/cycler"
 	"github.com/cellspan/cellspan/internal/files/table"
 	"github.com/cellspan/cellspan/schemas"
-	"github.com/cellspan/cellspan/windowing"
 )
 
 // Options say what the cells are, and settle what their files leave open.
@@ -173,65 +172,6 @@ func (c Cell) listedNominal() (float64, error) {
 		return 0, fmt.Errorf("cell %q has a nominal_capacity_ah of %.40q: give a positive number, or leave it empty", c.ID, text)
 	}
 	return ah, nil
-}
-
-// Messages streams the cell's samples, or a data set folder's digests. A message lasts until yield returns.
-func (c Cell) Messages(yield func(schemas.Message) error) error {
-	_, err := c.stream(yield, func(int64) {})
-	return err
-}
-
-func (c Cell) stream(yield func(schemas.Message) error, read func(bytes int64)) (cycler.Report, error) {
-	if err := c.session.Context.Err(); err != nil {
-		return cycler.Report{}, err
-	}
-	labelled := func(m schemas.Message) error {
-		if c.Protocol != "" {
-			m.Protocol = c.Protocol
-		}
-		return yield(m)
-	}
-	switch {
-	case c.row != nil:
-		return cycler.Report{}, fmt.Errorf("cell %q comes from a table of features, which has no cycles: give its cycler files or data set folder", c.ID)
-	case c.digests != nil:
-		return cycler.Report{Files: c.summaries}, c.digests.stream(c.session, labelled, read)
-	}
-	o := c.session.Reader
-	o.NominalAh = c.Profile().NominalCapacityAh
-	o.Progress = func(bytes int64) error {
-		read(bytes)
-		return c.session.Context.Err()
-	}
-	return cycler.Read(c.files, o, labelled)
-}
-
-// History reduces the cell through the same window as a stream.
-func (c Cell) History() (windowing.History, error) {
-	h, _, err := c.Inspect(func(schemas.Message) {})
-	return h, err
-}
-
-// Inspect is History, and also shows each message to see and returns what was understood of each cycler file.
-func (c Cell) Inspect(see func(schemas.Message)) (windowing.History, []cycler.Summary, error) {
-	w := windowing.New(c.Profile())
-	report, err := c.stream(func(m schemas.Message) error {
-		see(m)
-		w.Add(m)
-		return nil
-	}, c.session.meter.add)
-	if err != nil {
-		return windowing.History{}, nil, err
-	}
-	if t := w.Tally(); t.Late > 0 {
-		c.session.warnf("cell %q: %d samples came after their cycle had been reduced, and are not used: sort the file by time", c.ID, t.Late)
-	}
-	h := w.History()
-	if c.Protocol != "" {
-		h.Protocol = c.Protocol
-	}
-	c.applyChecks(&h, report.Checks)
-	return h, report.Files, nil
 }
 
 // Features returns the cell's result with no range yet: its row of a feature table, or what its history gives.
