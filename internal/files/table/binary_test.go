@@ -111,3 +111,24 @@ func FuzzAnyWorkbookOrParquetGivesRowsOrAnErrorThatNamesTheFile(f *testing.F) {
 	f.Add(workbookOf("a", "a_2"))
 	f.Fuzz(readsOrNamesTheFile)
 }
+
+func TestParquetDecimalsOfEveryWidthReadAsTheirValues(t *testing.T) {
+	node := func(name string, scale int32, kind parquet.Type, length int) schema.Node {
+		return testkit.Must(schema.NewPrimitiveNodeLogical(name, parquet.Repetitions.Required, schema.NewDecimalLogicalType(9, scale), kind, length, -1))
+	}
+	var out bytes.Buffer
+	w := file.NewParquetWriter(&out, testkit.Must(schema.NewGroupNode("schema", parquet.Repetitions.Required, schema.FieldList{
+		node("id", 2, parquet.Types.Int64, -1), node("name", 3, parquet.Types.ByteArray, -1), node("value", 4, parquet.Types.FixedLenByteArray, 16),
+	}, -1)))
+	group := w.AppendBufferedRowGroup()
+	testkit.Must(testkit.Must(group.Column(0)).(*file.Int64ColumnChunkWriter).WriteBatch([]int64{100, -5}, nil, nil))
+	testkit.Must(testkit.Must(group.Column(1)).(*file.ByteArrayColumnChunkWriter).WriteBatch([]parquet.ByteArray{{0x1b, 0x58}, {0xff}}, nil, nil))
+	testkit.Must(testkit.Must(group.Column(2)).(*file.FixedLenByteArrayColumnChunkWriter).WriteBatch([]parquet.FixedLenByteArray{
+		append(make([]byte, 13), 0xbc, 0x5e, 0xa8), append(bytes.Repeat([]byte{0xff}, 14), 0xf6, 0x3c),
+	}, nil, nil))
+	check(group.Close())
+	check(w.Close())
+	if rows, _, err := readAll(save(t, out.String()), Options{}); rows != "1|7|1234.5 -0.05|-0.001|-0.25" {
+		t.Errorf("read %q, %v", rows, err)
+	}
+}

@@ -38,6 +38,9 @@ func decode(raw io.Reader, named string) (io.Reader, string, error) {
 	head, _ := in.Peek(512) // an error comes again on the first read
 	var enc encoding.Encoding
 	name := "UTF-16"
+	if advice := nativeByContent(head); advice != "" {
+		return nil, "", &NoHeaderError{Binary: true, native: advice}
+	}
 	switch {
 	case bytes.HasPrefix(head, []byte("\xef\xbb\xbf")):
 		_, err := in.Discard(3)
@@ -48,14 +51,14 @@ func decode(raw io.Reader, named string) (io.Reader, string, error) {
 		enc = unicode.UTF16(unicode.LittleEndian, unicode.UseBOM)
 	case bytes.HasPrefix(head, []byte("\xfe\xff")), zerosAt(head, 0):
 		enc = unicode.UTF16(unicode.BigEndian, unicode.UseBOM)
+	case isBinary(head) && !strings.HasPrefix(strings.ToLower(named), "utf-16"):
+		return nil, "", &NoHeaderError{Binary: true}
 	case named != "":
 		var err error
 		if enc, err = LookUpEncoding(named); err != nil {
 			return nil, "", err
 		}
 		name = named
-	case bytes.Count(head, []byte{0}) > len(head)/50+2:
-		return nil, "", &NoHeaderError{Binary: true}
 	default:
 		return in, "", nil
 	}

@@ -18,10 +18,14 @@ type NoHeaderError struct {
 	Binary bool
 	// Numbers says that Names is a row of data: the table has no header.
 	Numbers bool
+
+	native string // what a binary file is, and how to export it
 }
 
 func (e *NoHeaderError) Error() string {
 	switch {
+	case e.native != "":
+		return "this is " + e.native
 	case e.Binary:
 		return "this is not text, an .xlsx workbook or Parquet: export it as one of those"
 	case e.Numbers:
@@ -51,7 +55,10 @@ func (r *Reader) newSearch() *search {
 }
 
 func (s *search) failure() *NoHeaderError {
-	if len(s.data) >= 3 && 2*s.words <= len(s.data) {
+	if isBinary([]byte(strings.Join(s.title, ""))) || isBinary([]byte(strings.Join(s.best, ""))) {
+		return &NoHeaderError{Binary: true}
+	}
+	if len(s.data) >= 2 && 2*s.words <= len(s.data) && (len(s.data) > 2 || s.words == 0) {
 		return &NoHeaderError{Names: s.data, Numbers: true}
 	}
 	return &NoHeaderError{Names: s.best}
@@ -93,7 +100,7 @@ func (s *search) try(r *row) []string {
 	if s.tried += len(names); len(s.positions) > 0 {
 		return s.byPosition(names, r.width)
 	}
-	if s.data == nil && len(names) >= 3 && 2*words < len(names) {
+	if s.data == nil && len(names) >= 2 && 2*words < len(names) {
 		s.data = names
 	}
 	if words == 0 {

@@ -2,11 +2,14 @@ package table
 
 import (
 	"bufio"
+	"encoding/binary"
 	"errors"
 	"fmt"
 	"io"
+	"math/big"
 	"slices"
 	"strconv"
+	"strings"
 	"time"
 
 	"github.com/apache/arrow/go/v15/arrow/memory"
@@ -53,6 +56,9 @@ func (a pageAllocator) Reallocate(size int, b []byte) []byte {
 
 func (r *Reader) openParquet(size int64) (err error) {
 	defer refuseDamage(&err, "Parquet file")
+	if err := checkParquetDepth(r.file, size); err != nil {
+		return err
+	}
 	props := parquet.NewReaderProperties(pageAllocator{memory.NewGoAllocator()})
 	props.BufferedStreamEnabled = true
 	f, err := file.NewParquetReader(io.NewSectionReader(r.file, 0, size), file.WithReadProps(props))
@@ -152,6 +158,7 @@ func spellerOf(chunk file.ColumnChunkReader) speller {
 		return blank
 	}
 	logical := chunk.Descriptor().LogicalType()
+	decimal, isDecimal := logical.(*schema.DecimalLogicalType)
 	switch c := chunk.(type) {
 	case *file.Float64ColumnChunkReader:
 		return spell(c, c.ReadBatch, func(dst []byte, v float64) []byte { return strconv.AppendFloat(dst, v, 'g', -1, 64) })
@@ -165,7 +172,14 @@ func spellerOf(chunk file.ColumnChunkReader) speller {
 		return spell(c, c.ReadBatch, func(dst []byte, v parquet.Int96) []byte { return v.ToTime().UTC().AppendFormat(dst, time.RFC3339Nano) })
 	case *file.BooleanColumnChunkReader:
 		return spell(c, c.ReadBatch, strconv.AppendBool)
+	case *file.FixedLenByteArrayColumnChunkReader:
+		if isDecimal {
+			return spell(c, c.ReadBatch, func(dst []byte, v parquet.FixedLenByteArray) []byte { return appendDecimal(dst, v, decimal.Scale()) })
+		}
 	case *file.ByteArrayColumnChunkReader:
+		if isDecimal {
+			return spell(c, c.ReadBatch, func(dst []byte, v parquet.ByteArray) []byte { return appendDecimal(dst, v, decimal.Scale()) })
+		}
 		return spell(c, c.ReadBatch, func(dst []byte, v parquet.ByteArray) []byte { return append(dst, v...) })
 	}
 	// Words, so that reading it as a number is an error that names the column.
@@ -186,9 +200,29 @@ func appendInteger(dst []byte, v int64, logical schema.LogicalType) []byte {
 	case schema.DateLogicalType:
 		return time.Unix(v*86400, 0).UTC().AppendFormat(dst, time.DateOnly)
 	case *schema.DecimalLogicalType:
-		return fmt.Appendf(dst, "%de%d", v, -t.Scale())
+		return appendDecimal(dst, binary.BigEndian.AppendUint64(nil, uint64(v)), t.Scale())
 	}
 	return strconv.AppendInt(dst, v, 10)
+}
+
+// appendDecimal spells a decimal from its unscaled value, which is big-endian in two's complement.
+func appendDecimal(dst, unscaled []byte, scale int32) []byte {
+	const mostBytes, mostDigits = 32, 76 // of a decimal256, the widest that is written
+	if len(unscaled) > mostBytes || scale < 0 || scale > mostDigits {
+		return append(dst, "(outsize decimal)"...)
+	}
+	var n big.Int
+	if n.SetBytes(unscaled); len(unscaled) > 0 && unscaled[0] >= 0x80 {
+		n.Sub(new(big.Int).Lsh(big.NewInt(1), uint(8*len(unscaled))), &n)
+		dst = append(dst, '-')
+	}
+	digits := n.String()
+	digits = strings.Repeat("0", max(int(scale)+1-len(digits), 0)) + digits
+	point := len(digits) - int(scale)
+	if dst = append(dst, digits[:point]...); strings.Trim(digits[point:], "0") != "" {
+		dst = append(append(dst, '.'), strings.TrimRight(digits[point:], "0")...)
+	}
+	return dst
 }
 
 // spell reads a column in batches. A null has a lower definition level, and no place among the values.

@@ -1,5 +1,5 @@
 // Package table streams the rows of a table as people, cyclers and spreadsheets save it: delimited text
-// in any common encoding, plain or gzipped, a workbook, or Parquet. The kind is told from the content.
+// in any common encoding, plain or compressed, a workbook, or Parquet. The kind is told from the content.
 package table
 
 import (
@@ -16,6 +16,8 @@ const (
 	MaxLineBytes = 1 << 20
 	MaxColumns   = 10_000
 	MaxTitleRows = 1_000
+	// MaxDepth is how deep a workbook's elements, or a Parquet file's fields, may be nested. Real ones stay under 20.
+	MaxDepth = 100
 	// MaxExpansion is how many times its own size a packed file may unpack to, once past freeBytes.
 	// Measurements pack about tenfold.
 	MaxExpansion = 200
@@ -35,7 +37,9 @@ type Options struct {
 	// Joins reports whether a column of a workbook's auxiliary sheet is wanted beside the table's own. It may be nil.
 	Joins func(name string) bool
 	// MayGrow lets rows gain fields that the header does not name, if their other fields have kept their places.
-	MayGrow  bool
+	MayGrow bool
+	// Growing says that the file is still being written, so a last line with no line end is not yet whole.
+	Growing  bool
 	Encoding string   // of text with no byte-order mark, by its WHATWG name; "" is UTF-8
 	Decimal  string   // "point" or "comma"; "" takes it from the numbers
 	Sheets   []string // of a workbook; none takes the first that has the header
@@ -134,10 +138,11 @@ func (r *Reader) start(size int64) error {
 		err = r.openWorkbook(size)
 	case "PAR1":
 		err = r.openParquet(size)
-	case "\xd0\xcf\x11\xe0":
-		err = errors.New("this is an old binary .xls workbook, or an encrypted one: save it as .xlsx or CSV")
 	default:
 		err = r.openText(size)
+	}
+	if absent, ok := errors.AsType[*NoHeaderError](err); ok && absent.Binary && absent.native == "" {
+		absent.native = nativeByName(r.Path)
 	}
 	if err != nil {
 		return err
@@ -180,6 +185,9 @@ func (r *Reader) Next() bool {
 		before := r.row.width
 		if r.err = r.advance(); r.err != nil {
 			break
+		}
+		if r.row.open && r.options.Growing {
+			continue
 		}
 		if r.row.open && r.row.width < min(before, len(r.Header)) {
 			r.warnOnce("cut", "line %d ends before its last column, and is left out", r.row.line)
@@ -229,7 +237,20 @@ func (r *Reader) hasGrown() bool {
 	if r.row.width == r.grown {
 		return true
 	}
-	if !r.options.MayGrow || r.typical.width == 0 {
+	if !r.options.MayGrow || !r.keepsPlaces() {
+		return false
+	}
+	r.grown = r.row.width
+	r.warnOnce("grown", "line %d has %d fields under a header of %d, and those that have no name are not read", r.row.line, r.row.width, len(r.Header))
+	return true
+}
+
+// AllowExtraFields is for a maker whose rows are known to have more fields than its header.
+func (r *Reader) AllowExtraFields() { r.ragged = true }
+
+// keepsPlaces reports whether a wide row's named fields are like those of a row that fits the header.
+func (r *Reader) keepsPlaces() bool {
+	if r.typical.width == 0 {
 		return false
 	}
 	hadPoint, hasPoint := false, false
@@ -242,12 +263,7 @@ func (r *Reader) hasGrown() bool {
 		}
 		hadPoint, hasPoint = hadPoint || wasNumber && bytes.ContainsRune(was, '.'), hasPoint || isNumber && bytes.ContainsRune(is, '.')
 	}
-	if hadPoint && !hasPoint {
-		return false
-	}
-	r.grown = r.row.width
-	r.warnOnce("grown", "line %d has %d fields under a header of %d, and those that have no name are not read", r.row.line, r.row.width, len(r.Header))
-	return true
+	return hasPoint || !hadPoint
 }
 
 // isGroup reports whether a field could be the thousands or the decimals of the one before it.

@@ -3,14 +3,18 @@ package table
 import (
 	"bytes"
 	"compress/gzip"
+	"encoding/hex"
 	"errors"
 	"fmt"
+	"io"
 	"os"
 	"path/filepath"
 	"slices"
 	"strings"
 	"testing"
 
+	"github.com/klauspost/compress/zstd"
+	"github.com/ulikunitz/xz"
 	"golang.org/x/text/encoding"
 	"golang.org/x/text/encoding/charmap"
 	"golang.org/x/text/encoding/simplifiedchinese"
@@ -78,40 +82,55 @@ func gzipped(parts ...string) string {
 	return out.String()
 }
 
+func compressed[W io.WriteCloser](newWriter func(io.Writer) (W, error), text string) string {
+	var out bytes.Buffer
+	w := testkit.Must(newWriter(&out))
+	testkit.Must(io.WriteString(w, text))
+	check(w.Close())
+	return out.String()
+}
+
+func newZstd(w io.Writer) (*zstd.Encoder, error) { return zstd.NewWriter(w) }
+
 func with(pairs ...string) string { return strings.NewReplacer(pairs...).Replace(plain) }
 
 var variants = map[string]struct{ content, says string }{
-	"plain":                 {content: plain},
-	"byte-order mark":       {content: "\ufeff" + plain},
-	"UTF-16":                {content: encoded(unicode.UTF16(unicode.LittleEndian, unicode.UseBOM), with(",", "\t", "\n", "\r\n"))},
-	"UTF-16 with no mark":   {content: encoded(unicode.UTF16(unicode.BigEndian, unicode.IgnoreBOM), plain)},
-	"Windows-1252":          {content: encoded(charmap.Windows1252, plain), says: "--code-page"},
-	"accents set apart":     {content: with("ë", "e\u0308")},
-	"gzip":                  {content: gzipped(plain)},
-	"gzip in two parts":     {content: gzipped(plain[:20], plain[20:])},
-	"CRLF":                  {content: with("\n", "\r\n")},
-	"CR":                    {content: with("\n", "\r")},
-	"no last line end":      {content: strings.TrimSpace(plain)},
-	"decimal commas":        {content: with(",", ";", ".", ",")},
-	"thousands points":      {content: with(",", ";", "1234.5", "1.234,5", ".", ",")},
-	"thousands commas":      {content: with("1234.5", `"1,234.5"`)},
-	"thousands spaces":      {content: with(",", ";", "1234.5", "1\u00a0234,5", ".", ",")},
-	"quoted decimal commas": {content: with("1234.5", `"1234,5"`, "-0.25", `"-0,25"`)},
-	"other digits":          {content: with("1234.5", "１２３４.５", "-0.25", "−2.5E-001")},
-	"words for no value":    {content: with("c,", "c,#DIV/0!")},
-	"infinity":              {content: with("c,", "c,-inf")},
-	"spaces and quotes":     {content: with(",", ", ", "Zoë", `"Zoë"`, "\n", " \n")},
-	"capitals":              {content: with("id,name,value", " ID ,Name,VALUE")},
-	"a header as a comment": {content: "# " + plain},
-	"title rows":            {content: "sep=,\nReport \"7,,\n,,\n" + plain},
-	"blank rows":            {content: with("\n", "\n\n,,\n  \n")},
-	"trailing separators":   {content: with("\n", ",\n")},
-	"a row of units":        {content: with("value\n", "value\n,,(V)\n")},
-	"a code fence":          {content: "```csv\n" + plain + "```\n"},
-	"the header again":      {content: with("2,b", "id,name,value\n2,b")},
-	"totals":                {content: plain + "Total,,1234.25\n", says: "totals"},
-	"a trailing note":       {content: plain + "Exported by the lab,,\n", says: "note"},
-	"a last line cut short": {content: plain + "4,d", says: "ends before its last column"},
+	"plain":                     {content: plain},
+	"byte-order mark":           {content: "\ufeff" + plain},
+	"UTF-16":                    {content: encoded(unicode.UTF16(unicode.LittleEndian, unicode.UseBOM), with(",", "\t", "\n", "\r\n"))},
+	"UTF-16 with no mark":       {content: encoded(unicode.UTF16(unicode.BigEndian, unicode.IgnoreBOM), plain)},
+	"Windows-1252":              {content: encoded(charmap.Windows1252, plain), says: "--code-page"},
+	"accents set apart":         {content: with("ë", "e\u0308")},
+	"gzip":                      {content: gzipped(plain)},
+	"gzip in two parts":         {content: gzipped(plain[:20], plain[20:])},
+	"xz":                        {content: compressed(xz.NewWriter, plain)},
+	"Zstandard":                 {content: compressed(newZstd, plain)},
+	"Zstandard in two parts":    {content: compressed(newZstd, plain[:20]) + compressed(newZstd, plain[20:])},
+	"bzip2":                     {content: string(testkit.Must(hex.DecodeString("425a6839314159265359f1ac4f1a0000115b94001000077e0000103e2783000008080020002223411e46534369a0a0006819323c3092ab9daf82ed1512712513390d1d843f7d13051b43bdf05dc914e14243c6b13c68")))},
+	"a maker's name as a title": {content: "NEWARE BTS 8.0\n" + plain},
+	"CRLF":                      {content: with("\n", "\r\n")},
+	"CR":                        {content: with("\n", "\r")},
+	"no last line end":          {content: strings.TrimSpace(plain)},
+	"decimal commas":            {content: with(",", ";", ".", ",")},
+	"thousands points":          {content: with(",", ";", "1234.5", "1.234,5", ".", ",")},
+	"thousands commas":          {content: with("1234.5", `"1,234.5"`)},
+	"thousands spaces":          {content: with(",", ";", "1234.5", "1\u00a0234,5", ".", ",")},
+	"quoted decimal commas":     {content: with("1234.5", `"1234,5"`, "-0.25", `"-0,25"`)},
+	"other digits":              {content: with("1234.5", "１２３４.５", "-0.25", "−2.5E-001")},
+	"words for no value":        {content: with("c,", "c,#DIV/0!")},
+	"infinity":                  {content: with("c,", "c,-inf")},
+	"spaces and quotes":         {content: with(",", ", ", "Zoë", `"Zoë"`, "\n", " \n")},
+	"capitals":                  {content: with("id,name,value", " ID ,Name,VALUE")},
+	"a header as a comment":     {content: "# " + plain},
+	"title rows":                {content: "sep=,\nReport \"7,,\n,,\n" + plain},
+	"blank rows":                {content: with("\n", "\n\n,,\n  \n")},
+	"trailing separators":       {content: with("\n", ",\n")},
+	"a row of units":            {content: with("value\n", "value\n,,(V)\n")},
+	"a code fence":              {content: "```csv\n" + plain + "```\n"},
+	"the header again":          {content: with("2,b", "id,name,value\n2,b")},
+	"totals":                    {content: plain + "Total,,1234.25\n", says: "totals"},
+	"a trailing note":           {content: plain + "Exported by the lab,,\n", says: "note"},
+	"a last line cut short":     {content: plain + "4,d", says: "ends before its last column"},
 }
 
 func TestATableReadsTheSameHoweverItWasSaved(t *testing.T) {
@@ -154,6 +173,10 @@ func TestADamagedOrOutsizeFileIsRefusedWithItsCause(t *testing.T) {
 		"workbook is damaged":         "PK\x03\x04 and so on",
 		"Parquet file is damaged":     "PAR1 and so on",
 		"gzip data is damaged":        packed[:len(packed)-9],
+		"xz data is damaged":          compressed(xz.NewWriter, plain)[:50],
+		"Zstandard data is damaged":   compressed(newZstd, plain)[:30],
+		"xz dictionary is over":       "\xfd7zXZ\x00\x00\x04\xe6\xd6\xb4\x46\x02\x00\x21\x01\x28\x00\x00\x00",
+		"200 times its size":          compressed(newZstd, plain) + strings.Repeat(compressed(newZstd, strings.Repeat(strings.Repeat(" ", 1023)+"\n", 1024)), 1000),
 		"line 3 has 4 fields":         with("-0.25", "-0,25"),
 		"line 3 opens a quote":        with("b,", `"b,`),
 		`"12 V" is not a number`:      with("-0.25", "12 V"),
@@ -227,5 +250,11 @@ func TestRowsMayGainFieldsButNotSlip(t *testing.T) {
 			t.Errorf("%s: read is %v, with the error %v", line, read, r.Err())
 		}
 		check(r.Close())
+	}
+}
+
+func TestALastLineThatIsStillBeingWrittenIsNotRead(t *testing.T) {
+	if rows, warnings, err := readAll(save(t, plain+"4,d,12"), Options{Growing: true}); rows != expected || warnings != "" || err != nil {
+		t.Errorf("read %q with warnings %q and error %v", rows, warnings, err)
 	}
 }

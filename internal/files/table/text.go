@@ -9,8 +9,6 @@ import (
 	"math/bits"
 	"regexp"
 	"slices"
-
-	"github.com/klauspost/compress/gzip"
 )
 
 type separator struct {
@@ -27,6 +25,7 @@ var (
 type delimited struct {
 	lines     lines
 	packed    *counter
+	release   func() // ends decompression
 	size      int64
 	separator byte
 	columns   int
@@ -50,18 +49,18 @@ func (r *Reader) openText(size int64) error {
 	return err
 }
 
-func (r *Reader) openSeparated(size int64, candidates []separator) error {
+func (r *Reader) openSeparated(size int64, candidates []separator) (err error) {
 	d := &delimited{packed: &counter{in: r.file}, size: size}
-	r.Kind, r.Header = "", nil
-	var raw io.Reader = d.packed
-	magic := make([]byte, 2)
-	if _, _ = r.file.ReadAt(magic, 0); string(magic) == "\x1f\x8b" {
-		unpacked, err := gzip.NewReader(raw)
-		if err != nil {
-			return damagedGzip(err)
-		}
-		raw, r.Kind = &unpacker{in: unpacked, packed: d.packed}, "gzipped "
+	r.Header = nil
+	var raw io.Reader
+	if raw, r.Kind, d.release, err = decompress(r.file, d.packed); err != nil {
+		return err
 	}
+	defer func() {
+		if err != nil {
+			d.release()
+		}
+	}()
 	text, encoding, err := decode(raw, r.options.Encoding)
 	if err != nil {
 		return err
@@ -274,39 +273,8 @@ func (d *delimited) splitQuoted(line []byte) bool {
 }
 
 func (d *delimited) share() float64 { return float64(d.packed.count) / float64(max(d.size, 1)) }
-func (d *delimited) close() error   { return nil }
 
-type counter struct {
-	in    io.Reader
-	count int64
-}
-
-func (c *counter) Read(p []byte) (int, error) {
-	n, err := c.in.Read(p)
-	c.count += int64(n)
-	return n, err
-}
-
-// unpacker stops a gzip stream that grows as no measurements do.
-type unpacker struct {
-	in     io.Reader
-	packed *counter
-	count  int64
-}
-
-var errExpansion = fmt.Errorf("the file unpacks to more than %d times its size, which is the limit: if it is real, unpack it or save it as CSV", MaxExpansion)
-
-func (u *unpacker) Read(p []byte) (int, error) {
-	n, err := u.in.Read(p)
-	if u.count += int64(n); u.count > freeBytes && u.count > MaxExpansion*u.packed.count {
-		return 0, errExpansion
-	}
-	if err != nil && !errors.Is(err, io.EOF) {
-		err = damagedGzip(err)
-	}
-	return n, err
-}
-
-func damagedGzip(err error) error {
-	return fmt.Errorf("the gzip data is damaged or cut short (%s): copy the file again", err.Error())
+func (d *delimited) close() error {
+	d.release()
+	return nil
 }

@@ -64,7 +64,7 @@ func (r *Reader) openWorkbook(size int64) (err error) {
 	return w.nextSheet()
 }
 
-// unpackedSize can trust the sizes that the archive declares, since archive/zip refuses data past them.
+// unpackedSize holds an archive to the limits. It can trust the sizes that the archive declares, since archive/zip refuses data past them.
 func unpackedSize(file io.ReaderAt, size int64) (int64, error) {
 	archive, err := zip.NewReader(file, size)
 	if err != nil {
@@ -78,6 +78,11 @@ func unpackedSize(file io.ReaderAt, size int64) (int64, error) {
 	}
 	if !slices.ContainsFunc(archive.File, func(entry *zip.File) bool { return strings.HasPrefix(entry.Name, "xl/") }) {
 		return 0, &NoHeaderError{Binary: true}
+	}
+	for _, entry := range archive.File {
+		if err := checkXMLDepth(entry); err != nil {
+			return 0, err
+		}
 	}
 	return int64(total), nil
 }
