@@ -335,13 +335,13 @@ func (a *assembler) send(samples []schemas.Sample, flags []schemas.Flag) {
 	}
 }
 
-// finish sends on all that is held. The last sample ends its cycle.
-func (a *assembler) finish() error {
+// finish sends on all that is held. ended says that the last sample ends its cycle.
+func (a *assembler) finish(ended bool) error {
 	if len(a.held) > 0 {
-		a.release(a.total, true)
+		a.release(a.total, ended)
 	}
 	if n := len(a.message.Samples); n > 0 && a.err == nil {
-		a.message.Samples[n-1].CycleEnd = true
+		a.message.Samples[n-1].CycleEnd = ended
 		return a.yield(a.message)
 	}
 	return a.err

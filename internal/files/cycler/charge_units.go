@@ -86,6 +86,17 @@ func (s *survey) settleCharge(f *file, nominalAh float64) error {
 	return nil
 }
 
+const month = 30 * 86400
+
+// fitsBetter reports whether the largest step is more like a cell's once time is multiplied by change. A counter can be
+// wrong too, so only that lets it overrule a unit that the header states.
+func (w workload) fitsBetter(change, nominalAh float64) bool {
+	const briefest = 300 // seconds that a whole charge or discharge takes
+	off := func(ah float64) float64 { return math.Abs(math.Log(ah / nominalAh)) }
+	seconds := w.seconds * change
+	return seconds >= briefest && seconds < month && (w.seconds < briefest || off(w.stepAh*change) < off(w.stepAh))
+}
+
 // mendUnits changes the one unit that explains how far the counter's pace is from 1, and returns the pace that is left.
 func (s *survey) mendUnits(f *file, w workload, pace, nominalAh float64) float64 {
 	if !(pace > 0) || near(pace, 1, 2) {
@@ -93,7 +104,6 @@ func (s *survey) mendUnits(f *file, w workload, pace, nominalAh float64) float64
 	}
 	counter := f.counter()
 	timeOpen, tooHigh := !f.datesTrusted && !f.time.fixed, w.highA > implausible/3*nominalAh
-	const month = 30 * 86400
 	thousandfold := near(pace, 1000, 2)
 	switch {
 	case thousandfold && !f.current.fixed && f.current.factor == 1 && (tooHigh || !timeOpen && f.current.unit == "" && counter.unit != ""),
@@ -112,7 +122,7 @@ func (s *survey) mendUnits(f *file, w workload, pace, nominalAh float64) float64
 		return pace * 3600
 	}
 	for _, factor := range []float64{1, 60, 3600, 86400} {
-		if change := factor / f.time.factor; timeOpen && near(pace*change, 1, 1.15) {
+		if change := factor / f.time.factor; timeOpen && near(pace*change, 1, 1.15) && (f.time.unit == "" || w.fitsBetter(change, nominalAh)) {
 			s.setTimeUnit(f, factor, "the cycler's own capacity counter")
 			return pace * change
 		}

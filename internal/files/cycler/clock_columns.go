@@ -3,6 +3,7 @@ package cycler
 import (
 	"bytes"
 	"fmt"
+	"math"
 	"regexp"
 	"slices"
 	"strconv"
@@ -59,7 +60,7 @@ func (o Options) chooseClocks(l *layout, r *table.Reader, times, dates []column)
 			packing = table.Pattern{} // nine digits of a stated unit are a count of it
 		}
 		named := i >= len(times)
-		serial := named && !isDate && c.unit == "" && number > 20_000 && number < 80_000 && !strings.Contains(table.Key(c.name), "unix")
+		serial := (named || countsDays(values)) && !isDate && c.unit == "" && number > 20_000 && number < 80_000 && !strings.Contains(table.Key(c.name), "unix")
 		unix := number*c.factor > 9e8 || named && number > 1e8
 		calendar := isDate || !packing.IsZero() || !elapsedOnly && (serial || unix) || named && err != nil && !isDuration
 		switch {
@@ -81,6 +82,27 @@ func (o Options) chooseClocks(l *layout, r *table.Reader, times, dates []column)
 		l.time = none // a vehicle's elapsed time starts again with each trip
 	}
 	return nil
+}
+
+// countsDays tells a spreadsheet's day numbers from as many seconds: they have many digits, and are either too close together
+// for a logger's seconds or fall on the whole seconds of a day.
+func countsDays(values [][]byte) bool {
+	var steps []float64
+	before, wholeSeconds, manyDigits := math.NaN(), true, false
+	for _, value := range values {
+		days, err := strconv.ParseFloat(strings.Replace(string(value), ",", ".", 1), 64)
+		if err != nil || days == before {
+			continue
+		}
+		if !math.IsNaN(before) {
+			steps = append(steps, math.Abs(days-before))
+		}
+		before = days
+		wholeSeconds = wholeSeconds && math.Abs(math.Remainder(days*86400, 1)) < 0.05
+		manyDigits = manyDigits || math.Abs(math.Remainder(days*1e4, 1)) > 0.01
+	}
+	step := quantile(steps, 0.5)
+	return len(steps) >= 3 && manyDigits && (step < 0.004 || step < 1 && wholeSeconds)
 }
 
 // isTimeOfDay reports whether the time is a clock's. Elapsed time may be written alike, but starts near zero or passes 24 hours.

@@ -8,6 +8,8 @@ import (
 	"math"
 	"slices"
 
+	"gonum.org/v1/gonum/stat"
+
 	"github.com/cellspan/cellspan/internal/base/stats"
 	"github.com/cellspan/cellspan/internal/files/table"
 	"github.com/cellspan/cellspan/schemas"
@@ -96,6 +98,7 @@ type historyColumns struct {
 // entry is a row of such a table.
 type entry struct {
 	cycle, step, charged, drawn, resistance float64
+	row                                     int
 }
 
 func (o Options) namesHistory(names []string) bool {
@@ -117,6 +120,7 @@ func (o Options) hasSamplesToo(path string) bool {
 func (o Options) readHistories(path string) ([]History, error) {
 	settings := o.Table
 	settings.IsHeader = func(names []string) bool { return o.namesHistory(names) || o.IsHeader(names) }
+	settings.Positions = o.positions([]Role{Cycle}, []Role{Drawn, Passed})
 	r, err := table.Open(path, settings)
 	if err != nil {
 		return nil, nil // the reader of samples says what is wrong
@@ -133,6 +137,16 @@ func (o Options) readHistories(path string) ([]History, error) {
 	if passed := first(Passed); !c.drawn.found() || c.drawn.factor == 0 && passed.factor != 0 {
 		c.drawn, c.bothWays = passed, c.step.found() || c.state.found()
 	}
+	_, chosen := o.Columns[CellID]
+	found := false
+	if !c.cell.found() && !chosen {
+		again, err := table.Open(path, settings)
+		if err != nil {
+			return nil, err
+		}
+		c.cell = c.findCellColumn(again)
+		found, _ = c.cell.found(), again.Close() // it was only read
+	}
 	ids, entries, err := c.read(r)
 	switch {
 	case err != nil || len(ids) == 0:
@@ -141,8 +155,18 @@ func (o Options) readHistories(path string) ([]History, error) {
 		return nil, fmt.Errorf("%s: the unit of column %q is not one of capacity: name a column in Ah or mAh with --column discharge-capacity=NAME, "+
 			"or give --unit discharge-capacity=Ah and a --nominal-capacity in the column's own unit", path, c.drawn.name)
 	}
+	if i := slices.IndexFunc(r.Header[c.drawn.index+1:], func(name string) bool { return name == c.drawn.name }); i >= 0 && position(o.Columns[Drawn]) == 0 {
+		return nil, fmt.Errorf("%s: two columns are named %q: give each cell's rows under one another with a cell_id, or choose a column by its number, "+
+			"as in --column discharge-capacity=%d", path, c.drawn.name, c.drawn.index+1)
+	}
+	if found {
+		o.warnf("%s: column %q holds %d cells, which are read apart (--column cell=none reads them as one)", path, c.cell.name, len(ids))
+	}
 	var histories []History
 	for _, id := range ids {
+		if err := checkOneCell(entries[id]); err != nil && !chosen {
+			return nil, fmt.Errorf("%s: %w", path, err)
+		}
 		h := History{CellID: id, summary: Summary{Path: path, Format: "table of cycles", Kind: r.Kind, Rows: len(entries[id])}}
 		if err := h.fill(entries[id], c, o); err != nil {
 			return nil, fmt.Errorf("%s: %w", path, err)
@@ -159,13 +183,14 @@ func (c historyColumns) read(r *table.Reader) (ids []string, entries map[string]
 	p := &parser{table: r, layout: layout{state: c.state}}
 	entries = map[string][]entry{}
 	rows, same, cycles := 0, 0, 0
-	gamry := isGamrySummary(r.Header)
+	id, gamry := "", isGamrySummary(r.Header)
 	var failure error // counts only if this is such a table
 	for r.Next() && same <= 5+rows/50 && rows <= maxSteps*(cycles+10) {
 		if r.IsNote() {
 			continue
 		}
-		id, err := r.Text(c.cell.index)
+		named, err := r.Text(c.cell.index)
+		id = cmp.Or(named, id) // a spreadsheet's merged cells name only their first row
 		e := entry{cycle: p.number(&c.cycle), drawn: math.Abs(p.number(&c.drawn))}
 		failure = cmp.Or(failure, err, p.err)
 		e.step, e.charged, e.resistance = p.number(&c.step), math.Abs(p.number(&c.charged)), p.number(&c.resistance)
@@ -206,6 +231,9 @@ func (h *History) fill(entries []entry, c historyColumns, o Options) error {
 	}
 	renumbered := orderEntries(entries)
 	cycles := byCycle(entries, c.bothWays)
+	if o.Table.Growing && len(cycles) < len(entries) {
+		cycles = cycles[:len(cycles)-1] // it may have more steps to come
+	}
 	if differenced(cycles, func(e *entry) *float64 { return &e.drawn }) {
 		o.warnf("%s: column %q adds up over the cycles, so each cycle's capacity is its rise", name, c.drawn.name)
 	}
@@ -311,25 +339,43 @@ func byCycle(entries []entry, bothWays bool) []entry {
 	return cycles
 }
 
-// differenced turns a column that never resets into each cycle's own figure, and reports whether it was one.
+// differenced turns a column that adds up over the cycles, whether or not it is reset now and then, into each cycle's
+// own figure. It reports whether the column was one.
 func differenced(cycles []entry, field func(*entry) *float64) bool {
-	var rises []float64
-	for i := 1; i < len(cycles); i++ {
-		rises = append(rises, *field(&cycles[i])-*field(&cycles[i-1]))
+	var rows []*entry
+	for i := range cycles {
+		if !math.IsNaN(*field(&cycles[i])) {
+			rows = append(rows, &cycles[i])
+		}
 	}
-	if len(rises) < 2 || !(slices.Min(rises) >= 0) {
+	own := make([]float64, len(rows))
+	var rises, afterResets []float64
+	for i := 1; i < len(rows); i++ {
+		now, before, apart := *field(rows[i]), *field(rows[i-1]), rows[i].cycle-rows[i-1].cycle
+		if own[i] = (now - before) / apart; now >= before {
+			rises = append(rises, own[i])
+		} else if own[i], afterResets = now, append(afterResets, now/apart); apart > 1 {
+			own[i] = math.NaN()
+		}
+	}
+	if len(rises) < 2 || 2*len(afterResets) > len(rises) {
 		return false
 	}
-	first, last := field(&cycles[0]), *field(&cycles[len(cycles)-1])
-	usual := quantile(slices.Clone(rises), 0.4)
-	if !(usual > 0.5*(last-*first)/float64(len(rises)) && usual > 0.5*last/(cycles[len(cycles)-1].cycle+1) && last-*first > 0.2*last) {
+	first, last := *field(rows[0]), *field(rows[len(rows)-1])
+	usual := quantile(rises, 0.4)
+	grows := last-first > 0.2*last
+	if len(afterResets) > 0 {
+		grows = quantile(afterResets, 0.5) < 1.5*usual
+	}
+	if !(grows && usual > 0.5*stat.Mean(rises, nil) && usual > 0.5*last/(rows[len(rows)-1].cycle+1)) {
 		return false
 	}
-	if *first > 1.5*usual { // it holds earlier cycles too
-		*first = math.NaN()
-	}
-	for i, rise := range rises {
-		*field(&cycles[i+1]) = rise / (cycles[i+1].cycle - cycles[i].cycle)
+	own[0] = first
+	for i, e := range rows {
+		if own[i] == *field(e) && own[i] > 1.5*usual { // it holds earlier cycles too
+			own[i] = math.NaN()
+		}
+		*field(e) = own[i]
 	}
 	return true
 }

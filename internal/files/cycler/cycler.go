@@ -5,6 +5,7 @@ package cycler
 
 import (
 	"cmp"
+	"errors"
 	"fmt"
 	"maps"
 	"math"
@@ -18,7 +19,7 @@ import (
 
 // Options settle what a file leaves open. The zero value leaves everything to the file.
 type Options struct {
-	Table     table.Options   // of which Encoding, Decimal and Sheets count
+	Table     table.Options   // of which Encoding, Decimal, Sheets and Growing count
 	Columns   map[Role]string // a column's name, or "none"
 	Units     map[Role]string
 	Sign      Sign
@@ -28,6 +29,7 @@ type Options struct {
 	Year       int
 	ByName     bool    // a cell's files are in the order of their names
 	Field      bool    // the files are a vehicle's log, which has no cycles and is not repaired
+	Cell       string  // if not "", only the rows of this one of a file's Cells are read
 	NominalAh  float64 // only to doubt a unit by; 0 doubts none
 	// Disagreeing holds the Start of each Check that an earlier reading found to disagree with the counters, once a
 	// window had reduced it. Its samples are sent with that flag.
@@ -37,6 +39,8 @@ type Options struct {
 	Warn func(string)
 	// Progress is told now and then how many more bytes have been read. An error stops the reading. It may be nil.
 	Progress func(bytes int64) error
+
+	currentWrap float64 // found by a first survey
 }
 
 // Validate reports a role or unit that is not known.
@@ -50,8 +54,8 @@ func (o Options) Validate() error {
 			}
 			return fmt.Errorf("--column and --unit do not know %q: the roles are %s", role, strings.Join(roles, ", "))
 		}
-		if unit, given := o.Units[role]; given && q.units[unitKey(unit)] == 0 {
-			return fmt.Errorf("--unit %s=%s: that is not a unit of %s, such as ms, min, mV, mA, K or mOhm", role, unit, role)
+		if unit, given := o.Units[role]; given && q.units[unitKey(unit)] == 0 && (q.units == nil || unitFactor(unit) == 0) {
+			return fmt.Errorf("--unit %s=%s: that is not a unit of %s, such as ms, min, mV, mA, K or mOhm, nor a factor such as 0.1", role, unit, role)
 		}
 	}
 	if _, err := o.pattern(); err != nil {
@@ -107,8 +111,16 @@ type Report struct {
 	Checks []Check // in the order of the rows
 }
 
+var errSignUnknown = errors.New("nothing shows yet which way the current flows (--current-sign says)")
+
+// IsTooEarly reports whether an error says that a file which is still being written has too few rows to be read.
+func IsTooEarly(err error) bool {
+	absent, ok := errors.AsType[*table.NoHeaderError](err)
+	return errors.Is(err, errSignUnknown) || errors.Is(err, errNoRows) || ok && !absent.Binary && len(absent.Names) == 0
+}
+
 // Read streams one cell's files, in time order, as messages that last until yield returns. The last sample ends
-// its cycle. Files that hold a row for each cycle give digests.
+// its cycle, unless the files are still growing. Files that hold a row for each cycle give digests.
 func Read(paths []string, o Options, yield func(schemas.Message) error) (Report, error) {
 	o.NominalAh = cmp.Or(o.NominalAh, math.NaN())
 	files, histories, err := o.survey(paths)
@@ -117,6 +129,8 @@ func Read(paths []string, o Options, yield func(schemas.Message) error) (Report,
 		return Report{}, err
 	case len(files) == 0:
 		return o.sendHistories(histories, yield)
+	case o.Table.Growing && slices.ContainsFunc(files, func(f *file) bool { return f.signSource == "" }):
+		return Report{}, fmt.Errorf("%s: %w", paths[0], errSignUnknown)
 	case o.Field:
 		return o.readLogs(files, yield)
 	}
@@ -137,7 +151,7 @@ func Read(paths []string, o Options, yield func(schemas.Message) error) (Report,
 	if r.numbering.carried > 0 {
 		o.warnf("%s: cycle numbers start again in %s, and are counted on as one cell's; if each file is a cell, give each as a PATH", filepath.Dir(files[0].path), plural(r.numbering.carried, "later export"))
 	}
-	err = r.assembler.finish()
+	err = r.assembler.finish(!o.Table.Growing)
 	o.report(files[0], r.assembler.repairs())
 	report.Checks = r.assembler.checks
 	return report, err

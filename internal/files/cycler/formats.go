@@ -53,7 +53,7 @@ type quantity struct {
 var (
 	timeUnits = map[string]float64{
 		"s": 1, "sec": 1, "secs": 1, "second": 1, "seconds": 1, "hhmmss": 1, "hminsms": 1, "hmins": 1, "hms": 1,
-		"hhmmssxxx": 1, "hhmmssms": 1, "hoursinhhmmssxxx": 1, "dhhmmss": 1, "hmsms": 1, "decimalhours": 3600,
+		"hhmmssxxx": 1, "hhmmssms": 1, "hoursinhhmmssxxx": 1, "dhhmmss": 1, "hmsms": 1, "hhmmssfff": 1, "ss": 1, "ssxxx": 1, "ssfff": 1, "decimalhours": 3600,
 		"ms": 1e-3, "msec": 1e-3, "millisecond": 1e-3, "milliseconds": 1e-3, "us": 1e-6, "microsecond": 1e-6, "ns": 1e-9,
 		"min": 60, "mins": 60, "minute": 60, "minutes": 60, "h": 3600, "hr": 3600, "hrs": 3600, "hour": 3600, "hours": 3600,
 		"d": 86400, "day": 86400, "days": 86400,
@@ -72,11 +72,12 @@ var quantities = []quantity{
 	{Current, names(`(cell|battery|measured)?current(measured)?|m?amps|strom|电流`, `cur|curr|i|im|measi`),
 		map[string]float64{"a": 1, "amp": 1, "amps": 1, "ampere": 1, "amperes": 1, "ma": 1e-3, "mamps": 1e-3, "milliamp": 1e-3, "milliamps": 1e-3, "milliampere": 1e-3, "ua": 1e-6, "na": 1e-9}},
 	{Cycle, names(`cycle(count|index|number|num|no|id|c)|totalcycle|cyccount`, `cycles?|cyc|cyclep|zyklus|循环号?|循环序号`), nil},
-	{State, names(`(step)?state|md|steptype|status|stepname|(work)?mode|type|command|工步类型|工步状态|状态`), nil},
+	{State, names(`oxred`, `(step)?state|md|steptype|status|stepname|(work)?mode|type|command|工步类型|工步状态|状态`), nil},
 	{Step, names(`step(index|number|num|no|id|count)?|ns|line|工步号|工步序号`), nil},
 	{StepTime, names(`step(time|duration)?|tstep|statetime|工步时间`, `time|relativetime|时间|相对时间`), timeUnits},
-	{Temperature, names(`(cell|surface|cellsurface|battery|can)temp(erature)?(t?\d+)?`, `(aux|log)?(temp(eratur|erature)?|温度)(measured|cell|[ta]?\d+)?`, `(aux)?(t|tc|thermocouple)\d+|aux(ch|iliarychannel)tu?\d+t?`, `t`),
-		map[string]float64{"c": 1, "degc": 1, "dc": 1, "celsius": 1, "?c": 1, "?": 1, "k": 1, "kelvin": 1, "f": fahrenheit, "degf": fahrenheit, "?f": fahrenheit, "fahrenheit": fahrenheit}},
+	{Temperature, names(`(cell|surface|cellsurface|battery|can)temp(erature)?(t?\d+)?`, `(aux|log)?(temp(eratur|erature)?|温度)(measured|cell|[ta]?\d+)?`, `logtemp[a-z]+\d*|(aux)?(t|tc|thermocouple)\d+|aux(ch|iliarychannel)tu?\d+t?`, `t`),
+		map[string]float64{"c": 1, "degc": 1, "dc": 1, "celsius": 1, "?c": 1, "?": 1, "k": 1, "kelvin": 1, "f": fahrenheit, "degf": fahrenheit, "?f": fahrenheit, "fahrenheit": fahrenheit,
+			"t": 1}}, // Digatron gives a sensor's number, such as [T1], in place of its unit
 	// BioLogic's R is voltage over current, and Neware's contact resistance is the fixture's: neither is here.
 	{Resistance, names(`(dc)?internalresistance\d?|dcir|ir|rdc|resistance`, `rac|acr|acimp|acimpedance|acinternalresistance`),
 		map[string]float64{"ohm": 1, "ohms": 1, "o": 1, "?": 1, "mohm": 1e-3, "mohms": 1e-3, "milliohm": 1e-3, "mo": 1e-3, "m?": 1e-3, "uohm": 1e-6}},
@@ -92,23 +93,28 @@ var quantities = []quantity{
 	{PackVoltage, names(`(pack|batterypack|hv|hvbattery|total|sum|bus)(voltage|volts?)|vpack|总电压`), voltageUnits},
 	{MinCellVoltage, names(extreme(`min(imum)?|lowest`) + `|(电池)?(单体电压最低值?|最低单体电压)`), voltageUnits},
 	{MaxCellVoltage, names(extreme(`max(imum)?|highest`) + `|(电池)?(单体电压最高值?|最高单体电压)`), voltageUnits},
-	{CellVoltages, names(`(cell(voltage|volts?|v)|vcell|ucell|单体电压)\d+|cell\d+(voltage|volts?|v)|cellvoltages|单体电压列表`, `(cell|voltage|volt|v|u)\d+`), voltageUnits},
+	{CellVoltages, names(`(cell(voltage|volts?|v)|vcell|ucell|单体电压)\d+|cell\d+(voltage|volts?|v)|cellvoltages|单体电压列表`, `(cell|cp|voltage|volt|v|u)\d+`), voltageUnits},
 }
 
 const kmPerMile = 1.609344
 
 func extreme(word string) string {
-	return `(b?cell)?(` + word + `)(cell|single)?(voltage|volts?)|(cell)?(voltage|volts?|v)(` + word + `)|(` + word + `)cellv`
+	return `(b?cell)?(` + word + `)(cell|single)?(voltage|volts?)|(cell)?(voltage|volts?|v)(` + word + `)|(` + word + `)(cellv|cp)`
 }
 
 // fieldNames are the words of vehicles' logs for roles that a cycler has too. There they come first.
 var fieldNames = map[Role][]*regexp.Regexp{
 	Date:        names(`(record|collect|collection|sample|report|upload|data|gps|terminal)time|ts|数据(采集)?时间|采集时间`),
-	Current:     names(`(pack|batterypack|hv|hvbattery|total|sum|bms|bus)current|ipack|总电流`, `charg(e|ing)current`),
-	Temperature: names(`(pack|battery|batt?|hvbattery)temp(erature)?`, `(b?cell|battery|hvbattery)?(max(imum)?|mean|avg|average)(cell|battery)?temp(erature)?|(cell)?temp(erature)?max|最高温度值?`),
+	Current:     names(`(pack|batterypack|hv|hvbattery|total|sum|bms|bus)(current|amps)|ipack|总电流`, `charg(e|ing)current`),
+	Temperature: names(`(pack|battery|batt?|hvbattery)temp(erature)?`, `(b?cell|battery|hvbattery)?(max(imum)?|mean|avg|average)(cell|battery)?temp(erature)?|(cell)?temp(erature)?max|最高温度值?|packt\d`),
 	State:       names(`charg(e|ing)(state|status)|充电状态`),
 	CellID:      names(`vin|vehicleid|packid|vid`),
 }
+
+// channelNames tell the cells of a lab's file apart, where it holds several. With one value they name no cell: every
+// cycler has a channel 1.
+var channelNames = names(`(test)?(channel|chan|chl|ch)(id|no|num|number|index|name)?|通道号?`,
+	`(cell|battery|sample|specimen)(name|label|code|barcode)|(cell|battery|specimen)(no|num|number|index)|barcode|serial(no|number)?|dut|条码`)
 
 // ambient matches the chamber's sensors, which do not stand for the cell's temperature.
 var ambient = regexp.MustCompile(`^(ambient|environment|chamber|env)temp`)
@@ -154,9 +160,16 @@ type format struct {
 	order   table.DateOrder
 	// sparseResistance says that rows in which resistance was not measured have 0.
 	sparseResistance bool
+	// extraFields says that rows have more fields than the header names, at their end.
+	extraFields bool
+	// socFactor, if not 0, turns a state of charge that is too large for a percentage into one.
+	socFactor float64
+	// signedCells says that a cell's voltage is negative while the cell is being balanced.
+	signedCells bool
 }
 
 var formats = []format{
+	{name: "LeafSpy", marks: names(`packvolts`, `packamps`, `soc`), extraFields: true, socFactor: 1e-4, signedCells: true},
 	{name: "PEC", marks: names(`totaltime`, `rack|shelf|loadontime|reasoncode|positionstarttime`), sparseResistance: true},
 	{name: "Basytec", marks: names(`u`, `i`, `command|dataset|cyccount`), started: regexp.MustCompile(`Start of Test:\s*(.*\d)`), sparseResistance: true},
 	{name: "Novonix", marks: names(`runtime|measi`, `potential`)},
@@ -195,7 +208,7 @@ var (
 	lastWord      = regexp.MustCompile(`^(.*?)[\s_,-]+(?:in[\s_])?([^\s_,-]+)$`)
 	lost          = regexp.MustCompile(`\?+`)
 	digatronUnit  = regexp.MustCompile(`#([\pL°]{1,4})$`)
-	bioLogicNames = strings.NewReplacer("(Q-Qo)", "net capacity", "Q charge/discharge", "step capacity")
+	bioLogicNames = strings.NewReplacer("(Q-Qo)", "net capacity", "Q charge/discharge", "step capacity", "ox/red", "oxred")
 )
 
 // cutUnit splits "Current (mA)" or "I/mA" into the keys of a name and a unit.

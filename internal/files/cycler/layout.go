@@ -42,6 +42,9 @@ type layout struct {
 	pattern                              table.Pattern
 	year, laterYears                     int // --year, and how long after it this file starts
 	order                                table.DateOrder
+	only                                 string          // the cell whose rows are read, where the file holds several
+	directions                           map[string]int8 // of the states, where they are codes
+	currentWrap                          float64         // amperes by which a negative current reads too high, or 0
 	flipped, byState, byCounters, sorted bool
 }
 
@@ -76,6 +79,9 @@ func (o Options) candidates(role Role, header, units []string) []column {
 		if q.units != nil && unit != "" {
 			c.unit, c.factor = unit, q.units[unit]
 		}
+		if factor := unitFactor(o.Units[role]); factor > 0 {
+			c.unit, c.factor = o.Units[role], factor
+		}
 		if c.factor == 0 && role == Date {
 			c.unit, c.factor = "", 1 // a zone or a pattern such as yyyy-mm-dd
 		}
@@ -89,6 +95,14 @@ func (o Options) candidates(role Role, header, units []string) []column {
 	}
 	slices.SortStableFunc(found, func(a, b column) int { return ranks[a.index] - ranks[b.index] })
 	return found
+}
+
+// unitFactor reads a unit that is given as a number, such as the 0.1 of a current in tenths of an ampere. Any other is 0.
+func unitFactor(unit string) float64 {
+	if factor, err := strconv.ParseFloat(unit, 64); err == nil && factor >= 1e-12 && factor <= 1e12 {
+		return factor
+	}
+	return 0
 }
 
 // isNamed reports whether a column is the one that --column gives.
@@ -105,19 +119,15 @@ func position(given string) int {
 	return max(n, 0)
 }
 
-// positions returns the columns of numbers that every row has, if --column gives them all by number, as it must without a header.
-func (o Options) positions() []int {
-	at := func(roles ...Role) int {
-		for _, role := range roles {
-			if n := position(o.Columns[role]); n > 0 {
-				return n - 1
-			}
+// positions returns the columns of numbers that every row has, if --column gives them all by number, as it must without a
+// header. Each need is met by any one of its roles.
+func (o Options) positions(needs ...[]Role) (all []int) {
+	for _, roles := range needs {
+		i := slices.IndexFunc(roles, func(role Role) bool { return position(o.Columns[role]) > 0 })
+		if i < 0 {
+			return nil
 		}
-		return -1
-	}
-	all := []int{at(Time, Date), at(Voltage, SOC, PackVoltage), at(Current)}
-	if slices.Contains(all, -1) {
-		return nil
+		all = append(all, position(o.Columns[roles[i]])-1)
 	}
 	return all
 }
@@ -152,15 +162,20 @@ var errOtherFile = errors.New("not a cycler's export")
 
 func (o Options) open(path string, warn func(string)) (*table.Reader, error) {
 	settings := o.Table
-	settings.IsHeader, settings.Warn, settings.Positions, settings.MayGrow = o.IsHeader, warn, o.positions(), true
+	settings.IsHeader, settings.Warn, settings.MayGrow = o.IsHeader, warn, true
+	settings.Positions = o.positions([]Role{Time, Date}, []Role{Voltage, SOC, PackVoltage}, []Role{Current})
 	settings.Joins = func(name string) bool { return len(o.candidates(Temperature, []string{name}, nil)) > 0 }
 	r, err := table.Open(path, settings)
+	if err == nil && recognise(r.Header).extraFields {
+		r.AllowExtraFields()
+	}
 	var absent *table.NoHeaderError
-	if !errors.As(err, &absent) {
+	if !errors.As(err, &absent) || absent.Binary {
 		return r, err
 	}
 	if absent.Numbers {
-		return nil, fmt.Errorf("%s: %w; give each column by its number, counted from 1, as in --column time=1 --column voltage=2 --column current=3", path, absent)
+		return nil, fmt.Errorf("%s: %w; give each column by its number, counted from 1, as in --column time=1 --column voltage=2 --column current=3, "+
+			"or for a table of cycles --column cycle=1 --column discharge-capacity=2", path, absent)
 	}
 	if len(absent.Names) == 0 {
 		return nil, fmt.Errorf("%s: %w: %w", path, errOtherFile, absent)
@@ -218,6 +233,9 @@ func (o Options) layout(r *table.Reader) (layout, error) {
 		if found := all[role]; len(found) > 1 && table.Key(found[0].name) == table.Key(found[1].name) && !strings.Contains(found[0].name+found[1].name, "<") {
 			return layout{}, fmt.Errorf("two columns are named %q: a file holds one cell, so rename or remove one", found[0].name)
 		}
+	}
+	if l.only, l.currentWrap = o.Cell, o.currentWrap; o.Cell != "" {
+		l.cell = o.cellColumn(r)
 	}
 	if o.Field {
 		l.cycle, l.pack = none, choosePack(all)

@@ -161,3 +161,80 @@ func FuzzAnyLogGivesSoundSamplesOrAnError(f *testing.F) {
 		})
 	})
 }
+
+func TestACapacityThatAddsUpIsDifferencedThroughItsResets(t *testing.T) {
+	for _, period := range []int{3, 7, 40} {
+		text, sum := "cycle,capacity\n", 0.0
+		for cycle := 1; cycle <= 40; cycle++ {
+			if cycle%period == 1 {
+				sum = 0
+			}
+			sum += 1.1 - 0.005*float64(cycle)
+			text += fmt.Sprintf("%d,%.4f\n", cycle, sum)
+		}
+		for _, d := range mustRead(t, folder{"a.csv": text}.write(t), Options{}).cycles {
+			if got := *orNaN(d.DischargeCapacityAh); !(math.Abs(got-1.1+0.005*float64(d.Cycle)) < 1e-6) {
+				t.Fatalf("reset each %d cycles, cycle %d has %v Ah", period, d.Cycle, got)
+			}
+		}
+	}
+}
+
+func TestTheCodesOfAStateColumnAreLearntFromTheVoltage(t *testing.T) {
+	clean := simulated(0, 2)
+	unsigned := changed(clean, func(_ int, r *record) { r.current = math.Abs(r.current) })
+	for _, codes := range []map[string]string{{"C": "1", "D": "0", "R": "1"}, {"C": "7", "D": "8", "R": "4"}, {"C": "false", "D": "true"}} {
+		coded := field{"Phase", func(r record) string { return codes[r.state] }}
+		got := mustRead(t, one(unsigned, elapsed, volts, amps, cycles, coded).write(t), Options{Columns: map[Role]string{State: "Phase"}})
+		sameCycles(t, got.cycles, mustRead(t, one(clean, undated...).write(t), Options{}).cycles, 1e-4)
+	}
+	same := field{"Mode", func(record) string { return "1" }}
+	if err := read(one(unsigned, elapsed, volts, amps, cycles, same).write(t), Options{}).err; err == nil || !strings.Contains(err.Error(), "--column state") {
+		t.Errorf("one code for both directions gives the error %v", err)
+	}
+}
+
+func TestAVehiclesRawUnitsAreMendedOrRefusedWithTheirCure(t *testing.T) {
+	const want = "2024-01-08T08:02:00Z -31 79"
+	unix := func(i int) any { return 1704700800 + 120*i }
+	amps := func(i int) any { return -30 - i }
+	percent := func(i int) any { return 80 - i }
+	for name, c := range map[string]struct {
+		head            string
+		time, amps, soc func(i int) any
+		tail, says      string
+		refused         bool
+		units           map[Role]string
+	}{
+		"day numbers":           {time: func(i int) any { return fmt.Sprintf("%.10f", 45299+1.0/3+float64(i)/720) }},
+		"coarse day numbers":    {time: func(i int) any { return fmt.Sprintf("%.2f", 45299+0.01*float64(i)) }, says: "--time-format excel", refused: true},
+		"16 bits of tenths":     {amps: func(i int) any { return fmt.Sprintf("%.1f", 6553.6-30-float64(i)) }, says: "wrap round"},
+		"16 bits of amperes":    {amps: func(i int) any { return 65536 - 30 - i }, says: "wrap round"},
+		"16 bits with a factor": {amps: func(i int) any { return 65536 - 300 - 10*i }, says: "wrap round", units: map[Role]string{Current: "0.1"}},
+		"tenths of a percent":   {soc: func(i int) any { return 800 - 10*i }, says: "units of 0.1%"},
+		"halves of a percent":   {soc: func(i int) any { return 160 - 2*i }, says: "--unit soc=0.5", refused: true},
+		"halves, given":         {soc: func(i int) any { return 160 - 2*i }, units: map[Role]string{SOC: "0.5"}},
+		"LeafSpy": {head: "Date/Time,Pack Amps,SOC,Pack Volts", tail: ",384.9,0,12", amps: func(i int) any { return 30 + i },
+			time: func(i int) any { return fmt.Sprintf("2024/01/08 %d:%02d:00", 8+i/30, 2*i%60) }, soc: func(i int) any { return 800000 - 10000*i }},
+	} {
+		or := func(f, plain func(int) any, i int) any {
+			if f == nil {
+				return plain(i)
+			}
+			return f(i)
+		}
+		text := cmp.Or(c.head, "time,current_a,soc") + "\n"
+		for i := range 45 {
+			text += fmt.Sprintf("%v,%v,%v%s\n", or(c.time, unix, i), or(c.amps, amps, i), or(c.soc, percent, i), c.tail)
+		}
+		var got, said string
+		o := Options{Field: true, Units: c.units, Warn: func(text string) { said += text }}
+		_, err := Read(folder{"car.csv": text}.write(t), o, func(m schemas.Message) error {
+			got = fmt.Sprintf("%s %.4g %.4g", time.UnixMicro(m.Samples[1].UnixMicro).UTC().Format(time.RFC3339), m.Samples[1].CurrentA, m.Pack[1].SOCPercent)
+			return nil
+		})
+		if (err != nil) != c.refused || !c.refused && got != want || !strings.Contains(fmt.Sprint(said, err), c.says) {
+			t.Errorf("%s gives %s, %v: %s", name, got, err, said)
+		}
+	}
+}

@@ -49,7 +49,9 @@ func (f *file) summary(rows int) Summary {
 		}
 	}
 	if k := f.pack; k.read {
-		s.Format = "vehicle log"
+		if s.Format = "vehicle log"; f.format.name == "LeafSpy" {
+			s.Format = f.format.name
+		}
 		columns = []column{f.time, f.date, f.current, k.soc, k.odometer, k.total, k.lowest, k.highest, k.cellRange(), f.voltage, f.temperature}
 		roles = []Role{Time, Date, Current, SOC, Odometer, PackVoltage, MinCellVoltage, MaxCellVoltage, CellVoltages, Voltage, Temperature}
 	}
@@ -67,6 +69,8 @@ func (f *file) summary(rows int) Summary {
 			lacking = append(lacking, string(role))
 		case unit == "" && role == Current:
 			found = append(found, fmt.Sprintf("%s %q in units of %g A", role, c.name, c.factor))
+		case unit == "" && role == SOC:
+			found = append(found, fmt.Sprintf("%s %q in units of %g%%", role, c.name, c.factor))
 		case unit == "":
 			found = append(found, fmt.Sprintf("%s %q", role, c.name))
 		default:

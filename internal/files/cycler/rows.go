@@ -41,6 +41,7 @@ type parser struct {
 	stateText   []byte
 	direction   int8
 	cellText    []byte
+	ownRows     bool       // the latest row that named a cell named the only one wanted
 	counters    [2]float64 // charged and drawn, as of the last row
 	clock, days float64    // the last time of day, and the midnights before it
 	notes       tally      // lines of words among the data
@@ -72,7 +73,10 @@ func newParser(r *table.Reader, l layout) *parser {
 // next reads a row of data. After it returns false, p.err says why, and is nil at the end of the file.
 func (p *parser) next(r *row) bool {
 	for p.table.Next() {
-		r.voltage, r.current = float32(p.number(&p.voltage)), float32(p.number(&p.current))
+		if p.only != "" && !p.isOwnRow() {
+			continue
+		}
+		r.voltage, r.current = float32(p.number(&p.voltage)), float32(unwrap(p.number(&p.current), p.currentWrap))
 		r.date = p.readDate()
 		if r.time = r.date; p.time.found() {
 			r.time = p.readTime(&p.time)
@@ -93,7 +97,7 @@ func (p *parser) next(r *row) bool {
 		r.line, r.opens, p.part = int32(p.table.Line()), p.part != p.table.Part(), p.table.Part()
 		p.readChecks(r)
 		r.current = p.signed(r)
-		if p.cell.found() {
+		if p.cell.found() && p.only == "" {
 			p.checkCell()
 		}
 		return p.err == nil
@@ -238,6 +242,9 @@ func rise(before, now float64) float64 {
 func (p *parser) readState() {
 	if field := p.table.Field(p.state.index); !bytes.Equal(field, p.stateText) {
 		p.stateText, p.direction = append(p.stateText[:0], field...), directionOf(field)
+		if p.directions != nil {
+			p.direction = p.directions[string(field)]
+		}
 	}
 }
 
@@ -247,6 +254,6 @@ func (p *parser) checkCell() {
 		p.cellText = bytes.Clone(field)
 	case len(field) > 0 && !bytes.Equal(field, p.cellText):
 		p.fail(p.table.Errorf(p.cell.index,
-			"cell %.40q follows cell %.40q, but a file holds one cell: split it, or give --column cell=none if these are one", field, p.cellText))
+			"cell %.40q follows cell %.40q, but this file is read as one cell: give it as a PATH of its own, or give --column cell=none if these are one", field, p.cellText))
 	}
 }

@@ -161,6 +161,9 @@ func (s *survey) settleSign(f *file, given Sign) error {
 		f.flipped, f.signSource = given == DischargePositive, "--current-sign"
 	case charging+discharging != 0 && (discharging != 0 || !e.unsigned()):
 		f.setSign(charging+discharging < 0, fmt.Sprintf("column %q", f.state.name))
+	case e.unsigned() && s.learnStates(f):
+		f.byState, f.signSource = true, fmt.Sprintf("column %q", f.state.name)
+		f.foundf("the current has no sign, and takes it from the codes in column %q, by the way that the voltage moves under each", f.state.name)
 	case e.unsigned():
 		return errUnsigned(f)
 	case steps > 0, trend > clearSwing && steps == 0:
@@ -174,6 +177,60 @@ func (s *survey) settleSign(f *file, given Sign) error {
 			f.current.name, ChargePositive, DischargePositive)
 	}
 	return nil
+}
+
+// maxStates is more than a column of states has.
+const maxStates = 32
+
+func (s *survey) stateNumber(text []byte) uint8 {
+	for i, state := range s.states {
+		if state == string(text) {
+			return uint8(i)
+		}
+	}
+	if len(s.states) == maxStates {
+		return maxStates
+	}
+	s.states = append(s.states, string(text))
+	return uint8(len(s.states) - 1)
+}
+
+// learnStates finds which codes of the state column, such as 1 and 0, charge and which discharge. It fails unless the
+// voltage moves one way under each code at which current flows.
+func (s *survey) learnStates(f *file) bool {
+	var runs [maxStates + 1]votes
+	var flows [maxStates + 1]bool
+	working, moved := s.workload().highA/50, 0.0
+	for i, to := range s.points[1:] {
+		from := s.points[i]
+		if from.state == to.state && steady(from, to) && math.Abs(float64(to.current)) > working {
+			flows[to.state], moved = true, moved+known(float64(to.voltage-from.voltage))
+		} else {
+			moved = 0
+		}
+		if math.Abs(moved) > clearSwing {
+			runs[to.state].add(moved)
+			moved = 0
+		}
+	}
+	directions, seen := map[string]int8{}, map[int]bool{}
+	for i, state := range s.states {
+		direction := runs[i].verdict(2)
+		if flows[i] && direction == 0 {
+			return false
+		}
+		directions[state], seen[direction] = int8(direction), true
+	}
+	if !seen[1] || !seen[-1] || flows[maxStates] {
+		return false
+	}
+	f.directions = directions
+	for i := range s.points {
+		if p := &s.points[i]; p.state < maxStates {
+			p.direction = directions[s.states[p.state]]
+		}
+	}
+	return true
 }
 
 // giveDirections signs the points' currents, if the file has them unsigned, so that steps can be told apart.

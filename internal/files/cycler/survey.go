@@ -58,6 +58,7 @@ func (f *file) foundf(format string, args ...any) {
 type point struct {
 	row
 	direction int8
+	state     uint8 // its place among the survey's states
 	passed    float64
 	soc       float32
 }
@@ -69,6 +70,7 @@ type survey struct {
 	stepsBack    int
 	pause        float64 // a longer interval is one
 	cycles       cycleHabits
+	states       []string   // the different values of the state column, up to maxStates
 	log          *logSurvey // of a vehicle's log only
 	sensors      []sensor   // one for each of the layout's temperatures, then of its resistances
 }
@@ -113,6 +115,13 @@ func (o Options) inspect(path string) (*file, error) {
 		o.DateOrder = f.order
 		return o.inspect(path) // its first dates were read the other way
 	}
+	if wrap := s.currentWrap(f); wrap > 0 {
+		o.currentWrap = wrap
+		return o.inspect(path)
+	}
+	if f.currentWrap > 0 {
+		f.foundf("negative currents in column %q wrap round to just under %g A, as an unsigned integer's do, and are unwrapped", f.current.name, f.currentWrap)
+	}
 	f.first, f.cellName = s.points[0].row, string(p.cellText)
 	s.dropStrays()
 	s.settleClocks(f, r.Title)
@@ -136,7 +145,7 @@ func (o Options) inspect(path string) (*file, error) {
 // IsOtherFile reports whether an error says that a file holds no measurements, as some in a folder of them will not.
 func IsOtherFile(err error) bool {
 	var absent *table.NoHeaderError
-	return errors.Is(err, errOtherFile) || errors.Is(err, errNoRows) || errors.As(err, &absent) && absent.Numbers
+	return errors.Is(err, errOtherFile) || errors.Is(err, errNoRows) || errors.As(err, &absent) && (absent.Numbers || absent.Binary)
 }
 
 var errNoRows = errors.New("there is a header, but no row of data with a time under it")
@@ -180,6 +189,7 @@ func (s *survey) readStart(p *parser, f *file, o Options) error {
 
 func (s *survey) keep(p *parser, now point) {
 	p.readState()
+	now.state = s.stateNumber(p.stateText)
 	now.direction, p.direction, p.stateText = p.direction, 0, p.stateText[:0]
 	if now.passed = p.number(&p.passed); !p.drawn.found() {
 		now.charged, now.drawn = math.Abs(p.number(&p.charged)), math.NaN()

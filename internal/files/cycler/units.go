@@ -3,6 +3,7 @@ package cycler
 import (
 	"fmt"
 	"slices"
+	"sort"
 	"strings"
 
 	"github.com/cellspan/cellspan/internal/files/table"
@@ -103,4 +104,42 @@ func (s *survey) chooseSensors(f *file, header []string) {
 	if len(f.temperatures) > 1 {
 		f.foundf("of %d temperature sensors %q is read, as the first that works (--column temperature=NAME chooses another)", len(f.temperatures), f.temperature.name)
 	}
+}
+
+// currentWrap finds a vehicle's current that was logged as an unsigned 16-bit integer: none is negative, many lie just under the
+// integer's range at some resolution, and none lies near the middle of it. It returns that range in amperes, or 0.
+func (s *survey) currentWrap(f *file) float64 {
+	if s.log == nil || f.currentWrap > 0 { // a cycler's steady current could be of just that size
+		return 0
+	}
+	var amps []float64
+	for _, p := range s.points {
+		if p.current < 0 {
+			return 0
+		} else if p.current > 0 {
+			amps = append(amps, float64(p.current))
+		}
+	}
+	if len(amps) == 0 {
+		return 0
+	}
+	slices.Sort(amps)
+	amps = slices.Compact(amps) // so that a placeholder, such as 65535, is one value
+	highest := amps[len(amps)-1]
+	const short = 1 << 16
+	for _, wrap := range []float64{short, short / 10.0, short / 20.0, short / 50.0, short / 100.0} {
+		wrap *= f.current.factor
+		below := func(share float64) int { return sort.SearchFloat64s(amps, share*wrap) }
+		if highest <= wrap*(1+1e-6) && highest > 0.95*wrap && below(0.4) == below(0.6) && len(amps)-below(0.6) >= 5 {
+			return wrap
+		}
+	}
+	return 0
+}
+
+func unwrap(amps, wrap float64) float64 {
+	if amps >= wrap/2 {
+		return amps - wrap
+	}
+	return amps
 }

@@ -8,6 +8,7 @@ import (
 	"path"
 	"regexp"
 	"slices"
+	"sort"
 	"strconv"
 	"strings"
 	"time"
@@ -67,6 +68,9 @@ func (p *parser) cellVoltages(volts []float32) []float32 {
 	} else {
 		for i := range p.pack.cells {
 			v := p.number(&p.pack.cells[i])
+			if p.format.signedCells {
+				v = math.Abs(v)
+			}
 			volts, read = append(volts, float32(v)), read || v == v
 		}
 	}
@@ -155,7 +159,7 @@ func (s *survey) settleLog(f *file, o Options) error {
 		if p.voltage > 0 {
 			volts = append(volts, float64(p.voltage))
 		}
-		if p.soc > 0 && p.soc < 200 {
+		if p.soc > 0 {
 			socs = append(socs, float64(p.soc))
 		}
 		if p.current != 0 && p.current == p.current {
@@ -176,14 +180,57 @@ func (s *survey) settleLog(f *file, o Options) error {
 		}
 		f.voltage = none
 	}
-	if quantile(socs, 0.99) <= 1 && quantile(socs, 0.01) < 1 && k.soc.unit == "" {
-		f.foundf("column %q holds fractions of full charge, and is read so (--unit soc=percent overrules that)", k.soc.name)
-		k.soc.factor = 100
+	if err := cmp.Or(f.settleSOCUnit(socs), s.checkLogPace(f)); err != nil {
+		return err
 	}
 	if high := quantile(amps, 0.9); high > 5000 && f.current.unit == "" {
 		return fmt.Errorf("column %q has no unit, and %.0f A is not a vehicle's current: give --unit current=mA or --unit current=A", f.current.name, high)
 	}
 	return s.settleLogSign(f, o.Sign)
+}
+
+// settleSOCUnit goes by size. Placeholders, such as 255 and 65535, are few or all alike.
+func (f *file) settleSOCUnit(values []float64) error {
+	c, usual := &f.pack.soc, quantile(values, 0.5)
+	distinct := slices.Compact(slices.Clone(values))
+	percentages := values[:sort.SearchFloat64s(values, 200)]
+	switch high := quantile(distinct, 0.9); {
+	case c.fixed:
+	case usual > 110 && f.format.socFactor != 0:
+		c.factor = f.format.socFactor
+	case quantile(percentages, 0.99) <= 1 && quantile(percentages, 0.01) < 1 && c.unit == "":
+		f.foundf("column %q holds fractions of full charge, and is read so (--unit soc=percent overrules that)", c.name)
+		c.factor = 100
+	case !(usual > 110 && quantile(distinct, 0.5) > 110) || len(distinct) < 4:
+	case high <= 255:
+		return fmt.Errorf("column %q reaches %g, which is no percentage: give the percent in one of its units, as in --unit soc=0.5", c.name, high)
+	default:
+		c.factor = math.Pow(10, -math.Ceil(math.Log10(high/101)))
+		f.foundf("column %q is in units of %g%%, by its size, and is read so (--unit soc=FACTOR overrules that)", c.name, c.factor)
+	}
+	return nil
+}
+
+// checkLogPace refuses elapsed time with no unit in which the state of charge moves faster than any pack's can.
+func (s *survey) checkLogPace(f *file) error {
+	if !f.time.found() || f.time.unit != "" || f.timeOfDay {
+		return nil
+	}
+	var paces []float64 // in points a second, over stretches of ten points
+	from := s.points[0]
+	for _, to := range s.points {
+		if moved := math.Abs(float64(to.soc-from.soc)) * f.pack.soc.factor; !(moved < 10) {
+			if to.time > from.time && moved <= 100 {
+				paces = append(paces, moved/(to.time-from.time))
+			}
+			from = to
+		}
+	}
+	if len(paces) >= 3 && quantile(paces, 0.5) > 10 {
+		return fmt.Errorf("by column %q the state of charge moves ten points in under a second: give --time-format excel if it holds a spreadsheet's "+
+			"day numbers, or else --unit time=UNIT", f.time.name)
+	}
+	return nil
 }
 
 // settleCellUnit reports whether a column of one cell's voltage turns out to be in millivolts. Placeholders count for neither unit.

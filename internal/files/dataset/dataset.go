@@ -8,11 +8,13 @@ import (
 	"errors"
 	"fmt"
 	"io"
+	"maps"
 	"math"
 	"os"
 	"path/filepath"
 	"regexp"
 	"runtime"
+	"slices"
 	"strconv"
 	"strings"
 
@@ -81,7 +83,9 @@ type Cell struct {
 	digests *digestSource
 	row     *schemas.Result
 
-	summaries []cycler.Summary // of the file that its digests came from
+	scanned    bool             // its file has been searched for other cells
+	sharesFile bool             // its file holds other cells' rows too
+	summaries  []cycler.Summary // of the file that its digests came from
 }
 
 // Open returns the cells at the paths, in their order. A cell listed twice in one table comes once.
@@ -109,6 +113,7 @@ func Open(paths []string, o Options) ([]Cell, error) {
 			origin[c.ID], cells = i, append(cells, c)
 		}
 	}
+	warnOfCase(s, cells, func(c Cell) string { return c.ID })
 	return cells, nil
 }
 
@@ -131,7 +136,34 @@ func (s *session) open(path string) ([]Cell, error) {
 	} else if isFeatures {
 		return s.openFeatureTable(path)
 	}
-	return []Cell{s.cellOfFiles(stem(filepath.Base(path)), []string{path})}, nil
+	ids, err := cycler.Cells(path, s.Reader)
+	if len(ids) == 0 {
+		cell := s.cellOfFiles(stem(filepath.Base(path)), []string{path})
+		cell.scanned = true
+		return []Cell{cell}, err
+	}
+	cells := make([]Cell, len(ids))
+	for i, id := range ids {
+		cells[i] = s.cellOfFiles(id, []string{path})
+		cells[i].scanned, cells[i].sharesFile = true, true
+	}
+	return cells, nil
+}
+
+// warnOfCase tells of ids that differ only in letter case, which are different cells here and in the service.
+func warnOfCase[T any](s *session, items []T, idOf func(T) string) {
+	spellings, pairs := map[string]string{}, map[string]bool{}
+	for _, item := range items {
+		id := idOf(item)
+		if other, seen := spellings[strings.ToLower(id)]; !seen {
+			spellings[strings.ToLower(id)] = id
+		} else if other != id {
+			pairs[other+" and "+id] = true
+		}
+	}
+	if len(pairs) > 0 {
+		s.warnf("the ids %s differ only in letter case, and are taken as different cells: spell them alike if they are one", some(slices.Collect(maps.Keys(pairs))))
+	}
 }
 
 func (s *session) cellOfFiles(id string, files []string) Cell {
@@ -142,7 +174,7 @@ func (s *session) cellOfFiles(id string, files []string) Cell {
 }
 
 // extensions leaves the dots that belong to a name, such as that of cell_3.6C.csv. Maccor's extension is the channel's number.
-var extensions = regexp.MustCompile(`(?i)(\.bdf)?(\.([a-z][a-z0-9]{1,6}|\d{3}))??(\.gz)?$`)
+var extensions = regexp.MustCompile(`(?i)(\.bdf)?(\.([a-z][a-z0-9]{1,6}|\d{3}))??(\.(gz|xz|zst|bz2))?$`)
 
 // stem returns a file's name without its extensions.
 func stem(name string) string {

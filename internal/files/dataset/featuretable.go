@@ -115,7 +115,20 @@ func (s *session) isFeatureTable(path string) (bool, error) {
 	if export, err := table.Open(path, o); err == nil {
 		return false, export.Close()
 	}
+	if !hasFeatures && repeatsCells(r) {
+		return false, fmt.Errorf("%s has several rows for each cell, but its columns are not known among %.400q: name the capacity with "+
+			"--column discharge-capacity=NAME, and if need be the cycle with --column cycle=NAME", path, strings.Join(r.Header, ", "))
+	}
 	return true, nil
+}
+
+// repeatsCells reports whether a table has over two rows a cell, which a table of features does not.
+func repeatsCells(r *table.Reader) bool {
+	at, ids, rows := find(r.Header, cellIDColumn), map[string]bool{}, 0
+	for ; r.Next(); rows++ {
+		ids[string(r.Field(at))] = true
+	}
+	return rows > 2*len(ids)
 }
 
 func knownFeatures(header []string) []featureColumn {
@@ -276,6 +289,7 @@ func LoadTable(path string, o Options) (features.Set, error) {
 	if err != nil {
 		return features.Set{}, err
 	}
+	warnOfCase(s, set.Rows, func(row features.Row) string { return row.CellID })
 	set.Rows = slices.DeleteFunc(set.Rows, func(row features.Row) bool {
 		if isIncomplete(row) {
 			s.warnf("cell %q is incomplete, and is left out: %s", row.CellID, row.Labels["reason"])

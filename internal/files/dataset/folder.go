@@ -62,7 +62,7 @@ func only(paths []string) string {
 	return append(paths, "")[0]
 }
 
-var tableExtensions = []string{".csv", ".tsv", ".txt", ".gz", ".xlsx", ".parquet"}
+var tableExtensions = []string{".csv", ".tsv", ".txt", ".gz", ".xz", ".zst", ".bz2", ".xlsx", ".parquet"}
 
 func (l listing) tables() map[string][]string {
 	return byName(slices.DeleteFunc(slices.Clone(l.files), func(path string) bool {

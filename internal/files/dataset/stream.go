@@ -86,6 +86,14 @@ func (c Cell) stream(p pass, yield func(schemas.Message) error) (cycler.Report, 
 	if o.NominalAh, o.Disagreeing = c.Profile().NominalCapacityAh, p.disagreeing; p.repeat {
 		o.Warn = nil
 	}
+	if !c.scanned && !p.repeat {
+		if err := c.checkFilesAreOwn(); err != nil {
+			return cycler.Report{}, err
+		}
+	}
+	if c.sharesFile {
+		o.Cell = c.ID
+	}
 	o.Progress = func(bytes int64) error {
 		if !p.repeat {
 			c.session.meter.add(bytes)
@@ -93,4 +101,18 @@ func (c Cell) stream(p pass, yield func(schemas.Message) error) (cycler.Report, 
 		return c.session.Context.Err()
 	}
 	return cycler.Read(c.files, o, labelled)
+}
+
+// checkFilesAreOwn refuses a file in a cell's folder that holds several cells.
+func (c Cell) checkFilesAreOwn() error {
+	quiet := c.session.Reader
+	quiet.Warn = nil
+	for _, path := range c.files {
+		if ids, err := cycler.Cells(path, quiet); err != nil {
+			return err
+		} else if len(ids) > 0 {
+			return fmt.Errorf("%s holds the cells %s: give it as a PATH of its own, or give --column cell=none if they are one", path, some(ids))
+		}
+	}
+	return nil
 }

@@ -243,6 +243,7 @@ func (o Options) LoadOutcomes(path string) ([]schemas.Outcome, error) {
 		}
 		return nil
 	})
+	warnOfCase(s, outcomes, func(o schemas.Outcome) string { return o.CellID })
 	if err == nil && len(alive) > 0 {
 		s.warnf("%s: no life is given for %s, which is left out", path, some(alive))
 	}
