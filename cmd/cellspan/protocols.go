@@ -3,12 +3,16 @@ package main
 import (
 	"context"
 	"fmt"
+	"math"
 	"slices"
 
+	"github.com/cellspan/cellspan/internal/files/dataset"
 	"github.com/cellspan/cellspan/internal/study/protocols"
 	"github.com/cellspan/cellspan/internal/terminal/output"
 	"github.com/cellspan/cellspan/predictor"
+	"github.com/cellspan/cellspan/predictor/forecast"
 	"github.com/cellspan/cellspan/schemas"
+	"github.com/cellspan/cellspan/windowing"
 )
 
 func init() {
@@ -17,7 +21,7 @@ func init() {
 
 type protocolsCmd struct {
 	Paths     []string `arg:"" name:"path" help:"What predict takes, or the JSON that it wrote; - reads that from standard input."`
-	Model     string   `placeholder:"FILE" help:"A model file (default: the embedded model)."`
+	Model     string   `placeholder:"FILE" help:"A model of cycle 100, or a forecaster for cells that have no curves (default: the embedded ones)."`
 	Tolerance float64  `default:"0.01" placeholder:"SHARE" help:"Protocols whose EBCL is within this share of the best are tied, and the narrower EBCLR wins (default 0.01)."`
 	coverageFlags
 	inputFlags
@@ -28,11 +32,11 @@ func (c *protocolsCmd) Run(ctx context.Context, con console) error {
 	if !(c.Tolerance >= 0 && c.Tolerance < 1) {
 		return fmt.Errorf("--tolerance is %v: give a share from 0 to under 1, such as 0.01 for 1%%", c.Tolerance)
 	}
-	model, err := loadModel(c.Model)
+	model, forecaster, err := loadBoth(slices.DeleteFunc([]string{c.Model}, func(path string) bool { return path == "" }))
 	if err != nil {
 		return err
 	}
-	results, err := c.results(ctx, con, model)
+	results, err := c.results(ctx, con, model, forecaster)
 	if err != nil {
 		return err
 	}
@@ -59,7 +63,7 @@ func (c *protocolsCmd) Run(ctx context.Context, con console) error {
 }
 
 // results reads the paths that hold predictions, and predicts the cells at the others.
-func (c *protocolsCmd) results(ctx context.Context, con console, model *predictor.Model) ([]schemas.Result, error) {
+func (c *protocolsCmd) results(ctx context.Context, con console, model *predictor.Model, forecaster *forecast.Model) ([]schemas.Result, error) {
 	coverage, err := c.coverage()
 	if err != nil {
 		return nil, err
@@ -81,6 +85,40 @@ func (c *protocolsCmd) results(ctx context.Context, con console, model *predicto
 	predicted, err := c.predict(ctx, con, unpredicted, "default", model, coverage)
 	for _, r := range predicted {
 		results = append(results, r.Result)
+	}
+	if err != nil || len(results) > len(predicted) || slices.ContainsFunc(results, func(r schemas.Result) bool { return r.Mean != nil }) {
+		return results, err
+	}
+	return c.forecasts(ctx, con, forecaster, coverage)
+}
+
+// forecasts gives the cells their ranges from capacity alone, for a ranking of cells none of which has a prediction.
+func (c *protocolsCmd) forecasts(ctx context.Context, con console, forecaster *forecast.Model, coverage float64) ([]schemas.Result, error) {
+	o, err := c.options(con)
+	if err != nil {
+		return nil, err
+	}
+	o.Context, o.ListedNominal, o.Warn = ctx, true, nil // predicting gave the warnings
+	cells, err := dataset.Open(c.Paths, o)
+	if err != nil {
+		return nil, err
+	}
+	histories, err := dataset.Map(cells, dataset.Cell.History)
+	if err != nil {
+		return nil, fmt.Errorf("no cell has a prediction, and cellspan predict says why; nor can they be forecast: %w", err)
+	}
+	con.warnf("no cell has a prediction at cycle 100, so they are ranked by their forecasts' medians")
+	listed := slices.ContainsFunc(histories, func(h windowing.History) bool { return h.Profile != o.Profile })
+	if initial := protocols.InitialCapacity(histories); c.NominalCapacity == nil && !listed && math.Abs(initial/o.Profile.NominalCapacityAh-1) > 0.1 {
+		con.warnf("warning: the nominal capacity is taken as the cells' median initial capacity, %.4g Ah (--nominal-capacity gives it)", initial)
+		o.Profile.NominalCapacityAh = initial
+		if cells, err = dataset.Open(c.Paths, o); err == nil {
+			histories, err = dataset.Map(cells, dataset.Cell.History)
+		}
+	}
+	results := make([]schemas.Result, len(histories))
+	for i, h := range histories {
+		results[i] = protocols.FromForecast(forecaster.ForHistory(h, nil, math.Inf(1), coverage), cells[i].ID, h.Protocol)
 	}
 	return results, err
 }

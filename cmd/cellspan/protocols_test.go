@@ -40,3 +40,12 @@ func TestProtocolsAgreesWithPredictAndOwnsUpToTrainingCells(t *testing.T) {
 		t.Errorf("saved predictions rank otherwise:\n%s", again)
 	}
 }
+
+func TestProtocolsRanksCellsThatHaveNoCurvesByTheirForecasts(t *testing.T) {
+	for _, flags := range [][]string{nil, {"--nominal-capacity", "3", "--voltage-range", "2.5:4.2"}} {
+		out, warnings, err := cellspan(t, append([]string{"protocols", realdata.Path(t, "faults", "new_batch"), "--format", "csv"}, flags...)...)
+		if err != nil || !regexp.MustCompile(`\n1,1C,4,.*\n2,2C,4,.*\n3,3C,4,`).MatchString(out) || strings.Contains(warnings, "median initial capacity") != (flags == nil) {
+			t.Errorf("with %v: %v\n%s%s", flags, err, out, warnings)
+		}
+	}
+}

@@ -4,7 +4,9 @@ import (
 	"errors"
 	"fmt"
 
+	"github.com/cellspan/cellspan/internal/base/stats"
 	"github.com/cellspan/cellspan/schemas"
+	"github.com/cellspan/cellspan/windowing"
 )
 
 // Cells returns the results that can be ranked, and warns of those that cannot and of those that
@@ -43,11 +45,13 @@ func Cells(results []schemas.Result, trained func(schemas.Result) bool, warn fun
 		}
 	}
 	say(repeated, "were given more than once, and count once, at their latest revision")
-	say(rangeless, "have no range and are left out; cellspan predict says why")
+	say(rangeless, "have no range and are left out; cellspan predict or forecast says why")
 	say(unlabelled, "have no protocol and are left out")
 	say(extrapolated, "are unlike the training cells, so their ranges are less sure")
 	say(seen, "are the model's own training cells: it knows their lives, so the ranking is no test of it (cellspan report ranks by held-out predictions)")
-	if len(cells) == 0 {
+	if len(cells) == 0 && len(unlabelled) == 0 {
+		return nil, errors.New("no cell has a range: cellspan predict and cellspan forecast say why")
+	} else if len(cells) == 0 {
 		return nil, errors.New("no cell has both a range and a protocol: name each cell's protocol in the protocol column of a cells.csv")
 	}
 	return cells, nil
@@ -74,4 +78,26 @@ func latest(results []schemas.Result) (kept []schemas.Result, repeated []string)
 		}
 	}
 	return kept, repeated
+}
+
+// FromForecast returns a cell's forecast as a result to rank. Its median stands for the mean, which a long upper tail would rule.
+func FromForecast(f schemas.Forecast, id, protocol string) schemas.Result {
+	return schemas.Result{CellID: id, Protocol: protocol, Status: f.Status, Mean: f.Median, Lower: f.Lower, Upper: f.Upper, Coverage: f.Coverage, ModelID: f.ModelID}
+}
+
+// InitialCapacity is the median, over the cells, of the median of each one's first five discharges. It is NaN if none has any.
+func InitialCapacity(histories []windowing.History) float64 {
+	var initial []float64
+	for _, h := range histories {
+		var first []float64
+		for _, d := range h.Cycles {
+			if d.DischargeCapacityAh != nil && *d.DischargeCapacityAh > 0 && len(first) < 5 {
+				first = append(first, *d.DischargeCapacityAh)
+			}
+		}
+		if len(first) > 0 {
+			initial = append(initial, stats.Median(first))
+		}
+	}
+	return stats.Median(initial)
 }

@@ -46,7 +46,7 @@ func TestResultsThatCannotBeRankedAreRefused(t *testing.T) {
 	for text, want := range map[string]string{
 		`[{"cell_id": "a"`: "not what predict",
 		`7`:                "not what predict",
-		`[]`:               "no cell has both",
+		`[]`:               "no cell has a range",
 		`{"protocol": "4C", "mean": 5, "lower": 9, "upper": 1}`:                                                "no cell could have",
 		someResults + `{"cell_id": "e", "protocol": "4C", "mean": 5, "lower": 1, "upper": 9, "coverage": 0.5}`: "one --coverage",
 	} {
