@@ -40,25 +40,33 @@ func (f telemetryFlags) form(cell replay.Cell, p schemas.Profile) replay.Cell {
 	return cell
 }
 
-// send publishes the cells, so many at once (0 for the default), and prints what was stored.
-func (f telemetryFlags) send(ctx context.Context, con console, fleet string, cells []replay.Cell, parallel int) error {
+// publishing returns the options that the flags give.
+func (f telemetryFlags) publishing(con console, fleet string) (replay.Options, error) {
+	o := replay.Options{Fleet: fleet, Encoding: f.Encoding, Batch: f.Batch, SplitSignals: f.SplitSignals}
+	o.Warn = func(text string) { con.warnf("warning: %s", text) }
 	switch {
 	case f.Batch < 1:
-		return fmt.Errorf("--batch is %d: give 1 to %d", f.Batch, schemas.MaxSamplesPerMessage)
+		return o, fmt.Errorf("--batch is %d: give 1 to %d", f.Batch, schemas.MaxSamplesPerMessage)
 	case f.Digests && f.SplitSignals:
-		return errors.New("--digests sends no samples for --split-signals to split: give one of them")
+		return o, errors.New("--digests sends no samples for --split-signals to split: give one of them")
 	case fleet == "":
-		return errors.New("--fleet cannot be empty")
+		return o, errors.New("--fleet cannot be empty")
+	}
+	return o, nil
+}
+
+// send publishes the cells, so many at once (0 for the default), and prints what was stored.
+func (f telemetryFlags) send(ctx context.Context, con console, fleet string, cells []replay.Cell, parallel int) error {
+	o, err := f.publishing(con, fleet)
+	if err != nil {
+		return err
 	}
 	return f.withJetStream(func(js jetstream.JetStream) error {
 		bar := steps.Begin(con.err, int64(len(cells)), "publishing cells")
-		totals, err := replay.Publish(ctx, js, cells, replay.Options{
-			Fleet: fleet, Encoding: f.Encoding, Batch: f.Batch, SplitSignals: f.SplitSignals, Parallel: parallel,
-			CellDone: func(string) { bar.Add(1) },
-			// The bar counts cells, and one long file would leave it standing still.
-			Progress: func(t replay.Totals) { bar.Describe(fmt.Sprintf("publishing cells (%.1f MB)", float64(t.Bytes)/1e6)) },
-			Warn:     func(text string) { con.warnf("warning: %s", text) },
-		})
+		o.Parallel, o.CellDone = parallel, func(string) { bar.Add(1) }
+		// The bar counts cells, and one long file would leave it standing still.
+		o.Progress = func(t replay.Totals) { bar.Describe(fmt.Sprintf("publishing cells (%.1f MB)", float64(t.Bytes)/1e6)) }
+		totals, err := replay.Publish(ctx, js, cells, o)
 		if err != nil && totals.Messages > 0 {
 			bar.Stop()
 			return fmt.Errorf("%w (%d of %d cells are stored whole; it is safe to publish them again)", err, totals.Cells, len(cells))

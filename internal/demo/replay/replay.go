@@ -65,6 +65,11 @@ type Totals struct {
 	Bytes    int `json:"bytes"`
 }
 
+// Plus returns the sums of two runs.
+func (t Totals) Plus(u Totals) Totals {
+	return Totals{t.Cells + u.Cells, t.Messages + u.Messages, t.Samples + u.Samples, t.Digests + u.Digests, t.Bytes + u.Bytes}
+}
+
 const (
 	ackWait = 10 * time.Second
 	// streamPatience gives a service that was started a moment ago the time to create its streams.
