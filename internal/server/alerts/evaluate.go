@@ -9,8 +9,8 @@ import (
 
 	"github.com/prometheus/common/model"
 
+	"github.com/cellspan/cellspan/internal/base/thresholds"
 	"github.com/cellspan/cellspan/internal/server/index"
-	"github.com/cellspan/cellspan/sink"
 )
 
 // Labels say which alert this is. They do not change while it fires.
@@ -61,7 +61,7 @@ type instance struct {
 
 // scene is all that the rules look at.
 type scene struct {
-	sink.Thresholds
+	thresholds.Thresholds
 	fleets   []*index.Fleet
 	refusals map[index.RefusalKind]int
 	now      time.Time
@@ -156,7 +156,7 @@ func (s *scene) overflow(r Rule, labels Labels) []instance {
 	return []instance{{Labels: labels, value: float64(n)}}
 }
 
-func eachFleet(find func(*index.Fleet, sink.Thresholds) []instance) func(*scene) []instance {
+func eachFleet(find func(*index.Fleet, thresholds.Thresholds) []instance) func(*scene) []instance {
 	return func(s *scene) (found []instance) {
 		for _, f := range s.fleets {
 			found = append(found, find(f, s.Thresholds)...)

@@ -8,9 +8,9 @@ import (
 	"slices"
 	"time"
 
+	"github.com/cellspan/cellspan/internal/base/thresholds"
 	"github.com/cellspan/cellspan/internal/server/index"
 	"github.com/cellspan/cellspan/schemas"
-	"github.com/cellspan/cellspan/sink"
 )
 
 // Rule is one reason to tell someone. It is written twice, side by side: in Go over the index, and in SQL over
@@ -158,7 +158,7 @@ var Rules = []Rule{atRisk, {
 	SQL: `SELECT fleet, model_id, assumeNotNull(100 * (1 - coverage)) AS value FROM live_accuracy
 		WHERE decided >= ` + setting("min_cells") + ` AND coverage < promised_coverage - ` + setting("coverage_drop") + `
 		AND (fleet, model_id) IN (SELECT DISTINCT fleet, model_id FROM predictions)`,
-	find: eachFleet(func(f *index.Fleet, t sink.Thresholds) (found []instance) {
+	find: eachFleet(func(f *index.Fleet, t thresholds.Thresholds) (found []instance) {
 		for _, a := range f.Accuracy() {
 			if a.Coverage != nil && uint64(a.Decided) >= t.MinCells && *a.Coverage < a.Promised-t.CoverageDrop {
 				found = append(found, instance{Labels: Labels{Fleet: f.Name, ModelID: a.ModelID}, value: 100 * (1 - *a.Coverage)})
@@ -172,7 +172,7 @@ var Rules = []Rule{atRisk, {
 	SQL: `SELECT fleet, 100 * countIf(status = 'extrapolated') / count() AS value FROM predictions
 		WHERE status IN ('ok', 'extrapolated') GROUP BY fleet
 		HAVING count() >= ` + setting("min_cells") + ` AND countIf(status = 'extrapolated') / count() > ` + setting("extrapolated_share"),
-	find: eachFleet(func(f *index.Fleet, t sink.Thresholds) []instance {
+	find: eachFleet(func(f *index.Fleet, t thresholds.Thresholds) []instance {
 		predicted := count(f, func(c *index.Cell) bool { return c.Prediction != nil && c.Prediction.HasRange })
 		if share := float64(f.Counts.Extrapolated) / float64(predicted); uint64(predicted) >= max(t.MinCells, 1) && share > t.ExtrapolatedShare {
 			return []instance{{Labels: Labels{Fleet: f.Name}, value: 100 * share}}
@@ -199,7 +199,7 @@ var Rules = []Rule{atRisk, {
 	ID: "stopped", Name: "TelemetryStopped", Title: "Telemetry has stopped", Severity: "warning",
 	Summary: "{value} open windows of fleet {fleet} have fallen silent. The status page and the view open_windows list them.",
 	SQL:     `SELECT fleet, toFloat64(count()) AS value FROM open_windows WHERE silent GROUP BY fleet`,
-	find: eachFleet(func(f *index.Fleet, _ sink.Thresholds) []instance {
+	find: eachFleet(func(f *index.Fleet, _ thresholds.Thresholds) []instance {
 		if n := count(f, func(c *index.Cell) bool { return c.Silent && c.WindowOpen }); n > 0 {
 			return []instance{{Labels: Labels{Fleet: f.Name}, value: float64(n)}}
 		}

@@ -15,6 +15,7 @@ import (
 	"golang.org/x/text/encoding/unicode"
 	"golang.org/x/text/transform"
 
+	"github.com/cellspan/cellspan/internal/base/thresholds"
 	"github.com/cellspan/cellspan/schemas"
 	"github.com/cellspan/cellspan/sink"
 )
@@ -60,7 +61,7 @@ func (f Fleet) validate() error {
 type Config struct {
 	Default   Fleet
 	Fleets    map[string]Fleet
-	Alerts    sink.Thresholds
+	Alerts    thresholds.Thresholds
 	Retention sink.Retention
 	// EmptyFile says that there was a file, and not a byte in it, as when an editor is about to write it.
 	EmptyFile bool
@@ -77,7 +78,7 @@ func (c Config) Fleet(name string) Fleet {
 // Load reads a YAML or JSON file, or none if path is empty. What a fleet leaves out comes from the
 // file's default section, and what that leaves out from base.
 func Load(path string, base Fleet) (Config, error) {
-	c := Config{Default: base, Fleets: map[string]Fleet{}, Alerts: sink.DefaultThresholds()}
+	c := Config{Default: base, Fleets: map[string]Fleet{}, Alerts: thresholds.Default()}
 	if path == "" {
 		return c, base.validate()
 	}

@@ -4,8 +4,8 @@ import (
 	"math"
 	"testing"
 
+	"github.com/cellspan/cellspan/internal/base/thresholds"
 	"github.com/cellspan/cellspan/schemas"
-	"github.com/cellspan/cellspan/sink"
 )
 
 // FuzzApply holds the figures that JSON must be able to carry to being finite, whatever was published.
@@ -16,7 +16,7 @@ func FuzzApply(f *testing.F) {
 	f.Add(`{"kind":"deleted"}`)
 	f.Fuzz(func(t *testing.T, payload string) {
 		x := New(nil, func(string) Settings {
-			return Settings{Warranty: schemas.Warranty{Cycles: 1000, Years: 8, Km: 1e5}, Thresholds: sink.DefaultThresholds()}
+			return Settings{Warranty: schemas.Warranty{Cycles: 1000, Years: 8, Km: 1e5}, Thresholds: thresholds.Default()}
 		}, nil)
 		for i, topic := range []schemas.Topic{
 			schemas.TopicChanges, schemas.TopicPredictions, schemas.TopicForecasts, schemas.TopicProgress, schemas.TopicOutcomes, schemas.TopicRejected,

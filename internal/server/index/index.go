@@ -14,15 +14,15 @@ import (
 
 	"github.com/nats-io/nats.go/jetstream"
 
+	"github.com/cellspan/cellspan/internal/base/thresholds"
 	"github.com/cellspan/cellspan/schemas"
-	"github.com/cellspan/cellspan/sink"
 )
 
 // Settings are what a fleet's cells are judged by.
 type Settings struct {
 	Warranty   schemas.Warranty
 	Profile    schemas.Profile
-	Thresholds sink.Thresholds // the same for every fleet
+	Thresholds thresholds.Thresholds // the same for every fleet
 }
 
 // Index is safe for use by many goroutines.
@@ -54,7 +54,9 @@ func New(js jetstream.JetStream, settings func(fleet string) Settings, log *slog
 }
 
 // Thresholds returns those in force.
-func (x *Index) Thresholds() sink.Thresholds { return x.settings(schemas.DefaultFleet).Thresholds }
+func (x *Index) Thresholds() thresholds.Thresholds {
+	return x.settings(schemas.DefaultFleet).Thresholds
+}
 
 // FleetNames returns those of the fleets that have a cell, in order.
 func (x *Index) FleetNames() []string {

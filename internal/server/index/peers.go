@@ -6,7 +6,7 @@ import (
 	"sort"
 
 	"github.com/cellspan/cellspan/internal/base/stats"
-	"github.com/cellspan/cellspan/sink"
+	"github.com/cellspan/cellspan/internal/base/thresholds"
 )
 
 // Peers describes a fleet's vehicles that are not retired.
@@ -23,7 +23,7 @@ type Spread struct {
 	Median, Limit float64
 }
 
-func newPeers(cells []Cell, t sink.Thresholds) Peers {
+func newPeers(cells []Cell, t thresholds.Thresholds) Peers {
 	var health, rest, load []float64
 	add := func(values []float64, v *float64) []float64 {
 		if plausible(v) {
@@ -46,7 +46,7 @@ func newPeers(cells []Cell, t sink.Thresholds) Peers {
 func (c *Cell) isPeer() bool { return c.Forecast != nil && !c.Retired && c.IsVehicle() }
 
 // newSpread goes by the median and its absolute deviation, which the few packs that stand out do not move.
-func newSpread(values []float64, t sink.Thresholds) Spread {
+func newSpread(values []float64, t thresholds.Thresholds) Spread {
 	const deviationsPerMAD = 1.4826 // of a normal distribution
 	s := Spread{Packs: len(values), Limit: math.Inf(1)}
 	if s.Packs == 0 {

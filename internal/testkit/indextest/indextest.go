@@ -11,12 +11,12 @@ import (
 	"github.com/nats-io/nats.go/jetstream"
 
 	"github.com/cellspan/cellspan/internal/base/shards"
+	"github.com/cellspan/cellspan/internal/base/thresholds"
 	"github.com/cellspan/cellspan/internal/server/index"
 	"github.com/cellspan/cellspan/internal/testkit"
 	"github.com/cellspan/cellspan/internal/testkit/brokertest"
 	"github.com/cellspan/cellspan/internal/testkit/sinktest"
 	"github.com/cellspan/cellspan/schemas"
-	"github.com/cellspan/cellspan/sink"
 )
 
 // Streams starts a server with the streams that the index follows, and the bucket of the alerts' leases.
@@ -33,9 +33,9 @@ var VanProfile = schemas.Profile{NominalCapacityAh: 150, VoltageHighV: 4.2, Volt
 // Settings requires 8 years or 200,000 km of the fleet "vans", and 1,000 cycles of any other.
 func Settings(fleet string) index.Settings {
 	if fleet == "vans" {
-		return index.Settings{Warranty: schemas.Warranty{Years: 8, Km: 200_000}, Profile: VanProfile, Thresholds: sink.DefaultThresholds()}
+		return index.Settings{Warranty: schemas.Warranty{Years: 8, Km: 200_000}, Profile: VanProfile, Thresholds: thresholds.Default()}
 	}
-	return index.Settings{Warranty: schemas.Warranty{Cycles: 1000}, Profile: schemas.DefaultProfile(), Thresholds: sink.DefaultThresholds()}
+	return index.Settings{Warranty: schemas.Warranty{Cycles: 1000}, Profile: schemas.DefaultProfile(), Thresholds: thresholds.Default()}
 }
 
 // Follow returns an index that holds all that has been published. It follows until stop is called or the test ends.
