@@ -6,6 +6,8 @@ import (
 	"slices"
 	"strconv"
 	"strings"
+
+	"github.com/cellspan/cellspan/internal/base/ticks"
 )
 
 // axis spans round numbers.
@@ -26,15 +28,7 @@ func newAxis(low, high float64) axis {
 	if least := max(math.Abs(low)/1e4, 1e-6); high-low < least {
 		high = low + least
 	}
-	rough := (high - low) / 6
-	power := math.Floor(math.Log10(rough))
-	step := math.Pow(10, power)
-	for _, factor := range []float64{1, 2, 5, 10} {
-		if step*factor >= rough {
-			step *= factor
-			break
-		}
-	}
+	step := ticks.Step(high-low, 6)
 	decimals := max(0, -int(math.Floor(math.Log10(step)+1e-9)))
 	first, last := math.Floor(low/step+1e-9), math.Ceil(high/step-1e-9)
 	a := axis{low: first * step, high: last * step}

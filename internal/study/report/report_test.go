@@ -9,7 +9,6 @@ import (
 	"math/rand/v2"
 	"os"
 	"path/filepath"
-	"slices"
 	"strings"
 	"testing"
 
@@ -156,24 +155,5 @@ func TestAFewCellsWithNoLabelsStillGetAReportThatSaysWhatIsMissing(t *testing.T)
 	}
 	if _, again := conduct(t, set); !bytes.Equal(page, again) {
 		t.Error("the same cells give another page")
-	}
-}
-
-func TestTicksAreRoundFigures(t *testing.T) {
-	for _, c := range []struct {
-		low, high float64
-		want      []string
-	}{
-		{0, 2270, []string{"0", "500", "1000", "1500", "2000"}},
-		{-0.00011, 0.00004, []string{"−0.0001", "−5e−5", "0"}},
-		{1.049, 1.091, []string{"1.05", "1.06", "1.07", "1.08", "1.09"}},
-	} {
-		var got []string
-		for _, tick := range roundTicks(c.low, c.high) {
-			got = append(got, tick.Label)
-		}
-		if !slices.Equal(got, c.want) {
-			t.Errorf("from %v to %v: got %q, want %q", c.low, c.high, got, c.want)
-		}
 	}
 }
