@@ -20,6 +20,7 @@ var extraTable = []Definition{
 	{"mean_discharge_voltage", "V", "use", func(in *inputs) float64 { return in.ageing.voltage }},
 	{schemas.ExtraDischargeRate, "C", "use", func(in *inputs) float64 { return in.current / in.profile.NominalCapacityAh }},
 	{schemas.ExtraTemperature, "°C", "use", (*inputs).lowestTemperature},
+	{"loss_spread_100_10", "Ah", "voltage curve", func(in *inputs) float64 { return in.ageing.spread }},
 }
 
 // lowestTemperature is that of the median cycle or, where digests do not carry it, of the curve of cycle 10.

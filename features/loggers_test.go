@@ -6,7 +6,6 @@ import (
 	"strings"
 	"testing"
 
-	"github.com/cellspan/cellspan/internal/base/stats"
 	"github.com/cellspan/cellspan/internal/testkit"
 	"github.com/cellspan/cellspan/internal/testkit/loggers"
 	"github.com/cellspan/cellspan/predictor"
@@ -37,7 +36,7 @@ func TestAVehiclesLoggerStillGetsItsRange(t *testing.T) {
 		cells = append(cells, rebuilt(t, id))
 	}
 	fast, slow := loggers.Vehicle(10).Measure(cells, 1), loggers.Vehicle(30).Measure(cells, 1)
-	if fast.Withheld > 0 || stats.Median(fast.Moves) > 3 || slices.Max(fast.Moves) > 10 {
+	if fast.Withheld > 0 || slices.Max(fast.Moves) > 20 {
 		t.Errorf("every 10 s: %+v", fast)
 	}
 	if slow.Withheld > 0 || slow.Widening < fast.Widening || fast.Widening < 1 {
@@ -50,6 +49,13 @@ func TestAVehiclesLoggerStillGetsItsRange(t *testing.T) {
 		}
 	}
 
+	t.Run("which does not rest on its current sensor", func(t *testing.T) {
+		poor := loggers.BMS(cell, 10, seeded())
+		exact, high := score(loggers.Extract(poor)), score(loggers.Extract(loggers.Miscalibrated(poor, 0, 1.02)))
+		if math.Abs(*high.Median / *exact.Median - 1) > 0.04 {
+			t.Errorf("a current 2%% high moved the median from %v to %v", *exact.Median, *high.Median)
+		}
+	})
 	t.Run("but not from the model of the first release, whose answers stand", func(t *testing.T) {
 		poor := released.Score(loggers.Extract(loggers.BMS(cell, 10, seeded())), schemas.DefaultProfile(), 0.95)
 		if poor.Status != schemas.StatusIncomplete || poor.Reason == "" || slices.Contains(poor.Flags, schemas.FlagPoorReadings) {

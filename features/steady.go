@@ -46,6 +46,7 @@ const (
 type ageing struct {
 	cycles []*windowing.Screened // that were fitted
 	loss   [len(zones)]float64
+	spread float64 // the standard deviation of the loss over the bands up to the tail's end
 	noise  float64 // the standard error of the loss at the knee
 	// fall is how much less the last cycles drew at the knee than the fit, beyond what would make them outliers.
 	fall    float64
@@ -56,10 +57,11 @@ func (z zone) mean(bands []float64) float64 { return mean(bands[z.first:z.end]) 
 
 func (in *inputs) fitAgeing() ageing {
 	none := math.NaN()
-	unknown := ageing{loss: [...]float64{none, none, none}, noise: none, voltage: none}
+	unknown := ageing{loss: [...]float64{none, none, none}, spread: none, noise: none, voltage: none}
 	var a ageing
 	var drawn [len(zones)]trend
 	var voltages []float64
+	var cycleBands [][]float64
 	for i := range in.cycles {
 		c := &in.cycles[i]
 		bands := in.bands(c)
@@ -70,6 +72,7 @@ func (in *inputs) fitAgeing() ageing {
 			drawn[z].cycles = append(drawn[z].cycles, float64(c.Cycle))
 			drawn[z].values = append(drawn[z].values, zones[z].mean(bands)-origin.mean(bands))
 		}
+		cycleBands = append(cycleBands, bands)
 		p := in.profile
 		a.cycles, voltages = append(a.cycles, c), append(voltages, p.VoltageLowV+(p.VoltageHighV-p.VoltageLowV)*mean(bands)/bands[len(bands)-1])
 	}
@@ -77,9 +80,9 @@ func (in *inputs) fitAgeing() ageing {
 	if n < 2 || a.cycles[0].Cycle > windowing.FirstCurveCycle+endReach || a.cycles[n-1].Cycle < windowing.LastCycle-endReach {
 		return unknown
 	}
-	a.voltage = stats.Median(voltages)
+	a.voltage, a.spread = stats.Median(voltages), lossSpread(drawn[0].cycles, cycleBands)
 	for z := range zones {
-		fit := drawn[z].robustFit()
+		fit := drawn[z].robustFit(true)
 		a.loss[z] = fit.at(windowing.FirstCurveCycle) - fit.at(windowing.LastCycle)
 		if z != knee {
 			continue
@@ -92,6 +95,21 @@ func (in *inputs) fitAgeing() ageing {
 		}
 	}
 	return a
+}
+
+// lossSpread is the standard deviation of ΔQ(V), with each band's change taken from a fit over all the cycles.
+// No single cycle decides it, not even the last.
+func lossSpread(cycles []float64, cycleBands [][]float64) float64 {
+	losses := make([]float64, zones[tail].end) // none up to the origin
+	drawn := trend{cycles: cycles, values: make([]float64, len(cycles))}
+	for band := origin.end; band < len(losses); band++ {
+		for i, bands := range cycleBands {
+			drawn.values[i] = bands[band] - origin.mean(bands)
+		}
+		fit := drawn.robustFit(false)
+		losses[band] = fit.at(windowing.FirstCurveCycle) - fit.at(windowing.LastCycle)
+	}
+	return math.Sqrt(variance(losses))
 }
 
 // bands returns a cycle's capacity bands on the profile's voltages, or nil if it has none that compare with the others'.
@@ -174,9 +192,9 @@ func outlierLimit(misses []float64) float64 {
 	return outlier * stats.Median(sizes)
 }
 
-// robustFit is a parabola without the outlying cycles, or a line if the cycles are few. Those after the last
-// ordinary one are kept, since nothing shows that they are a fault of the data and not of the cell.
-func (t trend) robustFit() polynomial {
+// robustFit is a parabola without the outlying cycles, or a line if the cycles are few. With keepEnd, those after
+// the last ordinary one are kept, since nothing shows that they are a fault of the data and not of the cell.
+func (t trend) robustFit(keepEnd bool) polynomial {
 	if len(t.cycles) < manyCycles {
 		return t.fit(2)
 	}
@@ -184,7 +202,7 @@ func (t trend) robustFit() polynomial {
 	for range 2 {
 		misses := t.misses(p)
 		limit, last := outlierLimit(misses), len(misses)-1
-		for math.Abs(misses[last]) > limit {
+		for keepEnd && math.Abs(misses[last]) > limit {
 			last--
 		}
 		var kept trend

@@ -17,6 +17,10 @@ var losses = []string{"plateau_loss_100_10", "knee_loss_100_10", "tail_loss_100_
 func wantLosses(t *testing.T, name string, h windowing.History) {
 	t.Helper()
 	r := features.Extract(h)
+	// Over the first 25 bands, the loss is 0 in five and then rises by a thirtieth of 9 mAh a band.
+	if got, want := r.Extra.Get("loss_spread_100_10"), 0.009/30*math.Sqrt(2870.0/25-8.4*8.4); !(math.Abs(got-want) < 2e-5) {
+		t.Errorf("%s: the spread is %v, want %v", name, got, want)
+	}
 	for i, middle := range []float64{3.125, 2.85, 2.325} {
 		if got, want := r.Extra.Get(losses[i]), 0.009*(3.275-middle)/1.5; !(math.Abs(got-want) < 2e-5) {
 			t.Errorf("%s: %s is %v, want %v", name, losses[i], got, want)

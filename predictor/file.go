@@ -16,7 +16,7 @@ import (
 // docs/model.md describes the file.
 const (
 	magic   = "cellspan-model\n"
-	version = 2
+	version = 3
 )
 
 // header is the first section, in JSON.
@@ -29,12 +29,18 @@ type header struct {
 	Roles   []estimator.Role `json:"roles,omitempty"`
 	Living  []bool           `json:"living,omitempty"`
 	Batches []int            `json:"batches,omitempty"`
+
+	// Version 3 has the same fields, and is read by other rules.
+	legacy bool
 }
 
 // version is the oldest that can hold the header, so a model that was loaded is saved as it was.
 func (h header) version() byte {
-	if h.Batch == nil && h.Card.Conditions == (Conditions{}) {
+	switch {
+	case h.Batch == nil && h.Card.Conditions == (Conditions{}):
 		return 1
+	case h.legacy || h.Card.Method == estimator.Paper:
+		return 2
 	}
 	return version
 }
@@ -50,7 +56,7 @@ func (m *Model) Save(w io.Writer) error {
 }
 
 func (m *Model) encode() ([]byte, error) {
-	h := header{m.card, m.cellIDs, m.full.Parameters, m.data.Roles, m.data.Living, m.data.Batches}
+	h := header{m.card, m.cellIDs, m.full.Parameters, m.data.Roles, m.data.Living, m.data.Batches, m.data.Legacy}
 	head, err := json.Marshal(h)
 	if err != nil {
 		return nil, fmt.Errorf("encode the model: %w", err)
@@ -94,6 +100,7 @@ func decode(fileVersion byte, body *modelfile.Sections) (*Model, error) {
 	if err := h.validate(); err != nil {
 		return nil, err
 	}
+	h.legacy = fileVersion < 3 && h.Card.Method == estimator.Calibrated
 	if h.version() != fileVersion {
 		return nil, errors.New("its header is of another version")
 	}
@@ -103,7 +110,7 @@ func decode(fileVersion byte, body *modelfile.Sections) (*Model, error) {
 			return nil, errSections
 		}
 	}
-	data := estimator.Data{Lives: columns[0], Columns: columns[1:], Roles: h.Roles, Living: h.Living, Batches: h.Batches}
+	data := estimator.Data{Lives: columns[0], Columns: columns[1:], Roles: h.Roles, Living: h.Living, Batches: h.Batches, Legacy: h.legacy}
 	var trees []forest.Tree
 	for body.More() && len(trees) < h.Card.Settings.Trees {
 		trees = append(trees, forest.Tree{Splits: body.Next()})

@@ -102,8 +102,41 @@ func TestVersion2FilesStillGiveTheirPredictions(t *testing.T) {
 	}
 }
 
+// The answers of version 2 are those of its release. All but the first of each version need a model fitted again.
+func TestReleasedEmbeddedModelsStillGiveTheirPredictions(t *testing.T) {
+	named := func(names string, values ...float64) (fs schemas.Features) {
+		for i, name := range strings.Fields(names) {
+			fs = append(fs, schemas.Feature{Name: name, Value: values[i]})
+		}
+		return fs
+	}
+	const losses = "plateau_loss_100_10 knee_loss_100_10 tail_loss_100_10 loss_noise"
+	local := named("mean_charge_time_2_6 minimum_IR_2_100 maximum_IR_2_100 IR_2 IR_100 diff_IR_100_2", 10, 0.017, 0.018, 0.018, 0.0175, -0.0005)
+	table, usual := named("var_dQ_100_10 capacity_2", 0.00025, 1.07), named(losses, 0.03, 0.04, 0.016, 0.002)
+	three := named("loss_spread_100_10 slope_lin_fit_2_100 intercept_lin_fit_2_100", 0.016, -1e-5, 1.07)
+	for _, c := range []struct {
+		file string
+		fs   schemas.Features
+		want [4]float64 // mean, lower, median, upper
+	}{
+		{"embedded-v2", slices.Concat(local, usual, table), [4]float64{516.29, 333.37, 512.10, 786.64}},
+		{"embedded-v2", slices.Concat(usual, table), [4]float64{578.81, 345.84, 571.80, 945.39}},
+		{"embedded-v2", table, [4]float64{526.14, 346.27, 522.82, 789.38}},
+		{"embedded-v2", slices.Concat(named(losses, 0.084, 0.015, 0.006, 0.002), table), [4]float64{3402.94, 1729.90, 3316.93, 6359.93}},
+		{"embedded-v3", three, [4]float64{569.15, 407.51, 566.12, 786.45}},
+		{"embedded-v3", three[:2], [4]float64{618.66, 392.45, 610.05, 948.29}},
+		{"embedded-v3", slices.Concat(three[1:], table), [4]float64{534.75, 379.69, 530.54, 741.33}},
+	} {
+		r, err := testkit.Must(predictor.Load(bytes.NewReader(fixture(t, c.file)))).Predict(c.fs, 0.95)
+		got := []float64{r.Mean, r.Lower, r.Median, r.Upper}
+		if err != nil || !slices.EqualFunc(got, c.want[:], func(a, b float64) bool { return math.Abs(a-b) < 0.01 }) {
+			t.Errorf("%s, %v: got %.2f (%v), want %v", c.file, c.fs, got, err, c.want)
+		}
+	}
+}
+
 func TestAFileOfAnyVersionIsSavedAsItWas(t *testing.T) {
-	for _, name := range []string{"calibrated-v1", "paper-v1", "embedded-v1", "calibrated-v2"} {
+	for _, name := range []string{"calibrated-v1", "paper-v1", "embedded-v1", "calibrated-v2", "embedded-v2", "embedded-v3"} {
 		if file := fixture(t, name); !bytes.Equal(save(t, testkit.Must(predictor.Load(bytes.NewReader(file)))), file) {
 			t.Errorf("%s changed", name)
 		}
@@ -128,14 +161,13 @@ func TestAnyDamageIsRefused(t *testing.T) {
 
 func TestTheEmbeddedModelIsCalibratedOnTheRealCellsWithoutTemperature(t *testing.T) {
 	card := predictor.Default().Card()
-	if card.Method != "calibrated" || card.Data.Cells != 124 || len(card.Features) != 9 || card.BatchError.Batches != 3 || card.Profile != schemas.DefaultProfile() {
+	if card.Method != "calibrated" || card.Data.Cells != 169 || len(card.Features) != 3 || card.BatchError.Batches != 4 || card.Profile != schemas.DefaultProfile() {
 		t.Errorf("got %+v", card)
 	}
 }
 
 func FuzzLoad(f *testing.F) {
-	for _, name := range []string{"calibrated-v1", "paper-v1", "calibrated-v2"} {
-		file := fixture(f, name)
+	for _, file := range [][]byte{fixture(f, "calibrated-v1"), fixture(f, "paper-v1"), fixture(f, "calibrated-v2"), save(f, fit(f, "calibrated", 10))} {
 		body := file[:len(file)-sha256.Size]
 		f.Add(body)
 		f.Add(bytes.Replace(body, []byte(`"min_leaf":`), []byte(`"min_leaX":`), 1))

@@ -52,7 +52,7 @@ var defaultModel = sync.OnceValue(func() *Model {
 	return m
 })
 
-// Default returns the embedded model, trained on the 124 cells of Severson et al. It is read on first use.
+// Default returns the embedded model, trained on the 169 cells of Severson et al. and Attia et al. It is read on first use.
 func Default() *Model { return defaultModel() }
 
 // ID names the model by its method and its file's checksum.

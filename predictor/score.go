@@ -85,13 +85,20 @@ func (m *Model) admit(r *schemas.Result, p schemas.Profile, coverage float64) bo
 }
 
 // trusted returns the figures of a result that the model may read. A slow logger misses the start of each
-// charge, which shifts the charge time by more than it differs between cells.
+// charge, which shifts the charge time by more than it differs between cells. The same goes for the level of the
+// capacity, if the logger is slow or is not a cycler, whose current sensor alone is true to well under 1%.
+// An adapted model goes on reading the level, since its shift was learnt with it.
 func (m *Model) trusted(r *schemas.Result) schemas.Features {
-	fs := slices.Concat(r.Features, r.Extra)
-	if m.data.HasSteady() && slices.Contains(r.Flags, schemas.FlagCoarseSampling) {
-		return slices.DeleteFunc(fs, func(f schemas.Feature) bool { return f.Name == "mean_charge_time_2_6" })
+	has := func(flag schemas.Flag) bool { return slices.Contains(r.Flags, flag) }
+	var doubted []string
+	if m.data.HasSteady() && has(schemas.FlagCoarseSampling) {
+		doubted = append(doubted, "mean_charge_time_2_6")
 	}
-	return fs
+	mayDoubt := m.card.Method == estimator.Calibrated && !m.data.Legacy && m.card.Adaptation == (Adaptation{})
+	if mayDoubt && (has(schemas.FlagCoarseSampling) || has(schemas.FlagNoisyCapacity) || has(schemas.FlagPoorReadings)) {
+		doubted = append(doubted, "intercept_lin_fit_2_100", "capacity_2", "capacity_100")
+	}
+	return slices.DeleteFunc(slices.Concat(r.Features, r.Extra), func(f schemas.Feature) bool { return slices.Contains(doubted, f.Name) })
 }
 
 // withhold makes a result with poor readings incomplete, for a model that would take them at face value.

@@ -29,6 +29,9 @@ type evaluation struct {
 
 func (c *evaluateCmd) Run(ctx context.Context, con console) error {
 	if c.given() {
+		if len(c.More) > 0 {
+			return errSeveralForForecast
+		}
 		return c.evaluateForecaster(ctx, con)
 	}
 	s, err := c.study(ctx, con)

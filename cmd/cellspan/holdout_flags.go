@@ -12,7 +12,8 @@ import (
 
 // holdoutFlags name a table of cells, and say which of them to test on.
 type holdoutFlags struct {
-	Data string `arg:"" help:"A data set folder, a folder of cycler files with a cells.csv, or a CSV of features with cell_id and cycle_life."`
+	Data string   `arg:"" help:"A data set folder, a folder of cycler files with a cells.csv, or a CSV of features with cell_id and cycle_life."`
+	More []string `arg:"" optional:"" name:"MORE" help:"Further data sets of the same kind of cell."`
 
 	Splits        string   `xor:"folds,repeats" placeholder:"FILE" help:"Test on the splits in a CSV of split and test_cell_id, and average the scores."`
 	By            string   `xor:"folds,repeats" placeholder:"COLUMN" help:"Leave out each value of a column in turn, such as batch, and pool the cells."`
@@ -31,7 +32,7 @@ func (f holdoutFlags) load(ctx context.Context, seed uint64, con console) (cells
 		return cells, plan, err
 	}
 	o.Context = ctx
-	set, err := dataset.LoadTable(f.Data, o)
+	set, err := dataset.LoadTables(append([]string{f.Data}, f.More...), o)
 	if err != nil {
 		return cells, plan, err
 	}

@@ -6,6 +6,7 @@ import (
 	"fmt"
 	"os"
 	"path/filepath"
+	"slices"
 	"strings"
 
 	"github.com/cellspan/cellspan/internal/study/evaluate"
@@ -57,7 +58,11 @@ func (c *reportCmd) checkOut() error {
 	if err != nil {
 		return nil // a new file
 	}
-	if data, err := os.Stat(c.Data); out.IsDir() || err == nil && os.SameFile(out, data) {
+	isOut := func(path string) bool {
+		data, err := os.Stat(path)
+		return err == nil && os.SameFile(out, data)
+	}
+	if out.IsDir() || isOut(c.Data) || slices.ContainsFunc(c.More, isOut) {
 		return fmt.Errorf("--out is %s, which is a folder or the data itself: name a file such as report.html", c.Out)
 	}
 	return nil

@@ -19,6 +19,7 @@ func init() {
 
 type trainCmd struct {
 	Data   string   `arg:"" optional:"" name:"DATA" help:"A data set folder, a folder of cycler files with a cells.csv, or a CSV of cell_id, cycle_life and features."`
+	More   []string `arg:"" optional:"" name:"MORE" help:"Further data sets of the same kind of cell."`
 	Out    string   `required:"" placeholder:"MODEL" help:"The model file to write."`
 	Where  []string `sep:"none" placeholder:"COLUMN=VALUE" help:"Train only on cells with this value, or with COLUMN!=VALUE on the others. Repeat it to narrow further."`
 	Fleet  string   `default:"default" help:"The fleet to read from ClickHouse, and whose profile to take from --config."`
@@ -36,16 +37,23 @@ type trainCmd struct {
 	formatFlags
 }
 
+var errSeveralForForecast = errors.New("a forecaster takes one data set: put the cells in one folder, with a column batch in its cells.csv")
+
 func (c *trainCmd) Run(ctx context.Context, con console) error {
 	if c.given() {
+		if len(c.More) > 0 {
+			return errSeveralForForecast
+		}
 		return c.trainForecaster(ctx, con)
 	}
 	o, err := c.trainingOptions(con)
 	if err != nil {
 		return err
 	}
-	if err := replace.Check(c.Out, c.Data); err != nil { // now, and not after an hour's work
-		return fmt.Errorf("--out: %w", err)
+	for _, data := range append([]string{c.Data}, c.More...) {
+		if err := replace.Check(c.Out, data); err != nil { // now, and not after an hour's work
+			return fmt.Errorf("--out: %w", err)
+		}
 	}
 	base, err := c.base()
 	if err != nil {
@@ -128,6 +136,6 @@ func (c *trainCmd) cells(ctx context.Context, con console) (features.Set, schema
 	if err != nil {
 		return features.Set{}, o.Profile, err
 	}
-	set, err := dataset.LoadTable(c.Data, o)
+	set, err := dataset.LoadTables(append([]string{c.Data}, c.More...), o)
 	return set, o.Profile, err
 }

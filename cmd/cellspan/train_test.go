@@ -76,7 +76,7 @@ func TestTrainReadsClickHouseAndWarnsOfCellsStillAlive(t *testing.T) {
 	rig := sinktest.New(t)
 	rig.Run(sink.RunOptions{})
 	set := synthetic.Table(1, 25, 3)
-	set.Names = []string{"var_dQ_100_10", "capacity_2", "IR_2"}
+	set.Names = []string{"var_dQ_100_10", "intercept_lin_fit_2_100", "IR_2"}
 	for i, row := range set.Rows {
 		id := fmt.Sprint("cell-", i)
 		sinktest.Publish(t, rig.JS, schemas.Result{Fleet: "own", CellID: id, Revision: 1, Status: schemas.StatusNoModel, Features: synthetic.Features(set, i)})

@@ -13,14 +13,14 @@ type trainingFlags struct {
 	Method  string `default:"calibrated" enum:"${methods=calibrated,paper}" help:"One of ${enum}. calibrated is a trend, a forest and a conformal range; paper is the plain forest."`
 	Trees   *int   `placeholder:"N" help:"Trees in the forest (default 500; paper 1000)."`
 	MTry    *int   `name:"mtry" placeholder:"N" help:"Features tried at each split (default a third; paper two thirds)."`
-	MinLeaf *int   `placeholder:"N" help:"Fewest distinct in-bag cells in a leaf (default 1, more with steady features or from 400 cells on; paper 3)."`
+	MinLeaf *int   `placeholder:"N" help:"Fewest distinct in-bag cells in a leaf (default 5, fewer under 50 cells; paper 3)."`
 	Seed    uint64 `default:"1" help:"Seed of all random choices."`
 	Select  bool   `help:"Choose features by recursive elimination with cross-validation."`
 	Tune    string `default:"" enum:",ais,alw" placeholder:"ais|alw" help:"Search by leave-one-out for whichever of --trees, --mtry and --min-leaf are not given."`
 	Trials  int    `default:"100" help:"Trials of --tune."`
 
-	BatchError  *float64 `placeholder:"SD" help:"The error that a new batch shares, as a standard deviation of log life (default: measured on the column batch, or else 0.12; 0.1 with resistance or charge time)."`
-	AllFeatures bool     `help:"Have the calibrated method treat all features alike, where it would prefer the steady ones."`
+	BatchError  *float64 `placeholder:"SD" help:"The error that a new batch shares, as a standard deviation of log life (default: measured on the column batch, or else 0.12)."`
+	AllFeatures bool     `help:"Have the calibrated method treat all features alike, where it would read only three of the curve and the capacity."`
 }
 
 // options leaves Coverage for the command to set.

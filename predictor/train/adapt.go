@@ -21,7 +21,7 @@ func Adapt(base *predictor.Model, set features.Set, warn func(string)) (*predict
 	if warn == nil {
 		warn = func(string) {}
 	}
-	if !slices.ContainsFunc(base.Card().Features, isSteady) {
+	if !slices.ContainsFunc(base.Card().Features, features.IsExtra) {
 		set = set.WellRead()
 	}
 	set = set.WithExtra()

@@ -118,24 +118,24 @@ func TestAFleetsBiasIsLearntFromItsFirstCellsAndItsLivingOnes(t *testing.T) {
 	}
 }
 
-func TestACellsStartingLevelNeverReachesTheTrend(t *testing.T) {
-	set := synthetic.Table(1, 100, 4)
-	set.Names = []string{"knee_loss_100_10", "capacity_2", "IR_2", schemas.ExtraDischargeRate}
+func TestOnlyOneFigureOfTheCurveIsReadAndResistanceNeverReachesTheTrend(t *testing.T) {
+	set := synthetic.Table(1, 100, 6)
+	set.Names = []string{"loss_spread_100_10", "IR_2", "var_dQ_100_10", "minimum_dQ_100_10", "knee_loss_100_10", schemas.ExtraDischargeRate}
 	for _, row := range set.Rows {
-		row.Values[3] = 4
+		row.Values[5] = 4
 	}
-	cell := func(capacity float64) schemas.Features {
-		return schemas.Features{{Name: "knee_loss_100_10", Value: 1e-4}, {Name: "capacity_2", Value: capacity}, {Name: "IR_2", Value: -10}}
+	median := func(m *predictor.Model, resistance float64) float64 {
+		return testkit.Must(m.Predict(schemas.Features{{Name: "loss_spread_100_10", Value: 1e-4}, {Name: "IR_2", Value: resistance}}, 0.95)).Median
 	}
 	m := mustFit(t, set, Options{Trees: 50})
-	usual, higher, far := testkit.Must(m.Predict(cell(45000), 0.95)), testkit.Must(m.Predict(cell(45900), 0.95)), testkit.Must(m.Predict(cell(60000), 0.95))
-	if higher != usual || far.Median != usual.Median || !far.Extrapolated || far.Lower >= usual.Lower {
-		t.Errorf("got %+v, %+v and %+v", usual, higher, far)
+	if high, higher := median(m, 46500), median(m, 60000); high != higher {
+		t.Errorf("past the training range, the median went from %v to %v", high, higher)
 	}
-	if card := m.Card(); !slices.Equal(card.Spare, []string{"capacity_2"}) || card.Conditions.DischargeRateC != (predictor.Span{Known: true, Low: 4, High: 4}) {
+	card := m.Card()
+	if !slices.Equal(card.Features, set.Names[:2]) || !slices.Equal(card.Spare, set.Names[2:3]) || len(card.Dropped) != 2 || card.Conditions.DischargeRateC != (predictor.Span{Known: true, Low: 4, High: 4}) {
 		t.Errorf("got %+v", card)
 	}
-	if all := mustFit(t, set, Options{Trees: 50, AllFeatures: true}); testkit.Must(all.Predict(cell(45900), 0.95)).Median < 1.3*usual.Median {
+	if all := mustFit(t, set, Options{Trees: 50, AllFeatures: true}); len(all.Card().Features) != 5 || median(all, 47000) < 1.05*median(all, 46500) {
 		t.Error("with all features alike, the trend must follow this one, on which life depends here")
 	}
 }

@@ -32,7 +32,7 @@ type Options struct {
 	// BatchError, unless nil, sets the standard deviation of the error in log life that a new batch shares, which
 	// the calibrated method would take from the cells' label "batch". 0 suits more cells of the training batches.
 	BatchError *float64
-	// AllFeatures has the calibrated method treat all columns alike, where it would prefer the steady ones.
+	// AllFeatures has the calibrated method treat all columns alike, where it would read only three of the curve and the capacity.
 	AllFeatures bool
 	// Coverage is that of the held-out scores and of tuning. The model answers for any.
 	Coverage float64

@@ -10,28 +10,17 @@ import (
 	"github.com/cellspan/cellspan/schemas"
 )
 
-// roles say how far the calibrated method leans on the features that cellspan computes. Its trend follows only
-// how fast a cell ages. Where a cell starts from, its capacity or resistance, says more of its batch and its
-// fixture than of its life. Temperatures and a table's own columns are plain.
+// roles are those of the features that the calibrated method reads of the voltage curve, the capacity, the charge and
+// the resistance. Its trend has three that say different things: how fast the curve changes, where the capacity
+// starts, and how fast it fades. Near copies of those would take large opposite weights, which no other batch bears out.
+// Temperatures and a table's own columns are plain.
 var roles = map[string]estimator.Role{
-	"plateau_loss_100_10": estimator.Steady,
-	"knee_loss_100_10":    estimator.Steady,
-	"tail_loss_100_10":    estimator.Steady,
+	"loss_spread_100_10":      estimator.Steady,
+	"var_dQ_100_10":           estimator.StandIn,
+	"intercept_lin_fit_2_100": estimator.Plain,
+	"slope_lin_fit_2_100":     estimator.Plain,
 
-	"minimum_dQ_100_10":   estimator.StandIn,
-	"var_dQ_100_10":       estimator.StandIn,
-	"slope_lin_fit_2_100": estimator.StandIn,
-
-	"intercept_lin_fit_2_100": estimator.Level,
-	"capacity_2":              estimator.Level,
-	"capacity_100":            estimator.Level,
-	"mean_discharge_voltage":  estimator.Level,
-
-	"skewness_dQ_100_10":         estimator.Shape,
-	"kurtosis_dQ_100_10":         estimator.Shape,
-	"peak_amplitude_dQdV_100_10": estimator.Shape,
-	"peak_position_dQdV_100_10":  estimator.Shape,
-	"diff_maximum_capacity_2":    estimator.Shape,
+	"mean_discharge_voltage": estimator.Level,
 
 	"mean_charge_time_2_6": estimator.Local,
 	"minimum_IR_2_100":     estimator.Local,
@@ -46,20 +35,36 @@ func isSteady(name string) bool { return roles[name] == estimator.Steady }
 // isFeature reports whether a method may train on a column. The paper's reads none of the extra figures,
 // and neither reads those that describe the logger or the test.
 func isFeature(name, method string) bool {
-	return !features.IsExtra(name) || method == Calibrated && roles[name] != estimator.Plain
+	return !features.IsExtra(name) || method == Calibrated && (roles[name] != estimator.Plain || groupOf(name) == "voltage curve")
 }
 
-// assignRoles gives the features their roles, and sets aside those that the steady ones replace.
+func groupOf(name string) string {
+	for _, d := range slices.Concat(features.Table(), features.ExtraTable()) {
+		if d.Name == name {
+			return d.Group
+		}
+	}
+	return ""
+}
+
+// assignRoles gives the features their roles, drops the other figures of the curve and the capacity, and sets aside those
+// that the steady one replaces.
 func (t *table) assignRoles() {
-	if !slices.ContainsFunc(t.features, func(name string) bool { return roles[name] != estimator.Plain }) {
+	if !slices.ContainsFunc(t.features, func(name string) bool { return isSteady(name) || roles[name] == estimator.StandIn }) {
 		return
 	}
-	for _, name := range t.features {
-		t.Roles = append(t.Roles, roles[name])
+	var kept []int
+	for f, name := range t.features {
+		role, listed := roles[name]
+		if group := groupOf(name); listed || group != "voltage curve" && group != "capacity" {
+			kept = append(kept, f)
+		} else {
+			t.dropped = append(t.dropped, predictor.Dropped{Feature: name, Reason: "read only with --all-features"})
+		}
+		t.Roles = append(t.Roles, role)
 	}
-	all := estimator.Indexes(len(t.features))
-	used, _ := t.Used(all)
-	spare := slices.DeleteFunc(all, func(f int) bool { return slices.Contains(used, f) })
+	used, _ := t.Used(kept)
+	spare := slices.DeleteFunc(kept, func(f int) bool { return slices.Contains(used, f) })
 	t.spare, t.spareNames = t.WithFeatures(spare), estimator.Pick(t.features, spare)
 	t.Data, t.features = t.WithFeatures(used), estimator.Pick(t.features, used)
 }

@@ -34,7 +34,8 @@ func newTable(set features.Set, o Options) (table, error) {
 	}
 	if o.Method == Calibrated {
 		set = set.WithExtra()
-	} else if all := len(set.Rows); all > 0 {
+	}
+	if all := len(set.Rows); o.Method != Calibrated || !slices.ContainsFunc(set.Names, isSteady) {
 		if set = set.WellRead(); len(set.Rows) < all {
 			warn(fmt.Sprintf("%d cells are read too poorly for this method, and are left out", all-len(set.Rows)))
 		}

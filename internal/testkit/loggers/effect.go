@@ -26,6 +26,15 @@ func Vehicle(seconds float64) Logger {
 	return Logger{name, false, func(s Samples, r *rand.Rand) Samples { return BMS(s, seconds, r) }}
 }
 
+// Cycler reads the samples as they are.
+var Cycler = Logger{"A cycler", true, func(s Samples, _ *rand.Rand) Samples { return s }}
+
+// WithGain returns the logger with a current sensor that reads so many times the true current.
+func (l Logger) WithGain(gain float64) Logger {
+	name := fmt.Sprintf("%s; current %+.0f%%", l.Name, 100*(gain-1))
+	return Logger{name, false, func(s Samples, r *rand.Rand) Samples { return l.Read(Miscalibrated(s, 0, gain), r) }}
+}
+
 // All returns the loggers of the model card.
 func All() (list []Logger) {
 	for _, mV := range []float64{1, 5, 20, 50, 100} {

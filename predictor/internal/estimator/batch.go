@@ -17,9 +17,8 @@ type BatchError struct {
 }
 
 const (
-	// defaultDeviation is about what ranges lack when each batch of Severson et al. is left out in turn. They lack
-	// less with local features: those make a new batch remote, which widens its ranges already.
-	defaultDeviation, defaultDeviationWithLocal = 0.12, 0.1
+	// defaultDeviation is about what ranges lack when each batch of Severson et al. is left out in turn.
+	defaultDeviation = 0.12
 	// defaultBatches is how many measured batches the default counts for, since a few could agree by chance.
 	defaultBatches = 2
 	// fewestBatches can be measured. Two would give a single difference, between models of one batch each.
@@ -43,10 +42,7 @@ func (p *Problem) MeasureBatchError(ctx context.Context, s Settings) error {
 	}
 	d := p.WithRows(Spread(len(p.Lives), batchCells))
 	s.Trees = min(s.Trees, batchTrees)
-	prior := defaultDeviation
-	if slices.Contains(d.Roles, Local) {
-		prior = defaultDeviationWithLocal
-	}
+	prior := d.batchPrior()
 	p.Batch = &BatchError{Deviation: prior}
 	if len(slices.Compact(slices.Sorted(slices.Values(d.Batches)))) < fewestBatches {
 		return nil
@@ -89,8 +85,8 @@ func (p *Problem) MeasureBatchError(ctx context.Context, s Settings) error {
 // miss compares a life with the estimate, whose deviation here leaves out the batch's error.
 func (est Estimate) miss(life float64, living bool) miss {
 	c, g := est.e.Calibration, est.guess
-	own := c.difficulty(g) * clamp(g.beyond, 1, maxWidening) * c.errorAt(0.95) / 1.96
-	return miss{math.Log(life) - g.centre, max(math.Hypot(own, g.unseen), minDifficulty), living}
+	own := c.difficulty(g) * max(1, g.legacy.widening) * c.errorAt(0.95) / 1.96
+	return miss{math.Log(life) - g.centre, max(math.Hypot(own, g.unseen), minDeviation), living}
 }
 
 // Bias is what is known of one batch's shared error, in log life.

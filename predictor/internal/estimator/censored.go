@@ -70,8 +70,9 @@ func completed(guesses []guess, logLives []float64, living []bool, c Calibration
 	return lives
 }
 
-// unseenSlope is the deviation of log life that each unit past the longest life that has ended adds. While
-// the longer-lived cells are all alive, nothing shows that the trend stays straight out there.
+// unseenSlope damps the trend past the longest life that has ended, and is also the deviation of log life that each
+// unit out there adds. The first cells to end are mostly those of the worst batch, whose offset the regression
+// takes for a steeper slope, and no living cell can contradict a prediction that is too long.
 const unseenSlope = 0.15
 
 // horizon returns the log of the longest life that has ended, or infinity if no cell is alive.

@@ -25,6 +25,8 @@ type Data struct {
 	Roles   []Role // by feature
 	Living  []bool // by cell
 	Batches []int  // by cell, numbered from 0
+	// Legacy says that the cells come from a calibrated model file of version 1 or 2, whose rules legacy.go keeps.
+	Legacy bool
 }
 
 // IsLiving reports whether a cell had not ended.
@@ -58,7 +60,7 @@ func (d Data) WithFeatures(features []int) Data {
 
 // WithRows keeps the listed cells, which must be in rising order.
 func (d Data) WithRows(rows []int) Data {
-	kept := Data{Columns: slices.Clone(d.Columns), Lives: Pick(d.Lives, rows), Roles: d.Roles, Living: Pick(d.Living, rows), Batches: Pick(d.Batches, rows)}
+	kept := Data{Columns: slices.Clone(d.Columns), Lives: Pick(d.Lives, rows), Roles: d.Roles, Living: Pick(d.Living, rows), Batches: Pick(d.Batches, rows), Legacy: d.Legacy}
 	for f, column := range d.Columns {
 		kept.Columns[f] = Pick(column, rows)
 	}

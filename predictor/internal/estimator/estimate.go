@@ -51,13 +51,12 @@ func (e *Estimator) guess(scores []float64, w forest.Weights) guess {
 	if e.Trend == nil {
 		return guess{strangeness: strange}
 	}
-	trend := e.Trend.at(known.within(scores, reach))
-	g := newGuess(trend, w, func(row int) (mean, doubt float64) { return e.targets[row], e.doubts[row] }, strange)
-	if g.unseen = unseenSlope * max(0, g.centre-e.horizon); e.Batch != nil {
-		g.batch = e.Batch.Deviation
+	g := e.newGuess(*e.Trend, known.within(scores, reach), w, strange)
+	if g.unseen = unseenSlope * max(0, g.centre-e.horizon); !e.Legacy {
+		g.centre -= g.unseen
 	}
-	if strange.extrapolated {
-		g.overreach = trend - e.Trend.at(known.within(scores, 0))
+	if e.Batch != nil {
+		g.batch = e.Batch.Deviation
 	}
 	return g
 }

@@ -29,22 +29,13 @@ func DefaultSettings(method string, d Data) Settings {
 	if method == Paper {
 		return Settings{Trees: 1000, MTry: max(1, 2*features/3), MinLeaf: 3}
 	}
-	return Settings{Trees: 500, MTry: max(1, features/3), MinLeaf: max(1, int(math.Sqrt(float64(cells))/10), d.steadyLeaf())}
-}
-
-// steadyLeaf is the smallest leaf that keeps the steady features steady. The fewer the features, the more
-// often the trees cut each, and the more a little noise in one would move the forest's answer.
-func (d Data) steadyLeaf() int {
-	const leavesTimesFeatures = 18
-	if !d.HasSteady() {
-		return 1
-	}
-	return max(1, min((leavesTimesFeatures+len(d.Columns)/2)/len(d.Columns), len(d.Lives)/10))
+	// Leaves of five keep a little noise in one feature from moving the forest's answer.
+	return Settings{Trees: 500, MTry: max(1, features/3), MinLeaf: max(1, min(5, cells/10), int(math.Sqrt(float64(cells))/10))}
 }
 
 // Narrowed returns the settings for other features than the given number. It keeps the share tried at a split.
 func (s Settings) Narrowed(d Data, features int) Settings {
-	s.MTry, s.MinLeaf = (s.MTry*len(d.Columns)+features-1)/features, max(s.MinLeaf, d.steadyLeaf())
+	s.MTry, s.MinLeaf = (s.MTry*len(d.Columns)+features-1)/features, max(s.MinLeaf, d.legacyLeaf())
 	return s
 }
 

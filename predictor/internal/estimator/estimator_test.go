@@ -25,7 +25,7 @@ func TestScoresAreTheSameInAnyUnitAndLogarithmicWhereThatHelps(t *testing.T) {
 		z := r.NormFloat64()
 		skewed, inOtherUnit, centred = append(skewed, math.Exp(z)), append(inOtherUnit, -1e-9*math.Exp(z)), append(centred, z)
 	}
-	a, b, c := newScale(skewed, Plain), newScale(inOtherUnit, Plain), newScale(centred, Plain)
+	a, b, c := newScale(skewed, 0), newScale(inOtherUnit, 0), newScale(centred, 0)
 	for i := range skewed {
 		if got, want := a.score(skewed[i]), c.score(centred[i]); math.Abs(got-want) > 0.01 || math.Abs(got+b.score(inOtherUnit[i])) > 1e-5 {
 			t.Fatalf("scores %v, %v and %v should agree", got, -b.score(inOtherUnit[i]), want)

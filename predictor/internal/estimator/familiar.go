@@ -40,7 +40,7 @@ const (
 type strangeness struct {
 	extrapolated bool
 	remoteness   float64 // distance from the nearest training cells, 1 being usual
-	beyond       float64 // above 1 at twice the limit of remoteness, or with a feature out of reach
+	outside      float64 // the furthest that a feature of the trend lies outside its training range, in score
 	nearest      int     // index into familiar.points
 }
 
@@ -131,11 +131,11 @@ func (f *familiar) measure(scores []float64, self int) strangeness {
 	}
 	d, nearest := f.distance(felt, self)
 	remoteness := d / f.usual
-	s := strangeness{remoteness: remoteness, beyond: remoteness / f.limit / 2, nearest: nearest}
+	s := strangeness{remoteness: remoteness, nearest: nearest}
 	s.extrapolated = remoteness > f.limit && math.Hypot(1, floats.Distance(felt, f.points[nearest], 2)) > f.near
 	for j, score := range scores {
 		s.extrapolated = s.extrapolated || f.accepted[j].outside(score) > 0
-		s.beyond = max(s.beyond, f.trained[j].outside(felt[j])/reach)
+		s.outside = max(s.outside, f.trained[j].outside(felt[j]))
 	}
 	return s
 }

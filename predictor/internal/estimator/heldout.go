@@ -126,8 +126,7 @@ func (t *Trial) judge(weights []forest.Weights, coverage float64) (HeldOut, *Cal
 func (t *Trial) guesses(weights []forest.Weights) []guess {
 	guesses := make([]guess, len(t.probes))
 	for i, row := range t.probes {
-		residual := func(row int) (mean, doubt float64) { return t.residual(t.trends[i], row) }
-		guesses[i] = newGuess(t.trends[i].at(t.points[row]), weights[i], residual, t.strange[i])
+		guesses[i] = t.newGuess(t.trends[i], t.points[row], weights[i], t.strange[i])
 	}
 	return guesses
 }

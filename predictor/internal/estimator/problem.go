@@ -23,7 +23,6 @@ type Problem struct {
 	// The calibrated method's.
 	points   [][]float64 // each cell's scores
 	logLives []float64
-	doubts   []float64 // of the targets
 	horizon  float64
 }
 
@@ -31,7 +30,7 @@ type Problem struct {
 func NewProblem(d Data, method string) *Problem {
 	p := &Problem{Data: d}
 	for f, column := range d.Columns {
-		p.Scales = append(p.Scales, newScale(column, d.role(f)))
+		p.Scales = append(p.Scales, newScale(column, d.legacyKnee(f)))
 	}
 	scores := p.score(method)
 	if method == Calibrated {
@@ -58,22 +57,21 @@ func (p *Problem) score(method string) [][]float64 {
 func (p *Problem) setTargets(columns [][]float64) {
 	p.table, p.targets = forest.NewTable(columns), p.Lives
 	if p.Trend != nil {
-		p.targets, p.doubts, p.horizon = make([]float64, len(p.Lives)), make([]float64, len(p.Lives)), p.Data.horizon()
+		p.targets, p.horizon = make([]float64, len(p.Lives)), p.Data.horizon()
 		for row := range p.targets {
-			p.targets[row], p.doubts[row] = p.residual(*p.Trend, row)
+			p.targets[row] = p.residual(*p.Trend, row)
 		}
 	}
 }
 
-// residual returns what the trend leaves of a cell's log life. For a living cell that is the mean of what it
-// may yet be, and doubt is the mean distance from it.
-func (p *Problem) residual(t Trend, row int) (mean, doubt float64) {
+// residual returns what the trend leaves of a cell's log life. For a living cell that is its expectation.
+func (p *Problem) residual(t Trend, row int) float64 {
 	seen := p.logLives[row] - t.at(p.points[row])
 	if !p.IsLiving(row) {
-		return seen, 0
+		return seen
 	}
-	mean, worth := above(seen / t.Noise)
-	return max(seen, rounded(t.Noise*mean)), rounded(t.Noise * math.Sqrt((1-worth)*2/math.Pi))
+	mean, _ := above(seen / t.Noise)
+	return max(seen, rounded(t.Noise*mean))
 }
 
 func (p *Problem) options(s Settings) forest.Options {

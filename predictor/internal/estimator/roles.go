@@ -10,11 +10,11 @@ type Role string
 const (
 	Plain  Role = ""
 	Local  Role = "local"
-	Steady Role = "steady" // stands a logger's noise, and replaces the next three
+	Steady Role = "steady" // Plain, stands a logger's noise, and replaces the next three
 
-	StandIn Role = "stand_in" // Plain for a cell without the steady features, and otherwise watched
+	StandIn Role = "stand_in" // Plain for a cell without a steady feature, and otherwise watched
 	Level   Role = "level"    // Local for such a cell, and otherwise watched
-	Shape   Role = "shape"    // Local for such a cell, and otherwise too noisy even to watch
+	Shape   Role = "shape"    // Local for such a cell, and otherwise unread; only in files of version 2
 )
 
 func (r Role) valid() bool {

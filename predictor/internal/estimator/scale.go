@@ -23,22 +23,22 @@ const (
 	maxScore = 100
 )
 
-// newScale takes logarithms where all values have one sign and that makes them less skewed. A steady feature is
-// logged only above its median: its noise is the same for all cells, and the logarithm would magnify it near zero.
-func newScale(column []float64, role Role) Scale {
+// newScale takes logarithms above the given knee or, if that is 0, where all values have one sign and
+// logarithms make them less skewed.
+func newScale(column []float64, knee float64) Scale {
 	values := Known(column)
 	if len(values) == 0 {
 		return Scale{Spread: 1}
 	}
 	slices.Sort(values)
 	var s Scale
-	if median := math.Abs(values[len(values)/2]); role == Steady && median > 0 {
-		s.Knee = median
+	if knee > 0 {
+		s.Knee = knee
 		for i, v := range values {
-			values[i] = math.Asinh(v / median)
+			values[i] = math.Asinh(v / knee)
 		}
 	} else if low, high := values[0], values[len(values)-1]; low > 0 || high < 0 {
-		knee := min(math.Abs(low), math.Abs(high)) / 10
+		knee = min(math.Abs(low), math.Abs(high)) / 10
 		logs := make([]float64, len(values))
 		for i, v := range values {
 			logs[i] = math.Asinh(v / knee)

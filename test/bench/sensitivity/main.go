@@ -31,17 +31,24 @@ func score(m *predictor.Model, r schemas.Result) schemas.Result {
 
 // printVehicleLoggers reads every cell through a vehicle's logger.
 func printVehicleLoggers(draws int) {
-	folder := filepath.Join(realdata.Root(), "severson")
-	set := testkit.Must(dataset.LoadTable(folder, dataset.Options{}))
+	folders := []string{filepath.Join(realdata.Root(), "severson"), filepath.Join(realdata.Root(), "attia")}
+	set := testkit.Must(dataset.LoadTables(folders, dataset.Options{}))
 	without := map[string]*predictor.Model{} // by the batch left out
-	tried := []loggers.Logger{loggers.Vehicle(10), loggers.Vehicle(30)}
+	tried := []loggers.Logger{loggers.Vehicle(10), loggers.Vehicle(30), loggers.Vehicle(10).WithGain(0.99), loggers.Vehicle(10).WithGain(1.01), loggers.Cycler.WithGain(0.99), loggers.Cycler.WithGain(1.01)}
 	effects, held := make([]loggers.Effect, len(tried)), make([]int, len(tried))
-	for i, c := range testkit.Must(dataset.Open([]string{folder}, dataset.Options{})) {
+	var cells []dataset.Cell
+	var homes []string
+	for _, folder := range folders {
+		for _, c := range testkit.Must(dataset.Open([]string{folder}, dataset.Options{})) {
+			cells, homes = append(cells, c), append(homes, folder)
+		}
+	}
+	for i, c := range cells {
 		batch := c.Labels["batch"]
 		if without[batch] == nil {
 			without[batch] = testkit.Must(train.Fit(context.Background(), testkit.Must(set.Where("batch!="+batch)), train.Options{Seed: 1}))
 		}
-		s := rebuild(folder, c)
+		s := rebuild(homes[i], c)
 		clean := score(predictor.Default(), loggers.Extract(s))
 		for k, l := range tried {
 			for draw := range draws {
