@@ -131,8 +131,8 @@ func commonStreams(backlogBytes int64) []streamSpec {
 		MaxBytes:    backlogBytes / 8,
 	}}, {share: 1.0 / 16, StreamConfig: jetstream.StreamConfig{
 		Name:        schemas.StreamResults,
-		Description: "Predictions, outcomes, rejections and changes",
-		Subjects:    []string{schemas.TopicPredictions.All(), schemas.TopicOutcomes.All(), schemas.TopicRejected.All(), schemas.TopicChanges.All()},
+		Description: "Predictions, outcomes, rejections, changes and the register",
+		Subjects:    []string{schemas.TopicPredictions.All(), schemas.TopicOutcomes.All(), schemas.TopicRejected.All(), schemas.TopicChanges.All(), schemas.TopicRegister.All()},
 		AllowDirect: true,
 	}}}
 }

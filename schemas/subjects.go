@@ -18,12 +18,13 @@ const (
 	TopicProgress    Topic = "cellspan.progress"    // a Progress
 	TopicForecasts   Topic = "cellspan.forecasts"   // a Forecast
 	TopicChanges     Topic = "cellspan.changes"     // a Change
+	TopicRegister    Topic = "cellspan.register"    // a health.Identity, with fleet and cell_id
 )
 
 // The JetStream streams that keep those topics.
 const (
 	StreamTelemetry = "CELLSPAN_TELEMETRY"
-	StreamResults   = "CELLSPAN_RESULTS"   // predictions, outcomes, rejections and changes
+	StreamResults   = "CELLSPAN_RESULTS"   // predictions, outcomes, rejections, changes and the register
 	StreamForecasts = "CELLSPAN_FORECASTS" // the last few of each cell
 	StreamProgress  = "CELLSPAN_PROGRESS"
 )

@@ -3,6 +3,7 @@ package main
 import (
 	"fmt"
 	"io"
+	"maps"
 	"slices"
 	"strings"
 	"time"
@@ -33,7 +34,7 @@ func writeCells(w io.Writer, format output.Format, cells []api.Cell) error {
 	figure := func(name, verb string, field func(api.Cell) *float64) output.Column[api.Cell] {
 		return output.Number(name, verb, func(c api.Cell) float64 { return output.Optional(field(c)) })
 	}
-	return output.Write(w, format, cells,
+	columns := []output.Column[api.Cell]{
 		output.Text("fleet", func(c api.Cell) string { return c.Fleet }),
 		output.Text("cell_id", func(c api.Cell) string { return c.CellID }),
 		output.Text("status", func(c api.Cell) string { return string(c.Status) }),
@@ -45,7 +46,11 @@ func writeCells(w io.Writer, format output.Format, cells []api.Cell) error {
 		figure("required_life", "%.0f", func(c api.Cell) *float64 { return c.RequiredLife }),
 		figure("probability_short", "%.2f", func(c api.Cell) *float64 { return c.ProbabilityShort }),
 		output.Text("conditions", conditionNames),
-	)
+	}
+	if format == output.CSV {
+		columns = output.WithLabels(columns, cells, func(c api.Cell) map[string]string { return c.Labels })
+	}
+	return output.Write(w, format, cells, columns...)
 }
 
 func conditionNames(c api.Cell) string {
@@ -101,6 +106,9 @@ func describeCell(w io.Writer, c api.CellDetail) error {
 		f.addPrediction(c.Prediction)
 	}
 	f.add("protocol", "%s", c.Protocol)
+	for _, name := range slices.Sorted(maps.Keys(c.Labels)) {
+		f.add(name, "%s", c.Labels[name])
+	}
 	if c.Profile != nil {
 		f.add("profile", "%s", c.Profile)
 	}

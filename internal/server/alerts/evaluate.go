@@ -22,6 +22,8 @@ type Labels struct {
 	ModelID  string `json:"model_id,omitempty"`
 	Code     string `json:"code,omitempty"`
 	Rule     string `json:"rule,omitempty"`
+	// register holds the cell's labels from the register, encoded so that Labels can be a map's key.
+	register string
 }
 
 func (l Labels) set() model.LabelSet {
@@ -32,6 +34,9 @@ func (l Labels) set() model.LabelSet {
 		if value != "" {
 			set[name] = model.LabelValue(value)
 		}
+	}
+	for name, value := range l.registerLabels() {
+		set[model.LabelName(name)] = model.LabelValue(value)
 	}
 	return set
 }
@@ -139,7 +144,7 @@ func (r *cellRule) find(s *scene, rule string) []instance {
 	})
 	var found []instance
 	for _, m := range applyCap(s, rule, matches, func(m match) member { return member{m.cell.Fleet, m.cell.ID} }) {
-		found = append(found, instance{Labels{Fleet: m.cell.Fleet, CellID: m.cell.ID}, r.value(m.cell, s.now), r.describe(m.cell, m.fleet)})
+		found = append(found, instance{Labels{Fleet: m.cell.Fleet, CellID: m.cell.ID, register: encodeRegisterLabels(m.cell.Labels())}, r.value(m.cell, s.now), r.describe(m.cell, m.fleet)})
 	}
 	return found
 }

@@ -10,7 +10,6 @@ import (
 	"fmt"
 	"net/http"
 	"net/url"
-	"strconv"
 
 	"sigs.k8s.io/yaml"
 
@@ -30,6 +29,7 @@ func (s server) routes() map[string]http.HandlerFunc {
 		"/api/v1/fleets/{fleet}":              answer(s.index, s.fleet),
 		"/api/v1/fleets/{fleet}/cells":        answer(s.index, s.cells),
 		"/api/v1/fleets/{fleet}/cells/{cell}": answer(s.index, s.cell),
+		"/api/v1/fleets/{fleet}/register":     answer(s.index, s.register),
 		"/api/v1/openapi.yaml": func(w http.ResponseWriter, _ *http.Request) {
 			w.Header().Set("Content-Type", "application/yaml")
 			_, _ = w.Write(openAPI)
@@ -125,13 +125,9 @@ func (s server) cells(r *http.Request) (CellList, error) {
 		return CellList{}, err
 	}
 	page, total := f.Select(q, nil)
-	list := CellList{Cells: make([]Cell, len(page)), Total: total}
+	list := CellList{Cells: make([]Cell, len(page)), Total: total, Next: nextPage(r, params, q, total)}
 	for i, c := range page {
 		list.Cells[i] = newCell(c, f.Peers)
-	}
-	if total-q.Offset > q.Limit {
-		params.Set("offset", strconv.Itoa(q.Offset+q.Limit))
-		list.Next = new(r.URL.EscapedPath() + "?" + params.Encode())
 	}
 	return list, nil
 }

@@ -19,6 +19,7 @@ import (
 	"github.com/santhosh-tekuri/jsonschema/v6"
 	"sigs.k8s.io/yaml"
 
+	"github.com/cellspan/cellspan/health"
 	"github.com/cellspan/cellspan/internal/server/index"
 	"github.com/cellspan/cellspan/internal/testkit"
 	"github.com/cellspan/cellspan/internal/testkit/indextest"
@@ -195,7 +196,7 @@ func TestTheOpenAPIFileHasEveryRouteParameterAndFieldAndNoOthers(t *testing.T) {
 	same("parameters", parameters, index.Parameters())
 
 	types := map[string]reflect.Type{}
-	for _, root := range []reflect.Type{reflect.TypeFor[FleetList](), reflect.TypeFor[CellList](), reflect.TypeFor[CellDetail](), reflect.TypeFor[Problem](), reflect.TypeFor[Receipt]()} {
+	for _, root := range []reflect.Type{reflect.TypeFor[FleetList](), reflect.TypeFor[CellList](), reflect.TypeFor[CellDetail](), reflect.TypeFor[Problem](), reflect.TypeFor[Receipt](), reflect.TypeFor[Register]()} {
 		collectStructs(root, types)
 	}
 	same("schemas", slices.Collect(maps.Keys(spec.Components.Schemas)), slices.Collect(maps.Keys(types)))
@@ -248,5 +249,42 @@ func TestTheClientReadsAFleetOfManyPages(t *testing.T) {
 		if got, total, err := (Client{URL: service.URL}).Cells(t.Context(), "f", nil, limit); len(got) != want || total != cells || err != nil {
 			t.Errorf("a limit of %d gives %d cells of %d: %v", limit, len(got), total, err)
 		}
+	}
+}
+
+func TestTheRegisterAndItsLabelsAreServed(t *testing.T) {
+	js := indextest.Streams(t)
+	labelled := func(depot string) health.Identity {
+		return health.Identity{NominalCapacityAh: 200, InService: time.Date(2021, 4, 30, 0, 0, 0, 0, time.UTC), Labels: map[string]string{"depot": depot}}
+	}
+	for cell, depot := range map[string]string{"large": "<north> & co:op", "unmoved": "south", "unseen": "south", "deleted": "south"} {
+		sinktest.Register(t, js, "vans", cell, labelled("before"))
+		sinktest.Register(t, js, "vans", cell, labelled(depot))
+	}
+	large := indextest.Van("large", 0.9, 900, 2000, 10)
+	large.Profile.NominalCapacityAh = 200
+	sinktest.Publish(t, js, large, indextest.Van("unmoved", 0.9, 900, 2000, 10), indextest.Van("plain", 0.9, 900, 2000, 10))
+	sinktest.Publish(t, js, schemas.Change{Fleet: "vans", CellID: "deleted", Kind: schemas.ChangeDeleted})
+	x, _ := indextest.Follow(t, js, indextest.Settings)
+	a := newAsker(t, x)
+
+	first := ask[Register](a, "/api/v1/fleets/vans/register?limit=2")
+	last := ask[Register](a, *first.Next)
+	want := []index.Entry{{CellID: "large", Identity: labelled("<north> & co:op")}, {CellID: "unmoved", Identity: labelled("south")}, {CellID: "unseen", Identity: labelled("south")}}
+	if got := append(first.Entries, last.Entries...); !reflect.DeepEqual(got, want) || first.Total != 3 || last.Next != nil {
+		t.Errorf("the register is %+v", got)
+	}
+	for query, want := range map[string]string{
+		"label=" + url.QueryEscape("depot:<north> & co:op"): "large", "label=depot:": "plain", "other_profile=true": "unmoved",
+	} {
+		if got := ids(ask[CellList](a, "/api/v1/fleets/vans/cells?"+query).Cells); got != want {
+			t.Errorf("%s gives %q, want %q", query, got, want)
+		}
+	}
+	if c := ask[CellDetail](a, "/api/v1/fleets/vans/cells/unmoved"); c.Labels["depot"] != "south" || c.Register.NominalCapacityAh != 200 {
+		t.Errorf("a cell is %+v", c)
+	}
+	for target, status := range map[string]int{"lab/register": 404, "vans/register?at_risk=true": 400, "vans/register?offset=9": 200, "vans/cells?label=depot": 400} {
+		a.get(t.Context(), "/api/v1/fleets/"+target, status)
 	}
 }

@@ -52,6 +52,7 @@ paths:
             life or its lower bound as a share of that required. It changes as cells report, so walk a whole fleet by id.
         - {name: search, in: query, schema: {type: string}, description: A part of the cell's id}
         - {name: protocol, in: query, schema: {type: string}}
+        - {name: label, in: query, schema: {type: string}, description: "A label from the register and its value, such as depot:north"}
         - {name: status, in: query, schema: {type: string, enum: [ok, extrapolated, ended, too_early, incomplete, no_model]}}
         - {name: has_range, in: query, schema: {type: boolean}}
         - {name: general, in: query, schema: {type: boolean}}
@@ -86,6 +87,23 @@ paths:
         "200":
           description: The cell
           content: {application/json: {schema: {$ref: "#/components/schemas/CellDetail"}}}
+        "400": {$ref: "#/components/responses/BadRequest"}
+        "401": {$ref: "#/components/responses/Unauthorized"}
+        "404": {$ref: "#/components/responses/NotFound"}
+        "503": {$ref: "#/components/responses/Unavailable"}
+
+  /api/v1/fleets/{fleet}/register:
+    get:
+      operationId: listRegister
+      summary: One page of a fleet's register, by cell id, with the cells that have sent nothing yet
+      parameters:
+        - {name: fleet, in: path, required: true, schema: {type: string}}
+        - {name: offset, in: query, schema: {type: integer, minimum: 0, default: 0}}
+        - {name: limit, in: query, schema: {type: integer, minimum: 1, maximum: 1000, default: 100}}
+      responses:
+        "200":
+          description: The page
+          content: {application/json: {schema: {$ref: "#/components/schemas/Register"}}}
         "400": {$ref: "#/components/responses/BadRequest"}
         "401": {$ref: "#/components/responses/Unauthorized"}
         "404": {$ref: "#/components/responses/NotFound"}
@@ -275,13 +293,14 @@ components:
     Cell:
       type: object
       description: The best present range, which is the forecast's if that has one and otherwise the prediction's.
-      required: [fleet, cell_id, protocol, status, reason, cycle, soh, source, basis, model_id, lower, median, upper, coverage,
+      required: [fleet, cell_id, protocol, labels, status, reason, cycle, soh, source, basis, model_id, lower, median, upper, coverage,
         cycle_life, required_life, margin, probability_short, place, last_seen, has_range, general, extrapolated, at_risk, urgent,
         ended, ended_short, window_open, silent, unusable, spread_stands_out, other_profile, retired]
       properties:
         fleet: {type: string}
         cell_id: {type: string}
         protocol: {type: string}
+        labels: {type: object, additionalProperties: {type: string}, description: From the register}
         status: {type: string, description: "That of the range, or else of the forecast or the prediction. Empty if there is neither"}
         reason: {type: string}
         cycle: {type: number, description: The present age}
@@ -310,7 +329,7 @@ components:
         silent: {type: boolean}
         unusable: {type: boolean, description: Its data gives no capacities. The forecast's reason says why}
         spread_stands_out: {type: boolean, description: Its cells are much further apart than in the fleet's other packs}
-        other_profile: {type: boolean, description: It is kept under another profile than its fleet's}
+        other_profile: {type: boolean, description: It is kept under another profile than its fleet and the register give it}
         retired: {type: boolean}
 
     Place:
@@ -324,7 +343,7 @@ components:
     CellDetail:
       type: object
       allOf: [{$ref: "#/components/schemas/Cell"}]
-      required: [prediction, forecast, progress, outcome, profile, fleet_profile]
+      required: [prediction, forecast, progress, outcome, profile, fleet_profile, register]
       properties:
         prediction: {oneOf: [{$ref: "#/components/schemas/Result"}, {type: "null"}]}
         forecast: {oneOf: [{$ref: "#/components/schemas/Forecast"}, {type: "null"}]}
@@ -332,12 +351,42 @@ components:
         outcome: {oneOf: [{$ref: "#/components/schemas/Outcome"}, {type: "null"}]}
         profile: {oneOf: [{$ref: "#/components/schemas/Profile"}, {type: "null"}]}
         fleet_profile: {$ref: "#/components/schemas/Profile"}
+        register: {oneOf: [{$ref: "#/components/schemas/Identity"}, {type: "null"}]}
+
+    Register:
+      type: object
+      required: [entries, total, next]
+      properties:
+        entries: {type: array, items: {$ref: "#/components/schemas/Entry"}}
+        total: {type: integer}
+        next: {type: [string, "null"], description: The path and query of the next page}
+
+    Entry:
+      type: object
+      allOf: [{$ref: "#/components/schemas/Identity"}]
+      required: [cell_id]
+      properties:
+        cell_id: {type: string}
+
+    Identity:
+      type: object
+      description: A cell's entry in the register. What was not given is left out.
+      properties:
+        nominal_capacity_ah: {type: number}
+        nominal_energy_kwh: {type: number}
+        chemistry: {type: string}
+        in_service: {type: string, format: date-time}
+        prior_cycles: {type: number, description: Its age when its data begins}
+        pack_replaced: {type: string, format: date-time}
+        labels: {type: object, additionalProperties: {type: string}}
 
     Profile:
       type: object
       required: [nominal_capacity_ah, voltage_high_v, voltage_low_v, end_of_life]
       properties:
         nominal_capacity_ah: {type: number}
+        nominal_energy_kwh: {type: number}
+        chemistry: {type: string, description: "lfp, nmc, nca, lmo, lto or lco"}
         voltage_high_v: {type: number}
         voltage_low_v: {type: number}
         end_of_life: {type: number, description: The share of nominal capacity under which life has ended}

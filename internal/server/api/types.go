@@ -3,6 +3,7 @@ package api
 import (
 	"time"
 
+	"github.com/cellspan/cellspan/health"
 	"github.com/cellspan/cellspan/internal/server/index"
 	"github.com/cellspan/cellspan/schemas"
 )
@@ -39,13 +40,14 @@ type CellList struct {
 
 // Cell is a cell's best present range and its conditions. What is not known is nil, or empty if it is text.
 type Cell struct {
-	Fleet    string         `json:"fleet"`
-	CellID   string         `json:"cell_id"`
-	Protocol string         `json:"protocol"`
-	Status   schemas.Status `json:"status"`
-	Reason   string         `json:"reason"`
-	Cycle    float64        `json:"cycle"`
-	SOH      *float64       `json:"soh"`
+	Fleet    string            `json:"fleet"`
+	CellID   string            `json:"cell_id"`
+	Protocol string            `json:"protocol"`
+	Labels   map[string]string `json:"labels"`
+	Status   schemas.Status    `json:"status"`
+	Reason   string            `json:"reason"`
+	Cycle    float64           `json:"cycle"`
+	SOH      *float64          `json:"soh"`
 
 	// Source is "forecast" or "prediction".
 	Source   string        `json:"source"`
@@ -75,6 +77,7 @@ type CellDetail struct {
 	Outcome      *schemas.Outcome  `json:"outcome"`
 	Profile      *schemas.Profile  `json:"profile"`
 	FleetProfile schemas.Profile   `json:"fleet_profile"`
+	Register     *health.Identity  `json:"register"`
 }
 
 // Progress is how far the cell has come.
@@ -112,6 +115,9 @@ func newCell(c *index.Cell, peers index.Peers) Cell {
 		Fleet: c.Fleet, CellID: c.ID, Protocol: c.Protocol(), Status: c.Status(), Reason: c.Reason(), Cycle: c.Age,
 		CycleLife: unlessZero(c.Life), RequiredLife: unlessZero(c.RequiredLife), Place: peers.Place(c), Conditions: c.Conditions,
 	}
+	if out.Labels = c.Labels(); out.Labels == nil {
+		out.Labels = map[string]string{}
+	}
 	if r := c.Range; r != nil {
 		out.Source, out.Basis, out.ModelID = "prediction", r.Basis, r.ModelID
 		out.Lower, out.Median, out.Upper, out.Coverage = new(r.Lower), new(r.Median), new(r.Upper), unlessZero(r.Coverage)
@@ -137,7 +143,7 @@ func newCell(c *index.Cell, peers index.Peers) Cell {
 func newCellDetail(d *index.Detail) CellDetail {
 	out := CellDetail{
 		Cell: newCell(&d.Cell, d.Peers), Prediction: d.WholePrediction, Forecast: d.WholeForecast, Outcome: d.Outcome,
-		Profile: unlessZero(d.Profile()), FleetProfile: d.Settings.Profile,
+		Profile: unlessZero(d.Profile()), FleetProfile: d.Settings.Profile, Register: d.Identity,
 	}
 	if p := d.Progress; p != nil {
 		out.Progress = &Progress{p.State, p.Cycle, p.LateSamples, unlessZero(p.LastSeen), unlessZero(p.ResetAt)}

@@ -20,6 +20,8 @@ func (x *Index) apply(topic schemas.Topic, fleet, id string, payload []byte, fro
 		change = readOutcome(payload, from)
 	case schemas.TopicChanges:
 		change = x.readChange(payload, from)
+	case schemas.TopicRegister:
+		change = readEntry(payload, from)
 	case schemas.TopicRejected:
 		var r schemas.Rejection
 		if json.Unmarshal(payload, &r) == nil {
@@ -157,6 +159,9 @@ func (x *Index) readChange(payload []byte, from origin) func(*record) {
 // erase drops what was stored up to a time. A cell that takes the id afterwards may count its revisions from 1.
 func (r *record) erase(upTo int64) {
 	r.deletedAt = max(r.deletedAt, upTo)
+	if r.registeredAt <= upTo {
+		r.identity = nil
+	}
 	if r.progress != nil && r.progress.storedAt <= upTo {
 		r.progress = nil
 	}

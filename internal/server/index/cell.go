@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"time"
 
+	"github.com/cellspan/cellspan/health"
 	"github.com/cellspan/cellspan/schemas"
 )
 
@@ -15,6 +16,7 @@ type Cell struct {
 	Progress   *Progress
 	Prediction *Estimate
 	Forecast   *Forecast
+	Identity   *health.Identity // its entry in the register
 	// Range is the best present one: the forecast's if it has one, or else the prediction's, or else nil.
 	Range *Estimate
 
@@ -30,7 +32,7 @@ type Cell struct {
 
 // judge leaves out what needs the cell's peers.
 func judge(fleet, id string, r *record, s *Settings, now time.Time) Cell {
-	c := Cell{Fleet: fleet, ID: id, Progress: r.progress}
+	c := Cell{Fleet: fleet, ID: id, Progress: r.progress, Identity: r.identity}
 	// What was stored before this time was said of another cell with the same id.
 	born := r.deletedAt
 	if p := r.progress; p != nil {
@@ -60,8 +62,11 @@ func judge(fleet, id string, r *record, s *Settings, now time.Time) Cell {
 	c.General = c.HasRange && !c.Ended && c.Range.Basis == schemas.BasisGeneral
 	c.judgeRisk(s)
 
-	profile := c.Profile()
-	c.OtherProfile = profile != schemas.Profile{} && s.Profile != schemas.Profile{} && profile != s.Profile
+	profile, due := c.Profile(), s.Profile
+	if c.Identity != nil {
+		due = c.Identity.Profile(due)
+	}
+	c.OtherProfile = profile != schemas.Profile{} && s.Profile != schemas.Profile{} && profile != due
 	c.Unusable = c.inService() && c.Forecast != nil && c.Forecast.Status == schemas.StatusIncomplete
 	c.WindowOpen = !c.Retired && !c.IsVehicle() && c.Progress != nil && c.Progress.State == schemas.WindowOpen
 	if at, can := c.silentAt(s); can {

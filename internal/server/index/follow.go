@@ -48,7 +48,7 @@ func (x *Index) Follow(ctx context.Context) {
 		}
 		f := &following{layout: layout}
 		for stream, topics := range map[string][]schemas.Topic{
-			schemas.StreamResults:   {schemas.TopicPredictions, schemas.TopicOutcomes, schemas.TopicChanges, schemas.TopicRejected},
+			schemas.StreamResults:   {schemas.TopicPredictions, schemas.TopicOutcomes, schemas.TopicChanges, schemas.TopicRejected, schemas.TopicRegister},
 			schemas.StreamForecasts: {schemas.TopicForecasts},
 			schemas.StreamProgress:  {schemas.TopicProgress},
 		} {

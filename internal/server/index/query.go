@@ -27,6 +27,8 @@ type Query struct {
 	ByID          bool
 	// Search is a part of an id. Each of these that is not empty must match.
 	Search, Protocol, Status string
+	// Label is the name of a label from the register, which must have LabelValue.
+	Label, LabelValue string
 	// Wanted says which conditions must hold, or must not, by their place in AllConditions.
 	Wanted map[int]bool
 }
@@ -61,6 +63,11 @@ func (q *Query) set(name, value string) (err error) {
 		q.Search = value
 	case "protocol":
 		q.Protocol = value
+	case "label":
+		var paired bool
+		if q.Label, q.LabelValue, paired = strings.Cut(value, ":"); !paired || q.Label == "" {
+			return bad("a name and a value, such as depot:north")
+		}
 	case "status":
 		if q.Status = value; !slices.Contains(statuses, schemas.Status(value)) {
 			return bad(fmt.Sprint("one of ", statuses))
@@ -79,7 +86,7 @@ func (q *Query) set(name, value string) (err error) {
 
 // Parameters returns the names that ParseQuery knows.
 func Parameters() []string {
-	names := []string{"offset", "limit", "order", "search", "protocol", "status"}
+	names := []string{"offset", "limit", "order", "search", "protocol", "label", "status"}
 	for _, c := range AllConditions {
 		names = append(names, c.Name)
 	}
@@ -94,6 +101,9 @@ func (q Query) matches(c *Cell) bool {
 				return false
 			}
 		}
+	}
+	if q.Label != "" && c.Labels()[q.Label] != q.LabelValue {
+		return false
 	}
 	return (q.Status == "" || string(c.Status()) == q.Status) && (q.Protocol == "" || c.Protocol() == q.Protocol) && strings.Contains(c.ID, q.Search)
 }

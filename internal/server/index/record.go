@@ -6,6 +6,7 @@ import (
 	"sync"
 	"time"
 
+	"github.com/cellspan/cellspan/health"
 	"github.com/cellspan/cellspan/schemas"
 )
 
@@ -17,9 +18,10 @@ type record struct {
 	prediction *Estimate
 	forecast   *Forecast
 	outcome    float64
+	identity   *health.Identity
 
 	// When each was stored, in Unix nanoseconds, or 0.
-	outcomeAt, withdrawnAt, retiredAt, reinstatedAt, deletedAt int64
+	outcomeAt, withdrawnAt, retiredAt, reinstatedAt, registeredAt, deletedAt int64
 }
 
 // known is false while there is nothing but an outcome or a change, which anyone can publish for a mistyped id.

@@ -16,6 +16,7 @@ import (
 
 	"github.com/nats-io/nats.go/jetstream"
 
+	"github.com/cellspan/cellspan/health"
 	"github.com/cellspan/cellspan/internal/demo/chdb"
 	"github.com/cellspan/cellspan/internal/testkit"
 	"github.com/cellspan/cellspan/internal/testkit/brokertest"
@@ -46,7 +47,7 @@ func New(t testing.TB) *Rig {
 func CreateStreams(t testing.TB, js jetstream.JetStream) {
 	t.Helper()
 	for name, subjects := range map[string][]string{
-		schemas.StreamResults:   {schemas.TopicPredictions.All(), schemas.TopicOutcomes.All(), schemas.TopicRejected.All(), schemas.TopicChanges.All()},
+		schemas.StreamResults:   {schemas.TopicPredictions.All(), schemas.TopicOutcomes.All(), schemas.TopicRejected.All(), schemas.TopicChanges.All(), schemas.TopicRegister.All()},
 		schemas.StreamForecasts: {schemas.TopicForecasts.All()},
 		schemas.StreamProgress:  {schemas.TopicProgress.All()},
 	} {
@@ -111,6 +112,18 @@ func Publish[E schemas.Result | schemas.Outcome | schemas.Rejection | schemas.Pr
 		if err != nil {
 			t.Fatal(err)
 		}
+	}
+}
+
+// Register publishes a cell's entry, as a worker does.
+func Register(t testing.TB, js jetstream.JetStream, fleet, cell string, id health.Identity) {
+	t.Helper()
+	payload, err := json.Marshal(id)
+	if err == nil {
+		_, err = js.Publish(t.Context(), schemas.TopicRegister.Subject(fleet, cell), payload)
+	}
+	if err != nil {
+		t.Fatal(err)
 	}
 }
 
