@@ -3,7 +3,8 @@
 #
 #   ./record.sh FOLDER_OF_ITS_BINARIES PATH_OF_libchdb.so COMMIT.tar.gz
 #
-# The archive holds NATS's data folder, ClickHouse's, the settings, the published model, and each view's rows.
+# The archive holds NATS's data folder with two shards and the alerts' ledger, ClickHouse's folder, the settings, the
+# published models, and each view's rows. That of 60a7825 has only what that release knew.
 set -euo pipefail
 bin=$(realpath "$1") engine=$(realpath "$2") out=$(realpath "$3")
 cd "$(mktemp -d)"
@@ -23,10 +24,12 @@ cat >cellspan.yaml <<'YAML'
 default: {required_life: 600}
 fleets:
   buses: {nominal_capacity_ah: 2.5, voltage_low_v: 2.5, voltage_high_v: 4.1, required_life: 700}
+  vans: {use: field, nominal_capacity_ah: 150, voltage_low_v: 3, voltage_high_v: 4.2, required_years: 8, required_km: 160000}
 YAML
+node -e 'require("http").createServer((_, reply) => reply.end()).listen(38099, "127.0.0.1")' 3>&- &
 buses=(--nominal-capacity 2.5 --voltage-range 2.5:4.1)
-CELLSPAN_NATS= cellspan serve --nats-listen 127.0.0.1:34222 --http-listen 127.0.0.1:0 --data-dir nats --partitions 2 \
-  --config cellspan.yaml --clickhouse http://127.0.0.1:38123/cellspan 3>&- &
+CELLSPAN_NATS= cellspan serve --nats-listen 127.0.0.1:34222 --http-listen 127.0.0.1:0 --data-dir nats --partitions 2 --shards 2 \
+  --webhook http://127.0.0.1:38099 --config cellspan.yaml --clickhouse http://127.0.0.1:38123/cellspan 3>&- &
 service=$!
 await "SELECT count() FROM settings" 1
 
@@ -48,6 +51,13 @@ cellspan outcomes lives.csv --fleet simulated
 printf 'PUB cellspan.telemetry.simulated.sim-0004 8\r\nnot JSON\r\n' >/dev/tcp/127.0.0.1/34222
 await "SELECT (SELECT count() FROM outcomes), (SELECT count() FROM resets), (SELECT count() FROM refusals)" $'2\t1\t1'
 await "SELECT groupArray(cycle) FROM (SELECT cycle FROM cell_progress ORDER BY fleet, cell_id)" "[100,60,720,100,0,40]"
+# Two vehicles have sealed days, and a fleet has a forecaster of its own.
+cellspan simulate --use field --fleet vans --cells 2 --days 45 --start 2026-01-05
+awk 'BEGIN { print "cell_id,cycle,discharge_capacity_ah"
+  for (c = 1; c <= 8; c++) for (n = 10; n < 560 + 60 * c; n += 10) print "made-" c "," n "," 1.08 - 0.2 * (n / (500 + 50 * c)) ^ 2 }' >lives.csv
+cellspan train lives.csv --forecast --alone --trees 10 --out own.forecaster
+cellspan publish own.forecaster --fleet simulated
+await "SELECT count() FROM vehicles WHERE status = 'ok' AND time > '2026-02-18'" 2
 sleep 12 # for the last reports
 kill $service
 wait $service
@@ -61,4 +71,4 @@ for table in $(sql "SELECT name FROM system.tables WHERE database = 'cellspan' A
 done
 exec 3>&-
 wait $clickhouse
-tar --owner=0 --group=0 --numeric-owner -czf "$out" nats clickhouse cellspan.yaml buses.model views
+tar --owner=0 --group=0 --numeric-owner -czf "$out" nats clickhouse cellspan.yaml buses.model own.forecaster views
