@@ -23,12 +23,22 @@ linters:
           deny:
             - pkg: github.com/cellspan/cellspan
               desc: base imports only schemas
+        health:
+          list-mode: lax
+          files: ["${base-path}/health/**", "!$test"]
+          allow:
+            - github.com/cellspan/cellspan/schemas
+            - github.com/cellspan/cellspan/internal/base
+          deny:
+            - pkg: github.com/cellspan/cellspan
+              desc: the record rests on the contracts alone
         windowing:
           list-mode: lax
           files: ["${base-path}/windowing/**", "!$test"]
           allow:
             - github.com/cellspan/cellspan/schemas
             - github.com/cellspan/cellspan/internal/base
+            - github.com/cellspan/cellspan/health
             - github.com/cellspan/cellspan/windowing
           deny:
             - pkg: github.com/cellspan/cellspan
@@ -39,6 +49,7 @@ linters:
           allow:
             - github.com/cellspan/cellspan/schemas
             - github.com/cellspan/cellspan/internal/base
+            - github.com/cellspan/cellspan/health
             - github.com/cellspan/cellspan/windowing
             - github.com/cellspan/cellspan/features
           deny:
@@ -46,13 +57,15 @@ linters:
               desc: imports follow the path of the data
         predictor:
           list-mode: lax
-          files: ["${base-path}/predictor/**", "!$test"]
+          files: ["${base-path}/predictor/**", "${base-path}/internal/assess/**", "!$test"]
           allow:
             - github.com/cellspan/cellspan/schemas
             - github.com/cellspan/cellspan/internal/base
+            - github.com/cellspan/cellspan/health
             - github.com/cellspan/cellspan/windowing
             - github.com/cellspan/cellspan/features
             - github.com/cellspan/cellspan/predictor
+            - github.com/cellspan/cellspan/internal/assess
           deny:
             - pkg: github.com/cellspan/cellspan
               desc: the pure packages know nothing of files, servers or terminals
@@ -62,9 +75,11 @@ linters:
           allow:
             - github.com/cellspan/cellspan/schemas
             - github.com/cellspan/cellspan/internal/base
+            - github.com/cellspan/cellspan/health
             - github.com/cellspan/cellspan/windowing
             - github.com/cellspan/cellspan/features
             - github.com/cellspan/cellspan/predictor
+            - github.com/cellspan/cellspan/internal/assess
             - github.com/cellspan/cellspan/ingest/internal
           deny:
             - pkg: github.com/cellspan/cellspan
@@ -75,9 +90,11 @@ linters:
           allow:
             - github.com/cellspan/cellspan/schemas
             - github.com/cellspan/cellspan/internal/base
+            - github.com/cellspan/cellspan/health
             - github.com/cellspan/cellspan/windowing
             - github.com/cellspan/cellspan/features
             - github.com/cellspan/cellspan/predictor
+            - github.com/cellspan/cellspan/internal/assess
             - github.com/cellspan/cellspan/internal/files
           deny:
             - pkg: github.com/cellspan/cellspan
@@ -88,9 +105,11 @@ linters:
           allow:
             - github.com/cellspan/cellspan/schemas
             - github.com/cellspan/cellspan/internal/base
+            - github.com/cellspan/cellspan/health
             - github.com/cellspan/cellspan/windowing
             - github.com/cellspan/cellspan/features
             - github.com/cellspan/cellspan/predictor
+            - github.com/cellspan/cellspan/internal/assess
             - github.com/cellspan/cellspan/internal/files
             - github.com/cellspan/cellspan/internal/study
           deny:
@@ -102,9 +121,11 @@ linters:
           allow:
             - github.com/cellspan/cellspan/schemas
             - github.com/cellspan/cellspan/internal/base
+            - github.com/cellspan/cellspan/health
             - github.com/cellspan/cellspan/windowing
             - github.com/cellspan/cellspan/features
             - github.com/cellspan/cellspan/predictor
+            - github.com/cellspan/cellspan/internal/assess
             - github.com/cellspan/cellspan/ingest
             - github.com/cellspan/cellspan/sink
             - github.com/cellspan/cellspan/internal/server

@@ -6,6 +6,7 @@
 package health
 
 import (
+	"slices"
 	"time"
 
 	"github.com/cellspan/cellspan/schemas"
@@ -27,6 +28,8 @@ type Record struct {
 	Bias float64
 	// Life is the age at which the cell reached its end of life, or 0 while it has not.
 	Life float64
+	// EndedAt is when a pack in service did so, if that is known.
+	EndedAt time.Time
 
 	Usage    schemas.Usage
 	Exposure schemas.Exposure
@@ -38,6 +41,23 @@ type Record struct {
 	Fault string
 	// Waiting, if not empty, says what sound data has yet to bring before there are points enough.
 	Waiting string
+}
+
+// Flag adds flags to the record.
+func (r *Record) Flag(flags ...schemas.Flag) {
+	for _, flag := range flags {
+		if i, found := slices.BinarySearch(r.Flags, flag); !found {
+			r.Flags = slices.Insert(slices.Clip(r.Flags), i, flag)
+		}
+	}
+}
+
+// FlagIf adds a flag if it applies, and reports whether it does.
+func (r *Record) FlagIf(flag schemas.Flag, applies bool) bool {
+	if applies {
+		r.Flag(flag)
+	}
+	return applies
 }
 
 // Observation is one measurement of health, or the weighted mean of several old ones.
@@ -57,7 +77,9 @@ type Observation struct {
 
 	TemperatureC   float64
 	HasTemperature bool
-	Method         schemas.Method
+	// Interrupted says that a cycler's discharge paused, and may have lost charge unseen.
+	Interrupted bool
+	Method      schemas.Method
 	// Pooled is the number of measurements that it is the mean of, if more than one.
 	Pooled int32
 }

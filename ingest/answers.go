@@ -4,7 +4,6 @@ import (
 	"context"
 	"encoding/json"
 	"fmt"
-	"math"
 	"time"
 
 	"github.com/nats-io/nats.go/jetstream"
@@ -19,7 +18,7 @@ func (p *partition) answer(ctx context.Context, r *review, window *windowing.Win
 	c := r.cell
 	if r.closing = status.Closed && c.stage == stageOpen; r.closing {
 		p.closeWindow(c)
-		r.basis = 0 // no answer rests on it yet
+		r.inputsHash = 0 // no answer rests on it yet
 		return nil
 	}
 	if (c.stage == stageClosed || c.prediction.revision > 0) && mayChangePrediction(r, status) {
@@ -31,33 +30,25 @@ func (p *partition) answer(ctx context.Context, r *review, window *windowing.Win
 	if c.stage == stageClosed {
 		prediction = &schemas.Result{Status: c.predicted.status, Quantiles: c.predicted.quantiles}
 	}
-	capacities := status.Capacities
-	if prior := p.Prior(c.fleet, c.id); prior != (windowing.Prior{}) {
-		capacities = window.History().WithPrior(prior).Capacities()
-		c.cycle = min(int(capacities.Age), schemas.MaxCycle)
-	}
-	life := int(math.Round(capacities.Life))
-	if life == c.withdrawnLife {
-		life, capacities.Life = 0, 0
-	}
-	if err := p.recordLife(ctx, c, life); err != nil {
+	record, err := p.settleOutcome(ctx, c, status.Capacities)
+	if err != nil {
 		return err
 	}
-	return p.postForecast(r, settings.forecaster.Forecast(capacities, prediction, settings.coverage))
+	return p.postForecast(r, settings.Assess(record, prediction))
 }
 
 // mayChangePrediction reports whether anything that a prediction rests on has changed since the last review.
 // Most reviews are of later cycles, and are spared the whole history.
 func mayChangePrediction(r *review, status windowing.Status) bool {
 	c := r.cell
-	return c.predicted == nil || c.urgent || c.prediction.owed || r.basis != c.basis || r.tally != c.tally || status.Cycle <= lastJoined ||
+	return c.predicted == nil || c.urgent || c.prediction.pending || r.inputsHash != c.inputsHash || r.tally != c.tally || status.Cycle <= lastJoined ||
 		len(status.Changed) > 0 && status.Changed[0].Cycle <= lastJoined
 }
 
 func (p *partition) postForecast(r *review, f schemas.Forecast) error {
 	c := r.cell
 	f.Fleet, f.CellID = c.fleet, c.id
-	if owed, err := revise(p, c, &c.forecast, f); !owed {
+	if pending, err := revise(p, c, &c.forecast, f); !pending {
 		return err
 	}
 	f.Revision, r.forecast = c.forecast.revision, f.Status
@@ -78,16 +69,16 @@ func (p *partition) closeWindow(c *cell) {
 }
 
 // revise gives an answer the next revision if it differs from the last, and reports whether it is to be published.
-func revise[T any](p *partition, c *cell, last *published, answer T) (owed bool, err error) {
+func revise[T any](p *partition, c *cell, last *published, answer T) (pending bool, err error) {
 	content, err := json.Marshal(answer)
 	if err != nil {
 		return false, damage{fmt.Errorf("its answer cannot be written: %w", err)}
 	}
 	if hash := hashOf(content); hash != last.hash {
 		p.changes.touch(c)
-		*last = published{revision: last.revision + 1, hash: hash, owed: true}
+		*last = published{revision: last.revision + 1, hash: hash, pending: true}
 	}
-	return last.owed, nil
+	return last.pending, nil
 }
 
 // messageID is the same for a revision however often a crash has it published.
@@ -99,7 +90,8 @@ func (p *partition) predict(ctx context.Context, r *review, history windowing.Hi
 	c, started := r.cell, time.Now()
 	var result schemas.Result
 	if c.stage == stageClosed {
-		result = settings.model.Score(features.Extract(history), history.Profile, settings.coverage)
+		history.Closed = true // it stays so, should a stray number be taken back
+		result = *settings.Predict(history)
 	} else {
 		// An earlier cell had this id. Its result must not stand while the new window fills.
 		result = features.Extract(windowing.History{Profile: history.Profile})
@@ -107,7 +99,7 @@ func (p *partition) predict(ctx context.Context, r *review, history windowing.Hi
 	}
 	result.Fleet, result.CellID = c.fleet, c.id
 	c.predicted = &predictedRange{result.Status, result.Quantiles}
-	if owed, err := revise(p, c, &c.prediction, result); !owed {
+	if pending, err := revise(p, c, &c.prediction, result); !pending {
 		return err
 	}
 	result.Revision, r.predicted = c.prediction.revision, result.Status
@@ -117,27 +109,3 @@ func (p *partition) predict(ctx context.Context, r *review, history windowing.Hi
 	p.traceResult(ctx, c, started, p.outbox.last())
 	return nil
 }
-
-// recordLife posts an outcome when the data shows a new end of life, and withdraws one that it no longer shows.
-func (p *partition) recordLife(ctx context.Context, c *cell, life int) error {
-	if life != c.life {
-		p.changes.touch(c)
-		c.life = life
-		c.changeOwed |= owesLife
-	}
-	if c.changeOwed&owesLife == 0 {
-		return nil
-	}
-	subject := schemas.TopicOutcomes.Subject(c.fleet, c.id)
-	if life > 0 {
-		// No id: after a withdrawal the same life may have to be said again, and a repeat does no harm.
-		return post(&p.outbox, subject, "", schemas.Outcome{Fleet: c.fleet, CellID: c.id, CycleLife: life, Source: sourceObserved})
-	}
-	var last schemas.Outcome
-	if err := lastPublished(ctx, p.js, subject, &last); err != nil || last.Source != sourceObserved {
-		return err // a life that an operator imported since is theirs to withdraw
-	}
-	return p.outbox.postChange(c, schemas.ChangeWithdrawn, fmt.Sprintf("the capacities no longer show an end of life at cycle %d", last.CycleLife))
-}
-
-const sourceObserved = "observed"

@@ -109,13 +109,17 @@ func (p *partition) applyCommand(c *cell, name string, do command, m *delivery) 
 		c.lastSeen = max(c.appliedAt, c.resetAt)
 	case commandRetire, commandReinstate:
 		c.retired = do == commandRetire
-		c.changeOwed |= owesRetirement
+		c.pendingPublish |= pendingRetirement
 	case commandWithdraw:
-		c.withdrawnLife, c.life = cmp.Or(c.life, c.withdrawnLife), 0
-		c.changeOwed |= owesWithdrawal
+		if c.life > 0 {
+			c.withdrawnAge, c.withdrawnAt = max(c.life, c.cycle), c.dataAt
+		}
+		c.life, c.importedLife, c.pendingPublish = 0, 0, c.pendingPublish&^pendingImport|pendingWithdrawal
+	case commandImport:
+		c.pendingPublish |= pendingImport
 	case commandDelete:
 		p.discardWindow(c, stageDeleted)
-		c.head = head{stage: stageDeleted, applied: c.applied, appliedAt: c.appliedAt, record: c.record, changeOwed: owesErasure}
+		c.head = head{stage: stageDeleted, applied: c.applied, appliedAt: c.appliedAt, record: c.record, pendingPublish: pendingErasure}
 		p.outbox.refusals = slices.DeleteFunc(p.outbox.refusals, func(r refusal) bool { return r.Fleet == c.fleet && r.CellID == c.id })
 		p.sweeper.deleted = append(p.sweeper.deleted, c)
 	default:
@@ -128,13 +132,13 @@ func (p *partition) applyCommand(c *cell, name string, do command, m *delivery) 
 // restart discards a cell's window. Its revisions and version go on, so that what follows replaces what was said.
 func (p *partition) restart(c *cell, to stage, at time.Time) {
 	p.discardWindow(c, to)
-	owed := c.changeOwed & (owesErasure | owesRetirement)
+	pending := c.pendingPublish & (pendingErasure | pendingRetirement)
 	if c.retired {
-		owed |= owesRetirement // the id is another cell's now
+		pending |= pendingRetirement // the id is another cell's now
 	}
 	c.head = head{
 		stage: to, applied: c.applied, appliedAt: c.appliedAt, lastSeen: c.lastSeen, resetAt: at.UnixMicro(), createdAt: c.createdAt,
-		record: c.record, prediction: c.prediction, forecast: c.forecast, changeOwed: owed, version: c.version,
+		record: c.record, prediction: c.prediction, forecast: c.forecast, pendingPublish: pending, version: c.version,
 	}
 	p.schedule.urgently(c, time.Now())
 }

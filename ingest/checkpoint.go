@@ -124,6 +124,7 @@ func (p *partition) window(ctx context.Context, c *cell) (window *windowing.Wind
 	records := 0
 	if c.base == 0 {
 		window = windowing.New(p.Profile(c.fleet))
+		window.Reported(0)
 	} else {
 		p.metrics.loads.Add(ctx, 1)
 		window, records, err = p.log.load(ctx, c)

@@ -22,6 +22,7 @@ const (
 	commandRetire    command = "retire"
 	commandReinstate command = "reinstate"
 	commandWithdraw  command = "withdraw"
+	commandImport    command = "import"
 	commandDelete    command = "delete"
 )
 
@@ -42,7 +43,7 @@ func Reinstate(ctx context.Context, js jetstream.JetStream, fleet, cell string) 
 	return commandReinstate.sendIfKnown(ctx, js, fleet, cell)
 }
 
-// Withdraw takes back a cell's end of life, observed or imported. An end at the same age is not recorded again.
+// Withdraw takes back a cell's end of life, observed or imported. The same fall is not recorded again.
 func Withdraw(ctx context.Context, js jetstream.JetStream, fleet, cell string) error {
 	if err := errors.Join(schemas.ValidateID(fleet), schemas.ValidateID(cell)); err != nil {
 		return err

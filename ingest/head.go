@@ -35,32 +35,37 @@ type head struct {
 
 	// What the world has been told.
 	prediction, forecast published
-	basis                uint64 // the hash of the models and settings that both rest on
+	inputsHash           uint64 // the hash of the models and settings that both rest on
 	life                 int
-	changeOwed           changeKinds
+	pendingPublish       changeKinds
 	version              uint64 // of the last progress report
 	reported             uint64 // the window's mark at that report
 	tally                windowing.Tally
 
 	// What an operator has said.
-	retired       bool
-	withdrawnLife int // an end of life that is none, whatever the data says
+	retired      bool
+	importedLife int
+	// An end of life was withdrawn when the data had reached this age, and this Unix second if it has dates.
+	// dataAt is the second that it had reached at the last review.
+	withdrawnAge        int
+	withdrawnAt, dataAt int64
 }
 
-// published is the last revision of an answer. If owed, it has been stored and may not have gone out.
+// published is the last revision of an answer. If pending, it has been stored and may not have gone out.
 type published struct {
 	revision, hash uint64
-	owed           bool
+	pending        bool
 }
 
 // changeKinds is a set of the things that are stored as done, and may not have been published.
 type changeKinds uint8
 
 const (
-	owesLife       changeKinds = 1 << iota // an outcome, or the withdrawal of an observed one
-	owesWithdrawal                         // an operator's withdrawal of any outcome
-	owesRetirement                         // or a reinstatement
-	owesErasure
+	pendingLife       changeKinds = 1 << iota // an outcome, or the withdrawal of an observed one
+	pendingWithdrawal                         // an operator's withdrawal of any outcome
+	pendingRetirement                         // or a reinstatement
+	pendingErasure
+	pendingImport // the results stream may hold an imported life that the head lacks
 )
 
 type stage uint8

@@ -24,7 +24,7 @@ type label struct {
 
 const (
 	labelHeader  = "Cellspan"
-	labelVersion = 2
+	labelVersion = 3
 )
 
 var (
@@ -38,25 +38,28 @@ func (l label) encode() string {
 	for _, v := range [...]uint64{
 		uint64(l.parts), uint64(l.checksum), uint64(h.stage), uint64(h.cycle), uint64(h.life),
 		h.applied, h.record, h.base, h.snapshotBytes, h.journalBytes,
-		h.prediction.revision, h.prediction.hash, h.basis, h.version, h.reported, h.tally.Late, h.tally.Excess,
+		h.prediction.revision, h.prediction.hash, h.inputsHash, h.version, h.reported, h.tally.Late, h.tally.Excess,
 	} {
 		b = binary.AppendUvarint(b, v)
 	}
 	for _, v := range [...]int64{h.appliedAt, h.resetAt, h.newest, h.due} {
 		b = binary.AppendVarint(b, v)
 	}
-	for _, v := range [...]bool{l.snapshot, h.discharging, h.urgent, h.prediction.owed} {
+	for _, v := range [...]bool{l.snapshot, h.discharging, h.urgent, h.prediction.pending} {
 		b = codec.AppendBool(b, v)
 	}
 	b = codec.AppendBytes(b, h.trace)
 
-	// Version 2 added the rest.
-	for _, v := range [...]uint64{h.forecast.revision, h.forecast.hash, uint64(h.withdrawnLife), uint64(h.changeOwed)} {
+	// Version 2 added these, and version 3 those that follow.
+	for _, v := range [...]uint64{h.forecast.revision, h.forecast.hash, uint64(h.withdrawnAge), uint64(h.pendingPublish)} {
 		b = binary.AppendUvarint(b, v)
 	}
 	b = binary.AppendVarint(binary.AppendVarint(b, h.createdAt), h.appliedAt-h.lastSeen)
-	for _, v := range [...]bool{h.forecast.owed, h.retired} {
+	for _, v := range [...]bool{h.forecast.pending, h.retired} {
 		b = codec.AppendBool(b, v)
+	}
+	for _, v := range [...]int64{int64(h.importedLife), h.withdrawnAt, h.dataAt} {
+		b = binary.AppendVarint(b, v)
 	}
 	return base64.RawStdEncoding.EncodeToString(binary.LittleEndian.AppendUint32(b, crc32.Checksum(b, castagnoli)))
 }
@@ -75,16 +78,21 @@ func decodeLabel(text string) (label, error) {
 	h := &l.head
 	h.stage, h.cycle, h.life = stage(r.UpTo(int(stageDeleted))), r.UpTo(schemas.MaxCycle), r.UpTo(math.MaxInt32)
 	h.applied, h.record, h.base, h.snapshotBytes, h.journalBytes = r.Uint(), r.Uint(), r.Uint(), r.Uint(), r.Uint()
-	h.prediction.revision, h.prediction.hash, h.basis, h.version, h.reported = r.Uint(), r.Uint(), r.Uint(), r.Uint(), r.Uint()
+	h.prediction.revision, h.prediction.hash, h.inputsHash, h.version, h.reported = r.Uint(), r.Uint(), r.Uint(), r.Uint(), r.Uint()
 	h.tally = windowing.Tally{Late: r.Uint(), Excess: r.Uint()}
 	h.appliedAt, h.resetAt, h.newest, h.due = r.Int(), r.Int(), r.Int(), r.Int()
-	l.snapshot, h.discharging, h.urgent, h.prediction.owed = r.Bool(), r.Bool(), r.Bool(), r.Bool()
+	l.snapshot, h.discharging, h.urgent, h.prediction.pending = r.Bool(), r.Bool(), r.Bool(), r.Bool()
 	h.trace = string(r.Bytes())
 	h.lastSeen = h.appliedAt
 	if b[0] >= 2 {
 		h.forecast.revision, h.forecast.hash = r.Uint(), r.Uint()
-		h.withdrawnLife, h.changeOwed = r.UpTo(math.MaxInt32), changeKinds(r.UpTo(math.MaxUint8))
-		h.createdAt, h.lastSeen, h.forecast.owed, h.retired = r.Int(), h.appliedAt-r.Int(), r.Bool(), r.Bool()
+		h.withdrawnAge, h.pendingPublish = r.UpTo(math.MaxInt32), changeKinds(r.UpTo(math.MaxUint8))
+		h.createdAt, h.lastSeen, h.forecast.pending, h.retired = r.Int(), h.appliedAt-r.Int(), r.Bool(), r.Bool()
+	}
+	if b[0] >= 3 {
+		h.importedLife, h.withdrawnAt, h.dataAt = int(r.Int()), r.Int(), r.Int()
+	} else {
+		h.pendingPublish |= pendingImport
 	}
 	if err := r.Close(); err != nil {
 		return label{}, fmt.Errorf("a record's header: %w", err)

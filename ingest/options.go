@@ -8,6 +8,8 @@ import (
 	"math"
 	"time"
 
+	"github.com/cellspan/cellspan/health"
+	"github.com/cellspan/cellspan/internal/assess"
 	"github.com/cellspan/cellspan/predictor"
 	"github.com/cellspan/cellspan/predictor/forecast"
 	"github.com/cellspan/cellspan/schemas"
@@ -23,7 +25,9 @@ type Options struct {
 	Model func(fleet string) *predictor.Model
 	// Forecaster returns a fleet's present forecaster. When that changes, every cell gets a new forecast.
 	Forecaster func(fleet string) *forecast.Model
-	Coverage   float64
+	// AnyForecaster does so for forecasters of any kind, in place of Forecaster.
+	AnyForecaster func(fleet string) health.Forecaster
+	Coverage      float64
 	// CacheBytes bounds the memory for windows, 128 MiB by default.
 	CacheBytes int64
 	// MaxOpenCells bounds each fleet's open windows, a million by default.
@@ -50,6 +54,9 @@ func (o Options) withDefaults() Options {
 	if o.Forecaster == nil {
 		o.Forecaster = func(string) *forecast.Model { return forecast.Default() }
 	}
+	if forest := o.Forecaster; o.AnyForecaster == nil {
+		o.AnyForecaster = func(fleet string) health.Forecaster { return forest(fleet) }
+	}
 	if o.Prior == nil {
 		o.Prior = func(string, string) windowing.Prior { return windowing.Prior{} }
 	}
@@ -69,22 +76,20 @@ func (w *Worker) Reload() { w.reloads.Add(1) }
 
 // fleetSettings is all that a fleet's answers rest on, besides each cell's own data.
 type fleetSettings struct {
-	profile    schemas.Profile
-	model      *predictor.Model
-	forecaster *forecast.Model
-	coverage   float64
+	profile schemas.Profile
+	assess.Models
 }
 
 func (o *Options) settingsOf(fleet string) fleetSettings {
-	return fleetSettings{profile: o.Profile(fleet), model: o.Model(fleet), forecaster: o.Forecaster(fleet), coverage: o.Coverage}
+	return fleetSettings{o.Profile(fleet), assess.Models{Predictor: o.Model(fleet), Forecaster: o.AnyForecaster(fleet), Query: health.Query{Coverage: o.Coverage}}}
 }
 
 func (s fleetSettings) hash() uint64 {
-	return hashOf(fmt.Appendf(nil, "%#v %s %s %v", s.profile, s.model.ID(), s.forecaster.ID(), s.coverage))
+	return hashOf(fmt.Appendf(nil, "%#v %s %s %v", s.profile, s.Predictor.ID(), s.Forecaster.ID(), s.Query))
 }
 
-// basisOf adds a cell's own settings to the hash of its fleet's.
-func (o *Options) basisOf(c *cell, fleetHash uint64) uint64 {
+// inputsHashOf adds a cell's own settings to the hash of its fleet's.
+func (o *Options) inputsHashOf(c *cell, fleetHash uint64) uint64 {
 	prior, cycles := o.Prior(c.fleet, c.id), math.NaN()
 	if prior == (windowing.Prior{}) {
 		return fleetHash

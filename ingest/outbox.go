@@ -45,14 +45,16 @@ func (o *outbox) last() *nats.Msg { return o.messages[len(o.messages)-1] }
 
 // postProgress halves a report until it fits in a message.
 func (o *outbox) postProgress(progress schemas.Progress) error {
-	if len(progress.Cycles) <= cyclesPerReport {
+	if entries := len(progress.Cycles) + len(progress.Observations); entries <= cyclesPerReport {
 		err := post(o, schemas.TopicProgress.Subject(progress.Fleet, progress.CellID), "", progress)
-		if len(progress.Cycles) < 2 || !errors.Is(err, nats.ErrMaxPayload) {
+		if entries < 2 || !errors.Is(err, nats.ErrMaxPayload) {
 			return err
 		}
 	}
 	first, second, half := progress, progress, len(progress.Cycles)/2
 	first.Cycles, second.Cycles = progress.Cycles[:half], progress.Cycles[half:]
+	half = len(progress.Observations) / 2
+	first.Observations, second.Observations = progress.Observations[:half], progress.Observations[half:]
 	return errors.Join(o.postProgress(first), o.postProgress(second))
 }
 

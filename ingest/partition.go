@@ -120,7 +120,7 @@ func (p *partition) claim(ctx context.Context) error {
 // round is the one place that orders storing, publishing and acknowledging.
 //
 // State comes first, so whatever is published follows from what is stored, and a revision number is
-// spent on one result only. Results come next; until they are out, the state says that they are owed, and
+// spent on one result only. Results come next; until they are out, the state says that they are pending, and
 // the next holder publishes them. The cursor and the acknowledgement come last, so a crash at any point
 // brings the same messages again, in the same order, and each cell skips those that it holds.
 func (p *partition) round(ctx context.Context) error {
@@ -171,10 +171,10 @@ func (p *partition) faultPoints(moment string, reviewed []review) {
 		fault.Point("messages-" + moment)
 	}
 	for _, r := range reviewed {
-		if r.cell.prediction.owed {
+		if r.cell.prediction.pending {
 			fault.Point("result-" + moment)
 		}
-		if r.cell.forecast.owed {
+		if r.cell.forecast.pending {
 			fault.Point("forecast-" + moment)
 		}
 		if r.erasing {

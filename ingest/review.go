@@ -16,7 +16,7 @@ import (
 // Reviews in one round: of urgent cells, of others, and of others while messages are waiting.
 const urgentReviews, lazyReviews, busyReviews = 256, 256, 2
 
-// review is a look at a cell's whole window. What it finds is stored as owed, published, and then marked as published.
+// review is a look at a cell's whole window. What it finds is stored as pending, published, and then marked as published.
 type review struct {
 	cell    *cell
 	closing bool // the window has just closed, and its result is to follow
@@ -25,8 +25,8 @@ type review struct {
 	predicted, forecast schemas.Status
 
 	// The head's fields of the same names, as they will be once the findings are out.
-	version, reported, basis uint64
-	tally                    windowing.Tally
+	version, reported, inputsHash uint64
+	tally                         windowing.Tally
 }
 
 // reviewDue reviews the cells whose time has come, and leaves what there is to say in the outbox.
@@ -52,8 +52,8 @@ func (p *partition) reviewDue(ctx context.Context) ([]review, error) {
 
 func (p *partition) review(ctx context.Context, c *cell) (r review, err error) {
 	defer contain(&err)
-	r = review{cell: c, version: max(c.version+1, uint64(c.appliedAt)), reported: c.reported, basis: c.basis, tally: c.tally}
-	if c.changeOwed&owesErasure != 0 {
+	r = review{cell: c, version: max(c.version+1, uint64(c.appliedAt)), reported: c.reported, inputsHash: c.inputsHash, tally: c.tally}
+	if c.pendingPublish&pendingErasure != 0 {
 		// Nothing else is said until this is through, since a crash repeats it.
 		p.changes.touch(c) // a worker that has lost the partition must fail to store before it erases
 		r.erasing, p.outbox.erasures = true, append(p.outbox.erasures, c)
@@ -75,9 +75,10 @@ func (p *partition) review(ctx context.Context, c *cell) (r review, err error) {
 		return r, p.outbox.postProgress(progressOf(r))
 	}
 	settings := p.settingsOf(c.fleet)
-	r.basis = p.basisOf(c, settings.hash())
-	p.followProfile(c, window, settings.profile, r.basis != c.basis)
-	status := window.Status(c.reported)
+	r.inputsHash = p.inputsHashOf(c, settings.hash())
+	p.followProfile(c, window, settings.profile, r.inputsHash != c.inputsHash)
+	window.Reported(c.reported)
+	status := window.StatusWith(c.reported, p.Prior(c.fleet, c.id))
 	r.reported, r.tally, c.cycle = window.Mark(), window.Tally(), status.Cycle
 	if err := p.answer(ctx, &r, window, status, settings); err != nil {
 		return r, err
@@ -91,6 +92,7 @@ func (p *partition) review(ctx context.Context, c *cell) (r review, err error) {
 	}
 	progress := progressOf(r)
 	progress.Protocol, progress.Profile, progress.Cycles = status.Protocol, window.Profile(), append(progress.Cycles, status.Changed...)
+	progress.Observations, progress.Exposure = status.Observations, status.Capacities.Exposure
 	return r, p.outbox.postProgress(progress)
 }
 
@@ -109,13 +111,13 @@ func (p *partition) followProfile(c *cell, window *windowing.Window, profile sch
 // postCommands makes known what operators have said of a cell.
 func (p *partition) postCommands(c *cell) (err error) {
 	switch {
-	case c.changeOwed&owesRetirement == 0:
+	case c.pendingPublish&pendingRetirement == 0:
 	case c.retired:
 		err = p.outbox.postChange(c, schemas.ChangeRetired, "an operator retired the cell")
 	default:
 		err = p.outbox.postChange(c, schemas.ChangeReinstated, "an operator put the cell, or its id, back in service")
 	}
-	if err == nil && c.changeOwed&owesWithdrawal != 0 {
+	if err == nil && c.pendingPublish&pendingWithdrawal != 0 {
 		err = p.outbox.postChange(c, schemas.ChangeWithdrawn, withdrawnByOperator)
 	}
 	return err
@@ -145,7 +147,7 @@ func (p *partition) markPublished(ctx context.Context, r review) {
 	}
 	if r.erasing {
 		p.Logger.Info("deleted a cell", "fleet", c.fleet, "cell_id", c.id)
-		if c.changeOwed &^= owesErasure; c.stage != stageDeleted {
+		if c.pendingPublish &^= pendingErasure; c.stage != stageDeleted {
 			p.schedule.urgently(c, time.Now()) // the id has a new cell already
 		}
 		return
@@ -154,11 +156,11 @@ func (p *partition) markPublished(ctx context.Context, r review) {
 	if r.predicted != "" {
 		p.metrics.results.Add(ctx, 1, metric.WithAttributes(fleet, attribute.String("status", string(r.predicted))))
 		p.Logger.Debug("result", "fleet", c.fleet, "cell_id", c.id, "revision", c.prediction.revision, "status", r.predicted)
-		c.prediction.owed = false
+		c.prediction.pending = false
 	}
 	if r.forecast != "" {
 		p.metrics.forecasts.Add(ctx, 1, metric.WithAttributes(fleet, attribute.String("status", string(r.forecast))))
-		c.forecast.owed = false
+		c.forecast.pending = false
 	}
 	if late := r.tally.Late - c.tally.Late; r.tally.Late > c.tally.Late {
 		p.metrics.late.Add(ctx, int64(late), metric.WithAttributes(fleet))
@@ -166,5 +168,5 @@ func (p *partition) markPublished(ctx context.Context, r review) {
 	if excess := r.tally.Excess - c.tally.Excess; r.tally.Excess > c.tally.Excess {
 		p.metrics.excess.Add(ctx, int64(excess), metric.WithAttributes(fleet))
 	}
-	c.changeOwed, c.version, c.reported, c.basis, c.tally = 0, r.version, r.reported, r.basis, r.tally
+	c.pendingPublish, c.version, c.reported, c.inputsHash, c.tally = 0, r.version, r.reported, r.inputsHash, r.tally
 }

@@ -285,8 +285,9 @@ func TestALabelKeepsEveryFieldOfAHead(t *testing.T) {
 	want := label{parts: 2, snapshot: true, checksum: 3, head: head{
 		stage: stageClosed, applied: 4, appliedAt: 26, lastSeen: 5, resetAt: 6, record: 7, base: 8, snapshotBytes: 9, journalBytes: 10,
 		cycle: 11, newest: -12, discharging: true, due: 13, urgent: true, trace: "t",
-		prediction: published{14, 15, true}, basis: 16, life: 17, version: 18, reported: 19,
-		createdAt: 22, forecast: published{23, 24, true}, changeOwed: owesErasure, retired: true, withdrawnLife: 25,
+		prediction: published{14, 15, true}, inputsHash: 16, life: 17, version: 18, reported: 19,
+		createdAt: 22, forecast: published{23, 24, true}, pendingPublish: pendingErasure, retired: true, withdrawnAge: 25,
+		importedLife: 27, withdrawnAt: 28, dataAt: 29,
 	}}
 	want.head.tally.Late, want.head.tally.Excess = 20, 21
 	for field, value := range reflect.ValueOf(want.head).Fields() {

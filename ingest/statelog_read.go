@@ -14,6 +14,7 @@ import (
 	"github.com/synadia-io/orbit.go/jetstreamext"
 
 	"github.com/cellspan/cellspan/internal/base/codec"
+	"github.com/cellspan/cellspan/internal/base/shards"
 	"github.com/cellspan/cellspan/schemas"
 	"github.com/cellspan/cellspan/windowing"
 )
@@ -34,7 +35,7 @@ func contain(err *error) {
 	}
 }
 
-// ReadHistory returns what the stored window of a cell holds.
+// ReadHistory returns what the stored window of a cell holds, with the end of life that stands after imports and withdrawals.
 func ReadHistory(ctx context.Context, js jetstream.JetStream, fleet, cell string) (windowing.History, error) {
 	if err := errors.Join(schemas.ValidateID(fleet), schemas.ValidateID(cell)); err != nil {
 		return windowing.History{}, err
@@ -43,6 +44,14 @@ func ReadHistory(ctx context.Context, js jetstream.JetStream, fleet, cell string
 	if err != nil {
 		return windowing.History{}, err
 	}
+	results, err := openStream(ctx, js, schemas.StreamResults)
+	if err != nil {
+		return windowing.History{}, err
+	}
+	return readHistory(ctx, js, layout, results, fleet, cell)
+}
+
+func readHistory(ctx context.Context, js jetstream.JetStream, layout shards.Layout, results jetstream.Stream, fleet, cell string) (_ windowing.History, err error) {
 	stream, subject := layout.StreamOf(stateStream, fleet, cell), layout.StatePrefix(layout.Partition(fleet, cell))+fleet+"."+cell
 	// A worker may replace the records with a snapshot while they are read, which looks like damage once.
 	for range 3 {
@@ -56,7 +65,9 @@ func ReadHistory(ctx context.Context, js jetstream.JetStream, fleet, cell string
 		}
 		var window *windowing.Window
 		if window, err = restore(records); err == nil {
-			return window.History(), nil
+			l, _ := decodeLabel(records[len(records)-1].Header.Get(labelHeader)) // restore has read it
+			l.head.importedLife, err = importedLife(ctx, results, fleet, cell, l.head.resetAt)
+			return window.History().WithOutcome(l.head.outcome()), err
 		}
 	}
 	return windowing.History{}, fmt.Errorf("cell %s of fleet %s: %w", cell, fleet, err)

@@ -47,7 +47,7 @@ func (p *partition) scheduleOutdated(now time.Time) {
 	p.sweeper.reloads, p.sweeper.settings = reloads, settings
 	for _, c := range p.cells.byName {
 		// A cell that has never been reviewed is due already.
-		if c.hasWindow() && c.version != 0 && c.basis != p.basisOf(c, settings[c.fleet]) {
+		if c.hasWindow() && c.version != 0 && c.inputsHash != p.inputsHashOf(c, settings[c.fleet]) {
 			p.schedule.by(c, now, false)
 		}
 	}
@@ -71,7 +71,7 @@ func (p *partition) removeDeleted(ctx context.Context) error {
 	for _, c := range p.sweeper.deleted {
 		switch {
 		case c.stage != stageDeleted || c.seq == 0 && c.change == nil: // its id is in use again, or it is gone
-		case c.changeOwed != 0 || c.change != nil || c.queue != nil || c.appliedAt > p.cursor.DoneAt.UnixMicro() || removed == most:
+		case c.pendingPublish != 0 || c.change != nil || c.queue != nil || c.appliedAt > p.cursor.DoneAt.UnixMicro() || removed == most:
 			waiting = append(waiting, c)
 		default:
 			if err := p.log.remove(ctx, c); err != nil {

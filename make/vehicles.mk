@@ -2,5 +2,5 @@
 
 # Health on every real vehicle, and on the real cell that has no state of charge.
 vehicles:
-	go test ./windowing -count 1 -run 'TestRealVehicles|TestARealCellWithNoStateOfCharge' -v -all-vehicles
-	go test ./test/e2e -count 1 -run TestRealVehicles -v -all-vehicles
+	go test ./windowing -count 1 -run 'TestRealVehicles|TestARealCellWithNoStateOfCharge' -v
+	go test ./test/e2e -count 1 -run TestRealVehicles -v

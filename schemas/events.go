@@ -77,4 +77,7 @@ type Progress struct {
 	ResetAt time.Time `json:"reset_at,omitzero"`
 	// Cycles holds the digests that changed since the last report, without their curves.
 	Cycles []Digest `json:"cycles"`
+	// Observations holds the days on which a pack's have changed since the last report.
+	Observations []ObservationDay `json:"observations,omitempty"`
+	Exposure     Exposure         `json:"exposure,omitzero"`
 }

@@ -36,17 +36,19 @@ type batch struct {
 	// deletedAt is when each of the cells that has been deleted last was. Its earlier messages give no rows.
 	deletedAt map[cell]time.Time
 
-	results    []resultRow
-	details    []detailsRow
-	forecasts  []forecastRow
-	changes    []changeRow
-	deletions  []deletionRow
-	profiles   []profileRow
-	outcomes   []outcomeRow
-	refusals   []refusalRow
-	progress   []progressRow
-	cycles     []cycleRow
-	unreadable int
+	results      []resultRow
+	details      []detailsRow
+	forecasts    []forecastRow
+	changes      []changeRow
+	deletions    []deletionRow
+	profiles     []profileRow
+	outcomes     []outcomeRow
+	refusals     []refusalRow
+	progress     []progressRow
+	cycles       []cycleRow
+	observations []observationsRow
+	exposure     []exposureRow
+	unreadable   int
 }
 
 // cell is a cell's identity, which always comes from the subject: that is what permissions guard.
@@ -208,8 +210,15 @@ func (b *batch) addProgress(id cell, m stored) error {
 		b.profiles = append(b.profiles, profileRow{id, profile, m.time})
 	}
 	b.progress = append(b.progress, progressRow{id, p.Protocol, p.Version, string(p.State), int64(p.Cycle), p.LateSamples, storable(p.LastSeen), resetAt})
+	in := report{id, p.Version, resetAt}
 	for _, d := range p.Cycles {
-		b.cycles = append(b.cycles, newCycleRow(id, p.Version, resetAt, d))
+		b.cycles = append(b.cycles, newCycleRow(in, d))
+	}
+	for _, d := range p.Observations {
+		b.observations = append(b.observations, newObservationsRow(in, d))
+	}
+	if p.Exposure != (schemas.Exposure{}) {
+		b.exposure = append(b.exposure, newExposureRow(in, &p.Exposure))
 	}
 	return nil
 }
@@ -233,6 +242,8 @@ func (b *batch) insert(ctx context.Context, s *Store) error {
 		func() error { return insert(ctx, s, "raw_outcomes", b.outcomes) },
 		func() error { return insert(ctx, s, "raw_refusals", b.refusals) },
 		func() error { return insert(ctx, s, "raw_cycles", b.cycles) },
+		func() error { return insert(ctx, s, "raw_observations", b.observations) },
+		func() error { return insert(ctx, s, "raw_exposure", b.exposure) },
 		func() error { return insert(ctx, s, "raw_profiles", b.profiles) },
 		func() error { return insert(ctx, s, "raw_progress", b.progress) },
 	} {

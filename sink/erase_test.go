@@ -26,6 +26,7 @@ func publishEverything(rig *sinktest.Rig, fleet, cell string, revision uint64) {
 	sinktest.Publish(rig.T, rig.JS, f)
 	sinktest.Publish(rig.T, rig.JS, schemas.Progress{
 		Fleet: fleet, CellID: cell, Version: revision, State: schemas.WindowClosed, Profile: schemas.DefaultProfile(), Cycles: []schemas.Digest{{Cycle: int(revision)}},
+		Exposure: schemas.Exposure{ChargeAh: 1}, Observations: []schemas.ObservationDay{{Observations: []schemas.Observation{{SOH: new(0.9)}}}},
 	})
 	sinktest.Publish(rig.T, rig.JS, schemas.Outcome{Fleet: fleet, CellID: cell, CycleLife: 800})
 	sinktest.Publish(rig.T, rig.JS, schemas.Rejection{Fleet: fleet, CellID: cell, Code: "bad_json"})
@@ -123,6 +124,8 @@ func TestRowsPastTheirRetentionGoAndTheLatestStay(t *testing.T) {
 	const counts = `SELECT (SELECT count() FROM raw_results FINAL), (SELECT count() FROM forecast_history), (SELECT count() FROM refusals),
 		(SELECT count() FROM cycle_history), (SELECT count() FROM predictions), (SELECT count() FROM forecasts), (SELECT default_required_km FROM settings)`
 	rig.Expect(counts, "2 1 2 2 1 1 0")
+	const health = "SELECT (SELECT count() FROM observations), (SELECT count() FROM exposure)"
+	rig.Expect(health, "1 1")
 	const judged = "SELECT model_id FROM (SELECT model_id FROM range_checks UNION ALL SELECT model_id FROM forecast_checks) ORDER BY model_id"
 	rig.Expect(judged, "f1", "m1", "replaced", "replaced")
 
@@ -132,6 +135,7 @@ func TestRowsPastTheirRetentionGoAndTheLatestStay(t *testing.T) {
 	}
 	testkit.Check(t, store.Apply(sink.RunOptions{DefaultWarranty: schemas.Warranty{Km: 5}, Retention: sink.Retention{Revisions: day, Refusals: day, Cycles: day}}))
 	rig.Await(counts, "2 1 1 1 1 1 5")
+	rig.Await(health, "0 1")
 	testkit.Check(t, store.Apply(sink.RunOptions{Retention: sink.Retention{Revisions: time.Second, ForecastHistory: time.Second}}))
 	rig.Await(counts, "0 0 1 1 1 1 0")
 	rig.Await(judged, "f1", "m1")

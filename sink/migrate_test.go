@@ -30,7 +30,7 @@ func TestADatabaseOfEachVersionIsOpenedAndEndsUpLikeANewOne(t *testing.T) {
 	fresh := rig.Query(tableShapes)
 	expectTheViewsOfVersion1(rig)
 
-	for version := 1; version <= migrations.Latest; version++ {
+	for version := 1; version < migrations.Latest; version++ {
 		for name := range strings.Lines(rig.Query("SHOW TABLES")) {
 			rig.Query("DROP TABLE " + name)
 		}

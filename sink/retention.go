@@ -12,7 +12,7 @@ type Retention struct {
 	Revisions       time.Duration // of results. This also ends the live coverage of a model that no cell has any longer
 	ForecastHistory time.Duration // and this does so for forecasts
 	Refusals        time.Duration
-	Cycles          time.Duration // the rows of cycle_history
+	Cycles          time.Duration // the rows of cycle_history and observations
 }
 
 const longestRetention = 50 * 365 * 24 * time.Hour
@@ -44,6 +44,7 @@ func (r Retention) byTable() []tableRetention {
 		{"forecast history", "raw_forecast_ranges", r.ForecastHistory, published, "raw_forecasts"},
 		{"refusals", "raw_refusals", r.Refusals, "toUnixTimestamp(time)", ""},
 		{"cycles", "raw_cycles", r.Cycles, "version / 1e6", ""}, // a report's version is the microsecond at which its cell was last heard
+		{"cycles", "raw_observations", r.Cycles, "version / 1e6", ""},
 	}
 }
 

@@ -219,24 +219,22 @@ type progressRow struct {
 }
 
 type cycleRow struct {
-	cell
-	Cycle               int64     `ch:"cycle"`
-	Version             uint64    `ch:"version"`
-	ResetAt             time.Time `ch:"reset_at"`
-	DischargeCapacityAh *float64  `ch:"discharge_capacity_ah"`
-	ChargeCapacityAh    *float64  `ch:"charge_capacity_ah"`
-	ChargeTimeMin       *float64  `ch:"charge_time_min"`
-	ResistanceOhm       *float64  `ch:"resistance_ohm"`
-	DischargeCurrentA   *float64  `ch:"discharge_current_a"`
-	MinVoltageV         *float64  `ch:"min_voltage_v"`
-	StartTime           *float64  `ch:"start_time"`
-	EndTime             *float64  `ch:"end_time"`
-	Flags               []string  `ch:"flags"`
+	report
+	Cycle               int64    `ch:"cycle"`
+	DischargeCapacityAh *float64 `ch:"discharge_capacity_ah"`
+	ChargeCapacityAh    *float64 `ch:"charge_capacity_ah"`
+	ChargeTimeMin       *float64 `ch:"charge_time_min"`
+	ResistanceOhm       *float64 `ch:"resistance_ohm"`
+	DischargeCurrentA   *float64 `ch:"discharge_current_a"`
+	MinVoltageV         *float64 `ch:"min_voltage_v"`
+	StartTime           *float64 `ch:"start_time"`
+	EndTime             *float64 `ch:"end_time"`
+	Flags               []string `ch:"flags"`
 }
 
-func newCycleRow(id cell, version uint64, resetAt time.Time, d schemas.Digest) cycleRow {
+func newCycleRow(in report, d schemas.Digest) cycleRow {
 	return cycleRow{
-		cell: id, Cycle: int64(d.Cycle), Version: version, ResetAt: resetAt,
+		report: in, Cycle: int64(d.Cycle),
 		DischargeCapacityAh: d.DischargeCapacityAh, ChargeCapacityAh: d.ChargeCapacityAh, ChargeTimeMin: d.ChargeTimeMin,
 		ResistanceOhm: d.ResistanceOhm, DischargeCurrentA: d.DischargeCurrentA, MinVoltageV: d.MinVoltageV,
 		StartTime: d.StartTime, EndTime: d.EndTime, Flags: words[string](d.Flags),

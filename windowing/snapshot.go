@@ -2,41 +2,32 @@ package windowing
 
 import (
 	"encoding/binary"
+	"encoding/json"
 	"fmt"
 	"math"
-	"slices"
 
+	"github.com/cellspan/cellspan/health"
 	"github.com/cellspan/cellspan/internal/base/codec"
 	"github.com/cellspan/cellspan/schemas"
-	"github.com/cellspan/cellspan/windowing/internal/field"
+	"github.com/cellspan/cellspan/windowing/internal/reducer"
 )
 
-const snapshotVersion = 2
+// A snapshot is its version, the profile, the identity as JSON, and the reducer's state. Version 2 added the use,
+// and version 3 the rest of the profile and the identity.
+const snapshotVersion = 3
 
 // MarshalBinary saves the window. A restored window goes on exactly as this one would.
 func (w *Window) MarshalBinary() ([]byte, error) { return w.AppendBinary(nil) }
 
 // AppendBinary is MarshalBinary into a buffer of the caller's.
 func (w *Window) AppendBinary(b []byte) ([]byte, error) {
-	b = binary.AppendUvarint(slices.Grow(b, w.Size()-w.sealed.size()*2/3), snapshotVersion)
-	b = binary.AppendUvarint(append(appendProfile(b, w.profile), byte(w.profile.Use)), w.clock)
-	b = binary.AppendUvarint(b, uint64(len(w.notes)))
-	for _, n := range w.notes {
-		b = binary.AppendVarint(appendLabel(codec.AppendBytes(b, string(n.flag)), n.label), n.at)
+	identity, err := json.Marshal(w.identity)
+	if err != nil {
+		return b, fmt.Errorf("window: %w", err)
 	}
-	if w.field != nil {
-		return w.field.Append(b), nil
-	}
-	b = binary.AppendVarint(codec.AppendBool(codec.AppendBytes(b, w.protocol), w.numbered), w.lostAt)
-	b = appendUints(b, w.tally.Late, w.tally.Excess, w.movedAt, uint64(len(w.pastProfiles)))
-	for _, p := range w.pastProfiles {
-		b = appendProfile(b, p)
-	}
-	b = binary.AppendUvarint(w.unnumbered.appendTo(b), uint64(len(w.open)))
-	for _, c := range w.open {
-		b = c.samples.appendTo(appendUints(b, uint64(c.label), c.touched, uint64(c.tidyAt)))
-	}
-	return w.sealed.appendTo(b), nil
+	b = append(reducer.AppendProfile(binary.AppendUvarint(b, snapshotVersion), w.profile), byte(w.profile.Use))
+	b = append(codec.AppendFloat(b, w.profile.NominalEnergyKWh), byte(w.profile.Chemistry))
+	return w.reducer.Append(codec.AppendBytes(b, identity)), nil
 }
 
 // UnmarshalBinary replaces the window with one that MarshalBinary saved, in this release or an earlier one.
@@ -46,217 +37,23 @@ func (w *Window) UnmarshalBinary(data []byte) error {
 	if version < 1 || version > snapshotVersion {
 		return fmt.Errorf("window has format %d, and this release reads up to %d", version, snapshotVersion)
 	}
-	p := readProfile(r)
-	if version > 1 {
-		p.Use = schemas.Use(r.UpTo(int(schemas.UseField)))
+	v := Window{profile: reducer.ReadProfile(r)}
+	if version >= 2 {
+		v.profile.Use = schemas.Use(r.UpTo(int(schemas.UseField)))
 	}
-	if err := p.Validate(); err != nil {
+	if version >= 3 {
+		v.profile.NominalEnergyKWh, v.profile.Chemistry = r.Float(), schemas.Chemistry(r.UpTo(math.MaxInt8))
+		if json.Unmarshal(r.Bytes(), &v.identity) != nil {
+			r.Fail()
+		}
+	}
+	if err := v.profile.Validate(); err != nil {
 		return fmt.Errorf("window: %w", err)
 	}
-	v := New(p)
-	if version == 1 {
-		v.readVersion1(r)
-	} else {
-		v.read(r)
-	}
+	v.reducer = uses[health.PolicyOf(v.profile)].read(r, v.profile, int(version))
 	if err := r.Close(); err != nil {
 		return fmt.Errorf("window: %w", err)
 	}
-	*w = *v
+	*w = v
 	return nil
-}
-
-func (w *Window) read(r *codec.Reader) {
-	w.clock = r.Uint()
-	for range r.UpTo(maxNotes + len(ownNotes)) {
-		w.notes = append(w.notes, note{schemas.Flag(r.Bytes()), readLabel(r), r.Int()})
-	}
-	if w.field != nil {
-		w.field = field.Read(r, w.profile)
-		return
-	}
-	w.protocol, w.numbered, w.lostAt = string(r.Bytes()), r.Bool(), r.Int()
-	w.tally.Late, w.tally.Excess, w.movedAt = r.Uint(), r.Uint(), r.Uint()
-	for range r.UpTo(maxPastProfiles) {
-		w.pastProfiles = append(w.pastProfiles, readProfile(r))
-	}
-	w.unnumbered.read(r)
-	for range r.UpTo(maxOpenLabels) {
-		w.restoreOpen(r, &openLabel{label: r.UpTo(schemas.MaxCycle), touched: r.Uint(), tidyAt: r.UpTo(2 * schemas.MaxSamplesPerCycle), samples: readSampleSet(r)})
-	}
-	w.sealed.read(r, len(w.pastProfiles))
-}
-
-func (w *Window) restoreOpen(r *codec.Reader, c *openLabel) {
-	if c.samples.count == 0 || findLabel(w.open, c.label) != nil || c.touched > w.clock || len(w.open) > 0 && c.touched <= w.open[len(w.open)-1].touched {
-		r.Fail()
-	}
-	w.open = append(w.open, c)
-}
-
-func appendUints(b []byte, values ...uint64) []byte {
-	for _, v := range values {
-		b = binary.AppendUvarint(b, v)
-	}
-	return b
-}
-
-func appendLabel(b []byte, label int) []byte {
-	return binary.AppendUvarint(b, uint64(label-schemas.NoCycle))
-}
-
-func readLabel(r *codec.Reader) int {
-	return r.UpTo(schemas.MaxCycle-schemas.NoCycle) + schemas.NoCycle
-}
-
-func appendSpan(b []byte, s codec.Span) []byte {
-	return binary.AppendVarint(binary.AppendVarint(b, s.First), s.Last)
-}
-
-func readSpan(r *codec.Reader) codec.Span { return codec.Span{First: r.Int(), Last: r.Int()} }
-
-func appendProfile(b []byte, p schemas.Profile) []byte {
-	for _, v := range [...]float64{p.NominalCapacityAh, p.VoltageHighV, p.VoltageLowV, p.EndOfLife} {
-		b = codec.AppendFloat(b, v)
-	}
-	return b
-}
-
-func readProfile(r *codec.Reader) schemas.Profile {
-	return schemas.Profile{NominalCapacityAh: r.Float(), VoltageHighV: r.Float(), VoltageLowV: r.Float(), EndOfLife: r.Float()}
-}
-
-func (u *unnumberedSamples) appendTo(b []byte) []byte {
-	b = appendUints(u.samples.appendTo(b), uint64(u.tidyAt), uint64(u.missed), uint64(len(u.stretches)))
-	for _, s := range u.stretches {
-		b = binary.AppendUvarint(appendSpan(b, s.Span), s.touched)
-	}
-	b = binary.AppendUvarint(b, uint64(len(u.closedGaps)))
-	for _, g := range u.closedGaps {
-		b = appendSpan(b, g)
-	}
-	return b
-}
-
-func (u *unnumberedSamples) read(r *codec.Reader) {
-	*u = unnumberedSamples{samples: readSampleSet(r), tidyAt: r.UpTo(2 * schemas.MaxSamplesPerCycle), missed: r.UpTo(maxStrays + 1)}
-	for i := range r.Count(3) {
-		s := stretch{readSpan(r), r.Uint()}
-		if s.Empty() || i > 0 && s.First <= u.stretches[i-1].Last {
-			r.Fail()
-		}
-		u.stretches = append(u.stretches, s)
-	}
-	if n := len(u.stretches); n == 0 || u.stretches[n-1].Last != never {
-		r.Fail()
-	}
-	for range r.UpTo(maxClosedGaps) {
-		u.closedGaps = append(u.closedGaps, readSpan(r))
-	}
-}
-
-// A sealed cycle is written as it differs from the one before. These bits come first.
-const (
-	storedSent = 1 << iota
-	storedDisputed
-	storedMoved    // the place of its profile follows
-	storedTimed    // its span follows
-	storedNewFlags // its flags follow, and are not those of the one before
-	storedCurves
-
-	minSealedBytes = 6
-)
-
-// expect turns the figures of the cycle before into those that c is expected to have.
-func (c *sealedCycle) expect(figures *codec.Row) {
-	figures[atStart], figures[atEnd] = math.NaN(), math.NaN()
-	if !c.span.Empty() {
-		figures[atStart], figures[atEnd] = float64(c.span.First)/1e6, float64(c.span.Last)/1e6
-	}
-}
-
-func (s *sealedCycles) appendTo(b []byte) []byte {
-	b = binary.AppendUvarint(b, uint64(len(s.all)))
-	before, end := &sealedCycle{label: schemas.NoCycle}, int64(0)
-	for i := range s.all {
-		c, bits := &s.all[i], byte(0)
-		for bit, set := range [...]bool{c.sent, c.disputed, c.profile != 0, !c.span.Empty(), !slices.Equal(c.flags, before.flags), c.curves != nil} {
-			if set {
-				bits |= 1 << bit
-			}
-		}
-		b = binary.AppendVarint(binary.AppendUvarint(append(b, bits), uint64(c.label-before.label)), int64(c.touched-before.touched))
-		if bits&storedMoved != 0 {
-			b = binary.AppendUvarint(b, uint64(c.profile))
-		}
-		if bits&storedTimed != 0 {
-			b, end = appendSpan(b, codec.Span{First: c.span.First - end, Last: c.span.Last - c.span.First}), c.span.Last
-		}
-		if bits&storedNewFlags != 0 {
-			b = binary.AppendUvarint(b, uint64(len(c.flags)))
-			for _, flag := range c.flags {
-				b = codec.AppendBytes(b, string(flag))
-			}
-		}
-		if bits&storedCurves != 0 {
-			b = codec.AppendBytes(b, c.curves)
-		}
-		expected := before.figures
-		c.expect(&expected)
-		b, before = codec.AppendRow(b, &c.figures, &expected), c
-	}
-	return b
-}
-
-func (s *sealedCycles) read(r *codec.Reader, pastProfiles int) {
-	n := r.Count(minSealedBytes)
-	if n > maxSealed {
-		r.Fail()
-		return
-	}
-	s.all, s.last = make([]sealedCycle, n, n+openCycles), -never
-	before, end := &sealedCycle{label: schemas.NoCycle}, int64(0)
-	for i := range s.all {
-		c, bits := &s.all[i], r.UpTo(2*storedCurves-1)
-		c.label, c.touched = before.label+int32(r.UpTo(schemas.MaxCycle-int(before.label))), before.touched+uint64(r.Int())
-		c.sent, c.disputed, c.span, c.flags, c.findings = bits&storedSent != 0, bits&storedDisputed != 0, codec.NoSpan, before.flags, before.findings
-		if bits&storedMoved != 0 {
-			c.profile = uint8(r.UpTo(pastProfiles))
-		}
-		if bits&storedTimed != 0 {
-			c.span.First = end + r.Int()
-			end = c.span.First + r.Int()
-			c.span.Last = end
-		}
-		if bits&storedNewFlags != 0 {
-			c.flags = nil
-			for range r.Count(1) {
-				c.flags = append(c.flags, schemas.Flag(r.Bytes()))
-			}
-			c.findings = findingsOf(c.flags)
-		}
-		if bits&storedCurves != 0 {
-			c.curves = slices.Clone(r.Bytes())
-		}
-		c.figures = before.figures
-		c.expect(&c.figures)
-		r.Row(&c.figures)
-		s.note(c)
-		before = c
-	}
-}
-
-func (set *sampleSet) appendTo(b []byte) []byte { return codec.AppendBytes(b, set.packed) }
-
-func readSampleSet(r *codec.Reader) sampleSet {
-	set := sampleSet{packed: slices.Clone(r.Bytes())}
-	runs := codec.NewReader(set.packed)
-	for runs.More() {
-		run := runs.Run()
-		set.note(&run)
-	}
-	if runs.Close() != nil || set.count > schemas.MaxSamplesPerCycle {
-		r.Fail()
-	}
-	return set
 }

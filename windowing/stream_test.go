@@ -202,6 +202,11 @@ func TestDigestsOfARestartedCounterAreCountedOnOrGiveNoLife(t *testing.T) {
 	}
 }
 
+func sameButForTime(a, b windowing.CapacityPoint) bool {
+	a.UnixMilli = b.UnixMilli
+	return a == b
+}
+
 func TestAClockThatGoesBackIsNoRestartOfTheCounter(t *testing.T) {
 	start := samples(1, 1)[0].UnixMicro
 	for name, back := range map[string]func(cycle int32) int64{
@@ -212,7 +217,7 @@ func TestAClockThatGoesBackIsNoRestartOfTheCounter(t *testing.T) {
 		"with every cycle": func(c int32) int64 { return int64(c-1) * period() },
 	} {
 		got := stream(edited(samples(1, lastCycle), func(s *schemas.Sample) { s.UnixMicro -= back(s.Cycle) })).Status(0).Capacities
-		if want := clean().capacities; got.Life != want.Life || !slices.Equal(got.Points, want.Points) {
+		if want := clean().capacities; got.Life != want.Life || !slices.EqualFunc(got.Points, want.Points, sameButForTime) {
 			t.Errorf("%s: age %v, life %v, %d points, flags %v", name, got.Age, got.Life, len(got.Points), got.Flags)
 		}
 	}

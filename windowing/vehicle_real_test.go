@@ -2,7 +2,6 @@ package windowing_test
 
 import (
 	"encoding/csv"
-	"flag"
 	"math"
 	"os"
 	"slices"
@@ -17,8 +16,6 @@ import (
 	"github.com/cellspan/cellspan/schemas"
 	"github.com/cellspan/cellspan/windowing"
 )
-
-var allVehicles = flag.Bool("all-vehicles", false, "check every real log, and not only one car and one bus")
 
 func realRows(t *testing.T, p schemas.Profile, path ...string) (rows []vehicleRow) {
 	cells, err := dataset.Open([]string{realdata.Path(t, path...)}, dataset.Options{Profile: p, Reader: cycler.Options{Year: 2021}})
@@ -42,9 +39,6 @@ func figure(text string) float64 { return testkit.Must(strconv.ParseFloat(text, 
 func TestRealVehiclesGetAHealthThatHoldsUp(t *testing.T) {
 	for _, listed := range realTable(t, "vehicles", "cells.csv") {
 		id, nmc, references := listed[0], listed[2] == "NMC", []float64{figure(listed[4]), figure(listed[5])}
-		if !*allVehicles && id != "vehicle_01" && id != "vehicle_08" {
-			continue
-		}
 		p := schemas.DefaultProfile()
 		p.Use, p.NominalCapacityAh = schemas.UseField, figure(listed[3])
 		rows := realRows(t, p, "vehicles", id+".csv.gz")
@@ -93,9 +87,6 @@ func TestRealVehiclesGetAHealthThatHoldsUp(t *testing.T) {
 
 // RW26 was measured by Bole, Kulkarni and Daigle at NASA Ames.
 func TestARealCellWithNoStateOfChargeIsFollowedByItsVoltage(t *testing.T) {
-	if !*allVehicles {
-		t.Skip("reads 700,000 rows: run make vehicles")
-	}
 	p := schemas.Profile{NominalCapacityAh: 2.1, VoltageHighV: 4.2, VoltageLowV: 3.2, EndOfLife: 0.8, Use: schemas.UseField}
 	rows, references := realRows(t, p, "whole_life", "RW26.csv.gz"), realTable(t, "whole_life", "RW26_capacities.csv")
 	// A reference discharge takes two hours, and the pulse tests that follow it take seventeen.

@@ -16,7 +16,7 @@ import (
 	"github.com/cellspan/cellspan/predictor/forecast"
 	"github.com/cellspan/cellspan/schemas"
 	"github.com/cellspan/cellspan/windowing"
-	"github.com/cellspan/cellspan/windowing/internal/field"
+	"github.com/cellspan/cellspan/windowing/internal/reducer"
 )
 
 // The vehicles in this file are simulated. They check the logic, and are no evidence of accuracy.
@@ -386,40 +386,39 @@ func TestAWorkshopsDischargeOverrulesTheBMS(t *testing.T) {
 	}
 }
 
+// storedVehicle puts a fixture of a vehicle's state into a window's snapshot of the release that wrote it.
 func storedVehicle(name string) []byte {
-	return testkit.Must(os.ReadFile("internal/field/testdata/state-v1-" + name + ".bin"))
-}
-
-func addToState(s *field.State, rows []vehicleRow) *field.State {
-	var m codec.Message
-	codec.NewReader(codec.AppendMessage(nil, messageOf(rows))).Message(&m)
-	s.Add(&m)
-	return s
+	const version, clock, notes = 2, 1, 0
+	head := append(reducer.AppendProfile([]byte{version}, simulate.VehicleProfile()), byte(schemas.UseField), clock, notes)
+	return append(head, testkit.Must(os.ReadFile("internal/field/testdata/state-v1-"+name+".bin"))...)
 }
 
 // The fixtures hold 40 days of a simulated vehicle, and of cellInUse, so some days are sealed.
-func TestAStoredVehicleOpensWhole(t *testing.T) {
+func TestAStoredVehicleOpensWholeAndReportsItsObservations(t *testing.T) {
 	for name, want := range map[string]struct {
 		points int
 		age    float64
 	}{"soc": {36, 1021.7}, "voltage": {41, 21.13}} {
-		r := codec.NewReader(storedVehicle(name))
-		s := field.Read(r, simulate.VehicleProfile()).Record().Summary(field.Prior{}, math.Inf(1))
-		if r.Close() != nil || len(s.Points) != want.points || math.Abs(s.Age-want.age) > 0.01 {
-			t.Errorf("%s: %v, with %d points at age %v", name, r.Close(), len(s.Points), s.Age)
+		var w windowing.Window
+		testkit.Check(t, w.UnmarshalBinary(storedVehicle(name)))
+		const reported = 1000 // by the release, after the messages of a journal
+		s := restored(t, &w).Status(reported)
+		if c := s.Capacities; len(c.Points) != want.points || math.Abs(c.Age-want.age) > 0.01 || len(table{}.with(s).rows()) < want.points {
+			t.Errorf("%s: %d points at age %v, and %d days to report", name, len(c.Points), c.Age, len(s.Observations))
 		}
 	}
 }
 
 func FuzzStoredVehicle(f *testing.F) {
+	more := logOf(car(2), 1)
 	f.Add(storedVehicle("soc"))
 	f.Add(storedVehicle("voltage"))
-	more := logOf(car(2), 1)
+	f.Add(testkit.Must(addRows(windowing.New(car(2).Profile), more).MarshalBinary()))
 	f.Fuzz(func(t *testing.T, data []byte) {
-		r := codec.NewReader(data)
-		if s := field.Read(r, simulate.VehicleProfile()); r.Close() == nil {
-			addToState(s, more).Record().Summary(field.Prior{}, math.Inf(1))
-			s.Append(nil)
+		var w windowing.Window
+		if w.UnmarshalBinary(data) == nil {
+			addRows(&w, more).Status(0)
+			testkit.Must(w.MarshalBinary())
 		}
 	})
 }

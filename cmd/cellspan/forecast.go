@@ -10,6 +10,8 @@ import (
 	"strings"
 	"time"
 
+	"github.com/cellspan/cellspan/health"
+	"github.com/cellspan/cellspan/internal/assess"
 	"github.com/cellspan/cellspan/internal/files/cycleplot"
 	"github.com/cellspan/cellspan/internal/files/dataset"
 	"github.com/cellspan/cellspan/internal/study/forecasting"
@@ -68,6 +70,7 @@ func (c *forecastCmd) Run(ctx context.Context, con console) error {
 	if len(ages) == 0 {
 		ages = []float64{math.Inf(1)}
 	}
+	models := assess.Models{Predictor: predicts, Forecaster: forecaster, Query: health.Query{Coverage: coverage}}
 	drawn := cells[:min(len(cells), mostDrawn)]
 	type answers struct {
 		forecasts []schemas.Forecast
@@ -80,7 +83,7 @@ func (c *forecastCmd) Run(ctx context.Context, con console) error {
 		}
 		h = h.WithPrior(prior)
 		at := func(age float64) schemas.Forecast {
-			f := forecaster.ForHistory(h, predicts, age, coverage)
+			f := models.At(h, age)
 			f.Fleet, f.CellID, f.Revision = c.Fleet, cell.ID, 1
 			return f
 		}

@@ -3,7 +3,6 @@ package main
 import (
 	"cmp"
 	"context"
-	"encoding/json"
 	"fmt"
 	"math"
 	"slices"
@@ -11,6 +10,7 @@ import (
 	"github.com/nats-io/nats.go/jetstream"
 	"golang.org/x/sync/errgroup"
 
+	"github.com/cellspan/cellspan/health"
 	"github.com/cellspan/cellspan/ingest"
 	"github.com/cellspan/cellspan/internal/files/dataset"
 	"github.com/cellspan/cellspan/schemas"
@@ -38,7 +38,7 @@ func (c *outcomesCmd) Run(ctx context.Context, con console) error {
 	}
 	for i := range outcomes {
 		o := &outcomes[i]
-		o.Fleet, o.Source = cmp.Or(o.Fleet, c.Fleet), "imported"
+		o.Fleet = cmp.Or(o.Fleet, c.Fleet)
 		if err := cmp.Or(schemas.ValidateID(o.Fleet), schemas.ValidateID(o.CellID)); err != nil {
 			return fmt.Errorf("%s: %w", c.File, err)
 		}
@@ -51,11 +51,7 @@ func (c *outcomesCmd) Run(ctx context.Context, con console) error {
 			return err
 		}
 		for i, o := range outcomes {
-			data, err := json.Marshal(o)
-			if err != nil {
-				return err
-			}
-			if _, err := js.Publish(ctx, schemas.TopicOutcomes.Subject(o.Fleet, o.CellID), data); err != nil {
+			if err := ingest.Import(ctx, js, o.Fleet, o.CellID, o.CycleLife); err != nil {
 				return fmt.Errorf("after %d lives, cell %s (is cellspan serve running? importing a file again does no harm): %w", i, o.CellID, err)
 			}
 		}
@@ -100,7 +96,7 @@ func warnOfContradictions(ctx context.Context, con console, js jetstream.JetStre
 		readers.Go(func() error {
 			// A cell that is unknown, or set aside, has no capacities to speak.
 			if h, err := ingest.ReadHistory(ctx, js, o.Fleet, o.CellID); err == nil {
-				if why := contradiction(h.Capacities(), float64(o.CycleLife)); why != "" {
+				if why := contradiction(h.WithOutcome(health.Outcome{}).Capacities(), float64(o.CycleLife)); why != "" {
 					found[i] = fmt.Sprintf("cell %s of fleet %s is given a life of %d, but %s", o.CellID, o.Fleet, o.CycleLife, why)
 				}
 			}
@@ -128,11 +124,11 @@ func contradiction(h windowing.CapacityHistory, life float64) string {
 		return ""
 	}
 	last := h.Points[len(h.Points)-1]
-	switch health := last.CapacityAh / h.Profile.NominalCapacityAh; {
+	switch soh := last.CapacityAh / h.Profile.NominalCapacityAh; {
 	case h.Life > 0 && math.Abs(life-h.Life) > tolerance*h.Life:
 		return fmt.Sprintf("its capacities ended it at cycle %.0f", h.Life)
-	case h.Life == 0 && health >= h.Profile.EndOfLife && life < (1-tolerance)*last.Age:
-		return fmt.Sprintf("it still had %.0f%% of its capacity at cycle %.0f", 100*health, last.Age)
+	case h.Life == 0 && soh >= h.Profile.EndOfLife && life < (1-tolerance)*last.Age:
+		return fmt.Sprintf("it still had %.0f%% of its capacity at cycle %.0f", 100*soh, last.Age)
 	}
 	return ""
 }

@@ -13,6 +13,7 @@ import (
 	"github.com/cellspan/cellspan/internal/testkit/brokertest"
 	"github.com/cellspan/cellspan/internal/testkit/synthetic"
 	"github.com/cellspan/cellspan/predictor/forecast"
+	"github.com/cellspan/cellspan/schemas"
 )
 
 func TestRetrainPublishesOnceAndThenSaysWhyNot(t *testing.T) {
@@ -45,6 +46,29 @@ func TestRetrainPublishesOnceAndThenSaysWhyNot(t *testing.T) {
 	if _, _, err := cellspan(t, "publish", other, "--fleet", "lab"); err == nil || !strings.Contains(err.Error(), "--force") {
 		t.Errorf("publishing a forecaster of smaller cells gives %v", err)
 	}
+}
+
+func TestRetrainLearnsImportedLivesAndNoWithdrawnOne(t *testing.T) {
+	url, js := brokertest.Start(t)
+	t.Setenv("CELLSPAN_NATS", url)
+	serveInProcess(t)
+	cells := kneeLab.Cells(8)
+	mustRun(t, "replay", synthetic.Folder(t, cells), "--fleet", "lab")
+	withdrawn, imported := cells[0].ID, cells[1].ID
+	testkit.Eventually(t, func() error { return ingest.Withdraw(t.Context(), js, "lab", withdrawn) })
+	results := testkit.Must(js.Stream(t.Context(), schemas.StreamResults))
+	testkit.Eventually(t, func() error {
+		_, err := results.GetLastMsgForSubject(t.Context(), schemas.TopicOutcomes.Subject("lab", imported))
+		return err
+	})
+	testkit.Check(t, ingest.Import(t.Context(), js, "lab", imported, 1234))
+	testkit.Eventually(t, func() error {
+		loaded, err := (&retrainCmd{Fleet: "lab"}).cells(t.Context(), js)
+		if err == nil && (len(loaded) != 8 || loaded[0].Life != 0 || loaded[1].Life != 1234 || loaded[2].Life == 0) {
+			err = fmt.Errorf("%d cells, or the wrong lives", len(loaded))
+		}
+		return err
+	})
 }
 
 func TestBothKindsOfModelArePublishedRolledBackAndRemoved(t *testing.T) {

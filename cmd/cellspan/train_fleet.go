@@ -10,6 +10,7 @@ import (
 	"strings"
 
 	"github.com/cellspan/cellspan/features"
+	"github.com/cellspan/cellspan/health"
 	"github.com/cellspan/cellspan/internal/base/stats"
 	"github.com/cellspan/cellspan/internal/server/config"
 	"github.com/cellspan/cellspan/schemas"
@@ -88,10 +89,7 @@ func (f profileFlags) onlyGiven(flagged, base schemas.Profile) schemas.Profile {
 
 // checkCapacity refuses a profile that the cells' capacities belie. It is for a database that has not recorded theirs.
 func checkCapacity(fleet string, set features.Set, p schemas.Profile) error {
-	const (
-		least, most = 0.7, 1.3 // of nominal, for a new cell
-		largestAh   = 5000     // past which the figure is no cell's capacity, and says nothing of the profile
-	)
+	const largestAh = 5000 // past which the figure is no cell's capacity, and says nothing of the profile
 	var capacities []float64
 	if column := slices.Index(set.Names, "capacity_2"); column >= 0 {
 		for _, row := range set.Rows {
@@ -103,7 +101,9 @@ func checkCapacity(fleet string, set features.Set, p schemas.Profile) error {
 	if len(capacities) == 0 {
 		return nil
 	}
-	if ah := stats.Median(capacities); ah < least*p.NominalCapacityAh || ah > most*p.NominalCapacityAh {
+	ah := stats.Median(capacities)
+	typical := slices.Repeat([]health.Observation{{CapacityAh: ah, SOH: ah / p.NominalCapacityAh}}, health.MinPoints)
+	if health.Lab.CheckNominal(&health.Record{Profile: p, Points: typical}) != "" {
 		return fmt.Errorf("the cells of fleet %q start at %.3g Ah, which does not fit %v, and ClickHouse has not recorded their profile: give it with --config, or with --nominal-capacity, --voltage-range and --end-of-life", fleet, ah, p)
 	}
 	return nil

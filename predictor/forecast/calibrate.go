@@ -44,12 +44,12 @@ func (m *Model) calibrate(s *sampler) {
 // leftOutScores returns the quantiles of the rows' scores, each by the trees that lack its group.
 func (m *Model) leftOutScores(rows []example, lacking map[uint16][]int) [len(anchors)]float64 {
 	const mostRows = 4000
-	var scores tally
+	var scores kaplanMeier
 	var leaves []leaf
 	for i := 0; i < len(rows); i += 1 + len(rows)/mostRows {
 		if e := &rows[i]; len(lacking[e.group]) > 0 {
 			leaves = m.appendLeaves(leaves[:0], &e.features, lacking[e.group], 0)
-			scores.add(m.spreadOf(leaves).score(e.miss.float()), e.censored, 1)
+			scores.add(m.spreadOf(leaves).score(e.logResidual.float()), e.censored, 1)
 		}
 	}
 	quantiles := anchors

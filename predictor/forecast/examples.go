@@ -9,9 +9,9 @@ import (
 // example is one training row: a cell at one age, asked about one threshold.
 type example struct {
 	features featureRow
-	// miss is the log of the cycles that were left, less the guess. For a censored row it is a lower bound.
-	miss     fixed
-	censored bool
+	// logResidual is the log of the cycles that were left, less the guess. For a censored row it is a lower bound.
+	logResidual fixed
+	censored    bool
 	// group is the row's lab, or its cell if that is one of the fleet's own. The rows of a group err together.
 	group uint16
 	// atEndOfLife says that the threshold is the one of the cell's profile.
@@ -24,8 +24,8 @@ const youth = 100
 // fewestPoints are enough for a range.
 const fewestPoints = 3
 
-// lessons is the whole of one cell's history, from which rows are drawn.
-type lessons struct {
+// trainingSeries is the whole of one cell's history, from which rows are drawn.
+type trainingSeries struct {
 	history windowing.CapacityHistory
 	curve   curve
 	// life is the known age at the profile's end of life, or 0.
@@ -33,22 +33,23 @@ type lessons struct {
 	alive bool
 }
 
-func newLessons(c Cell) lessons {
-	l := lessons{history: c.History, curve: read(c.History).curve, life: c.Life, alive: c.Alive}
-	if l.life == 0 && !l.alive && l.curve.last().health < c.History.Profile.EndOfLife {
+func newTrainingSeries(c Cell) trainingSeries {
+	l := trainingSeries{history: c.History, curve: read(c.History).curve, life: c.Life, alive: c.Alive}
+	if l.life == 0 && !l.alive {
 		l.life = c.History.Life
 	}
 	return l
 }
 
-// end returns the age at which the cell fell through a threshold, or else the last at which it had not.
-func (l lessons) end(threshold float64) (age float64, censored bool) {
+// end returns the age at which the cell fell through a threshold, or else the last at which it had not. Only the
+// record can end a life: a fall through its own threshold that the record does not confirm censors it.
+func (l trainingSeries) end(threshold float64) (age float64, censored bool) {
 	own := threshold == l.history.Profile.EndOfLife
 	if own && l.life > 0 {
 		return l.life, false
 	}
 	if age, fell := l.curve.fallsThrough(threshold); fell && (!own || !l.alive) {
-		return age, false
+		return age, own
 	}
 	// A test is stopped because the cell is nearly spent, so such a cell is not like others that were still alive.
 	last := l.curve.last()
@@ -60,7 +61,7 @@ func (l lessons) end(threshold float64) (age float64, censored bool) {
 
 // examples draws so many rows for each unit of log age. The ages owe nothing to the cell's life but that it is
 // alive at them. Phase sets one cell's ages and thresholds off from the next one's.
-func (l lessons) examples(density float64, phase int) []example {
+func (l trainingSeries) examples(density float64, phase int) []example {
 	const golden, root2 = 0.6180339887498949, 0.4142135623730951 // whose multiples spread most evenly
 	spread := func(i int, step float64) float64 { _, f := math.Modf(float64(float64(i) * step)); return f }
 	points, endOfLife := l.history.Points, l.history.Profile.EndOfLife
@@ -98,7 +99,7 @@ func (l lessons) examples(density float64, phase int) []example {
 			continue
 		}
 		rows = append(rows, example{
-			features: q.features(), miss: toFixed(math.Log(end-now.age+leastLeft(now.age)) - q.guess()),
+			features: q.features(), logResidual: toFixed(math.Log(end-now.age+leastLeft(now.age)) - q.guess()),
 			censored: censored, atEndOfLife: q.threshold == endOfLife,
 		})
 	}

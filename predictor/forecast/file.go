@@ -58,7 +58,7 @@ func (m *Model) encode() []byte {
 		for _, v := range e.features {
 			rows = binary.LittleEndian.AppendUint16(rows, uint16(v))
 		}
-		for _, v := range [...]uint16{uint16(e.miss), e.group, marks} {
+		for _, v := range [...]uint16{uint16(e.logResidual), e.group, marks} {
 			rows = binary.LittleEndian.AppendUint16(rows, v)
 		}
 	}
@@ -124,7 +124,7 @@ func decode(body *modelfile.Sections) (*Model, error) {
 		for f := range e.features {
 			e.features[f] = fixed(word(f))
 		}
-		e.miss, e.group = fixed(word(featureCount)), word(featureCount+1)
+		e.logResidual, e.group = fixed(word(featureCount)), word(featureCount+1)
 		e.censored, e.atEndOfLife = word(featureCount+2)&markCensored != 0, word(featureCount+2)&markAtEndOfLife != 0
 	}
 	return m, m.index(tableOf(m.examples))

@@ -8,8 +8,8 @@ import (
 	"strings"
 	"time"
 
-	"github.com/cellspan/cellspan/features"
-	"github.com/cellspan/cellspan/internal/base/stats"
+	"github.com/cellspan/cellspan/health"
+	"github.com/cellspan/cellspan/internal/assess"
 	"github.com/cellspan/cellspan/predictor"
 	"github.com/cellspan/cellspan/predictor/internal/estimator"
 	"github.com/cellspan/cellspan/schemas"
@@ -23,25 +23,14 @@ const generalReason = "from other people's cells alone: ten of the fleet's own t
 
 // ForHistory is the forecast of a cell from what was known at an age, which is +Inf for all of its history.
 // It starts from the prediction that p makes of the cell, if p is not nil and gives a range.
-//
-// Between two check-ups the cell is taken to have lived on to that age. If the next is overdue by then, the history
-// has stopped, and the forecast is made at the age at which it did.
+// Past the end of the history, the forecast is made at the age at which that stopped.
 func (m *Model) ForHistory(h windowing.History, p *predictor.Model, age, coverage float64) schemas.Forecast {
-	if !math.IsInf(age, 1) {
-		h = h.Until(age)
-	}
-	var prediction *schemas.Result
-	if h.Closed && p != nil {
-		prediction = new(p.Score(features.Extract(h), h.Profile, coverage))
-	}
-	c, gap := h.Capacities(), 0.0
-	for i := 1; i < len(c.Points); i++ {
-		gap = max(gap, c.Points[i].Age-c.Points[i-1].Age)
-	}
-	if c.Life == 0 && c.Profile.Use == schemas.UseLab && age > c.Age && age-c.Age <= min(10*gap, 2*gap+100) {
-		c.Age = age
-	}
-	return m.Forecast(c, prediction, coverage)
+	return assess.Models{Predictor: p, Forecaster: m, Query: health.Query{Coverage: coverage}}.At(h, age)
+}
+
+// Answer implements health.Forecaster.
+func (m *Model) Answer(r health.Record, q health.Query) schemas.Forecast {
+	return m.Forecast(r, q.Prediction, q.Coverage)
 }
 
 // Forecast returns the range that should hold a cell's life with probability coverage. The prediction is the cell's
@@ -66,7 +55,7 @@ func (m *Model) answer(f *schemas.Forecast, h windowing.CapacityHistory, predict
 	if fault := cmp.Or(h.Fault, profileFault(h)); fault != "" {
 		return schemas.StatusIncomplete, fault
 	}
-	var r reading
+	var r estimate
 	if len(h.Points) > 0 {
 		r, f.Cycle = read(h), max(f.Cycle, h.Points[len(h.Points)-1].Age)
 		low, high := estimator.Ends(coverage)
@@ -87,7 +76,7 @@ func (m *Model) answer(f *schemas.Forecast, h windowing.CapacityHistory, predict
 	return schemas.StatusOK, m.addRange(f, h, r, prediction, coverage)
 }
 
-func (m *Model) addRange(f *schemas.Forecast, h windowing.CapacityHistory, r reading, prediction *schemas.Result, coverage float64) (reason string) {
+func (m *Model) addRange(f *schemas.Forecast, h windowing.CapacityHistory, r estimate, prediction *schemas.Result, coverage float64) (reason string) {
 	measuredAt := h.Points[len(h.Points)-1].Age
 	states := r.states(measuredAt)
 	own := m.life(states, h.Profile.EndOfLife, m.all)
@@ -130,7 +119,7 @@ func (m *Model) addRange(f *schemas.Forecast, h windowing.CapacityHistory, r rea
 }
 
 // measured leaves out the points that are no measurement, or that come out of order.
-func measured(points []windowing.CapacityPoint) []windowing.CapacityPoint {
+func measured(points []health.Observation) []health.Observation {
 	kept, age := points, 0.0
 	for i, p := range points {
 		valid := p.Age >= age && p.Age <= longestLife && p.CapacityAh > 0 && p.ErrorAh >= 0 && p.CapacityAh+p.ErrorAh < 1e12
@@ -152,25 +141,17 @@ func profileFault(h windowing.CapacityHistory) string {
 	if err := h.Profile.Validate(); err != nil {
 		return err.Error()
 	}
-	if len(h.Points) == 0 {
-		return ""
+	if len(h.Points) > 0 && h.Points[0].SOH == 0 { // a record that no window made
+		h.Points = slices.Clone(h.Points)
+		for i := range h.Points {
+			h.Points[i].SOH = h.Points[i].CapacityAh / h.Profile.NominalCapacityAh
+		}
 	}
-	var first []float64
-	for _, p := range h.Points[:min(len(h.Points), mostPooled)] {
-		first = append(first, p.CapacityAh)
-	}
-	capacity, nominal := stats.Median(first), h.Profile.NominalCapacityAh
-	switch share := capacity / nominal; {
-	case share > 300 && share < 3000:
-		return fmt.Sprintf("capacity is %.4g for a nominal %g Ah, so it seems to be in mAh: give it in Ah", capacity, nominal)
-	case share > 1.5 && len(h.Points) >= fewestPoints:
-		return fmt.Sprintf("capacity is %.4g Ah, which is %.3g times the nominal %g Ah: give the cells' nominal capacity", capacity, share, nominal)
-	}
-	return ""
+	return health.PolicyOf(h.Profile).CheckNominal(&h)
 }
 
 // misfit says so if the cell was never seen above its threshold.
-func misfit(h windowing.CapacityHistory, r reading) string {
+func misfit(h windowing.CapacityHistory, r estimate) string {
 	p := h.Profile
 	if best := r.best; best < p.EndOfLife {
 		return fmt.Sprintf("capacity was never seen above the end of life, %.4g%% of %g Ah, and was at best %.4g Ah: check the nominal capacity, or lower the end of life for a used cell",

@@ -126,13 +126,13 @@ func tableOf(examples []example) *forest.Table {
 
 // targetsOf gives each row a value to split on. A censored one stands at the mean of the rows that came as far.
 func targetsOf(examples []example) []float64 {
-	var all tally
+	var all kaplanMeier
 	for i := range examples {
-		all.add(examples[i].miss.float(), examples[i].censored, 1)
+		all.add(examples[i].logResidual.float(), examples[i].censored, 1)
 	}
 	means, targets := all.meansAbove(), make([]float64, len(examples))
 	for i := range examples {
-		if targets[i] = examples[i].miss.float(); examples[i].censored {
+		if targets[i] = examples[i].logResidual.float(); examples[i].censored {
 			targets[i] = toFixed(means[binOf(targets[i])]).float()
 		}
 	}
@@ -145,7 +145,7 @@ func (m *Model) index(table *forest.Table) (err error) {
 	m.neighbours, m.all = make([]neighbour, len(m.examples)), make([]int, len(m.trees))
 	for i := range m.examples {
 		e := &m.examples[i]
-		m.neighbours[i] = neighbour{at: e.features.trendFeatures(), miss: float32(e.miss.float()), target: float32(targets[i]), weight: 1, censored: e.censored}
+		m.neighbours[i] = neighbour{at: e.features.trendFeatures(), logResidual: float32(e.logResidual.float()), target: float32(targets[i]), weight: 1, censored: e.censored}
 		if int(e.group) < len(m.Labs) {
 			m.neighbours[i].weight = otherWeight
 		}
@@ -174,7 +174,7 @@ func (m *Model) life(states []state, threshold float64, trees []int) distributio
 	found, age := m.spreadOf(leaves), states[0].age
 	d := distribution{origin: age - leastLeft(age), logits: anchorLogits[:], logs: make([]float64, len(anchors))}
 	for i, score := range m.Scores {
-		d.logs[i] = centre + found.miss(score.float())
+		d.logs[i] = centre + found.logResidual(score.float())
 	}
 	return d
 }

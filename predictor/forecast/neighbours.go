@@ -10,9 +10,9 @@ import (
 type neighbour struct {
 	at [trendCount]float32
 	// target is the miss, or for a censored row the mean of those that came as far.
-	miss, target float32
-	weight       float32
-	censored     bool
+	logResidual, target float32
+	weight              float32
+	censored            bool
 }
 
 // otherWeight is that of other people's rows beside the fleet's own. They decide where the fleet has no cell like
@@ -23,7 +23,7 @@ const otherWeight = 0.1
 type leaf struct {
 	rows []uint32
 	at   [trendCount]float32 // of the question
-	// shift is added to the rows' misses, so that questions with different guesses can share a tally.
+	// shift is added to the rows' misses, so that questions with different guesses can share a kaplanMeier.
 	shift float64
 }
 
@@ -75,13 +75,13 @@ func (m *Model) trend(leaves []leaf) (slopes [trendCount]float64) {
 
 // spreadOf carries each row's miss along the trend to its question, and sums them up.
 func (m *Model) spreadOf(leaves []leaf) spread {
-	var t tally
+	var t kaplanMeier
 	slopes := m.trend(leaves)
 	for _, l := range leaves {
 		share := 1 / float64(len(l.rows))
 		for _, row := range l.rows {
 			n := &m.neighbours[row]
-			miss := float64(n.miss) + l.shift
+			miss := float64(n.logResidual) + l.shift
 			for i, slope := range slopes {
 				miss -= slope * float64(n.at[i]-l.at[i])
 			}
@@ -97,7 +97,7 @@ type spread struct {
 }
 
 // spread takes each side's scale from four quantiles, since one far out rests on a few cells.
-func (t *tally) spread() spread {
+func (t *kaplanMeier) spread() spread {
 	q := [...]float64{0.025, 0.05, 0.1, 0.25, 0.5, 0.75, 0.9, 0.95, 0.975}
 	t.quantiles(q[:])
 	return spread{q[4], scaleOf(q[4] - (q[0]+q[1]+q[2]+q[3])/4), scaleOf((q[5]+q[6]+q[7]+q[8])/4 - q[4])}
@@ -118,7 +118,7 @@ func (s spread) score(miss float64) float64 {
 	return (miss - s.median) / s.above
 }
 
-func (s spread) miss(score float64) float64 {
+func (s spread) logResidual(score float64) float64 {
 	if score < 0 {
 		return s.median + score*s.below
 	}

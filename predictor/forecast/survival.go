@@ -2,20 +2,20 @@ package forecast
 
 import "math"
 
-// A tally has bins of 1/32 from -8 to 8.
+// A kaplanMeier has bins of 1/32 from -8 to 8.
 const (
 	bins       = 512
 	binsInUnit = 32
 )
 
-// tally is a weighted sample of values, some of which are only lower bounds.
-type tally struct {
+// kaplanMeier is a weighted sample of values, some of which are only lower bounds.
+type kaplanMeier struct {
 	// weights has, for each bin, those of the exact values and those of the bounds.
 	weights [2 * bins]float64
 }
 
 // add counts a value, or if censored a value that is at least so large.
-func (t *tally) add(value float64, censored bool, weight float64) {
+func (t *kaplanMeier) add(value float64, censored bool, weight float64) {
 	slot := 2 * binOf(value)
 	if censored {
 		slot++
@@ -31,7 +31,7 @@ func binStart(bin int) float64 { return float64(bin-bins/2) / binsInUnit }
 const unseenTail = 0.3
 
 // quantiles replaces rising levels with the values that reach them, by the Kaplan-Meier estimate.
-func (t *tally) quantiles(levels []float64) {
+func (t *kaplanMeier) quantiles(levels []float64) {
 	atRisk, last := 0.0, 0
 	for slot, w := range t.weights {
 		if atRisk += w; w > 0 {
@@ -56,7 +56,7 @@ func (t *tally) quantiles(levels []float64) {
 }
 
 // meansAbove returns, for each bin, the mean of the values that are known to have come that far.
-func (t *tally) meansAbove() (means [bins]float64) {
+func (t *kaplanMeier) meansAbove() (means [bins]float64) {
 	atRisk, mean := 0.0, math.NaN()
 	for bin := bins - 1; bin >= 0; bin-- {
 		ended := t.weights[2*bin]

@@ -10,7 +10,7 @@ import (
 
 func TestKaplanMeierFindsTheQuantilesThatCensoringHides(t *testing.T) {
 	r := rand.New(rand.NewPCG(1, 1))
-	var all tally
+	var all kaplanMeier
 	for range 100_000 {
 		value, stop := r.NormFloat64(), 0.3+1.5*r.NormFloat64()
 		all.add(min(value, stop), stop < value, 0.5)

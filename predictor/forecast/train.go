@@ -184,7 +184,7 @@ func (m *Model) addOwn(cells []Cell) error {
 func (m *Model) addStudy(study Study, cells []Cell, density float64, groupOf func(cell int) int) {
 	study.Lives = map[string]float64{}
 	for i, c := range cells {
-		l := newLessons(c)
+		l := newTrainingSeries(c)
 		study.Lives[c.ID] = 0
 		if life, alive := l.end(c.History.Profile.EndOfLife); !alive {
 			study.Lives[c.ID] = math.Round(life)

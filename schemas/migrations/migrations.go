@@ -17,7 +17,7 @@ import (
 )
 
 // Latest is the schema version of this release.
-const Latest = 2
+const Latest = 3
 
 //go:embed *.sql
 var files embed.FS

@@ -38,16 +38,21 @@ func TestWhatAReleaseStoredOpensWholeAndGoesOn(t *testing.T) {
 
 		// With empty streams nothing can refill the tables, so what the views show has come through the migration.
 		s := serve(t, settings...)
-		awaitSQL(t, ch, "SELECT count() FROM latest_forecasts", "0")
+		s.AwaitReady()
+		awaitSQL(t, ch, "SELECT count() FROM observations WHERE fleet = 'vans'", "0")
 		awaitRecordedViews(t, ch, dir)
 		s.Stop()
 
 		s = serve(t, append(settings, "--data-dir", filepath.Join(dir, "nats"))...)
-		awaitSQL(t, ch, "SELECT fleet, cell_id, cycle, status FROM latest_forecasts ORDER BY fleet, cell_id FORMAT CSV",
+		awaitSQL(t, ch, "SELECT fleet, cell_id, cycle, status FROM latest_forecasts WHERE fleet != 'vans' ORDER BY fleet, cell_id FORMAT CSV",
 			`"buses","sim-0001",100,"ok"`+"\n"+`"buses","sim-0002",60,"ok"`+"\n"+`"simulated","sim-0001",720,"ended"`+"\n"+
-				`"simulated","sim-0002",100,"ok"`+"\n"+`"simulated","sim-0003",0,"too_early"`+"\n"+`"simulated","sim-0004",40,"ok"`)
+				`"simulated","sim-0002",100,"ended"`+"\n"+`"simulated","sim-0003",0,"too_early"`+"\n"+`"simulated","sim-0004",40,"ok"`)
 		if refusals := cellspan(t, "rejected", "--nats", s.url, "--fleet", simulated); !strings.Contains(string(refusals), "sim-0004") {
 			t.Errorf("the refusal is gone:\n%s", refusals)
+		}
+
+		if _, err := os.Stat(filepath.Join(dir, "own.forecaster")); err == nil {
+			checkVehiclesAndForecaster(t, ch, dir)
 		}
 
 		// The open windows get only the cycles that they lack, and the reset one a new cell.
@@ -71,6 +76,18 @@ func TestWhatAReleaseStoredOpensWholeAndGoesOn(t *testing.T) {
 		awaitSQL(t, ch, "SELECT cell_id, source FROM outcomes ORDER BY cell_id FORMAT CSV", `"sim-0001","observed"`+"\n"+`"sim-0002","imported"`)
 		awaitSQL(t, ch, "SELECT (SELECT count() FROM refusals), (SELECT sum(late_samples) FROM cell_progress)", "1\t0")
 	}
+}
+
+// checkVehiclesAndForecaster is for the releases that had them.
+func checkVehiclesAndForecaster(t *testing.T, ch *chdb.Server, dir string) {
+	t.Helper()
+	logs := t.TempDir()
+	cellspan(t, "simulate", "--use", "field", "--cells", "2", "--days", "45", "--start", "2026-01-05", "--out", logs)
+	measured := strings.Count(string(cellspan(t, "sessions", logs, "--format", "csv")), ",soc,")
+	awaitSQL(t, ch, "SELECT count(), count() > 20, uniqExact(cell_id) FROM observations WHERE fleet = 'vans'", fmt.Sprint(measured, "\t1\t2"))
+	awaitSQL(t, ch, "SELECT count() FROM exposure WHERE fleet = 'vans' AND charge_ah > 0", "2")
+	id := matches(`(forecast-fleet-\w+)`, string(cellspan(t, "model", filepath.Join(dir, "own.forecaster"))))[0]
+	awaitSQL(t, ch, "SELECT DISTINCT model_id FROM latest_forecasts WHERE fleet = 'simulated'", id)
 }
 
 // awaitRecordedViews holds each released view to its columns, their types and order, and its rows.

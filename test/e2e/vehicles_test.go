@@ -4,11 +4,12 @@ package e2e_test
 
 import (
 	"encoding/json"
-	"flag"
 	"fmt"
+	"math"
 	"os"
 	"strings"
 	"testing"
+	"time"
 
 	"github.com/cellspan/cellspan/internal/testkit"
 	"github.com/cellspan/cellspan/internal/testkit/chdbtest"
@@ -16,8 +17,6 @@ import (
 	"github.com/cellspan/cellspan/schemas"
 	"github.com/cellspan/cellspan/sink"
 )
-
-var allVehicles = flag.Bool("all-vehicles", false, "send every real vehicle, and not only one car and one bus")
 
 // The logs are South China University of Technology's.
 func TestRealVehiclesGiveThroughNATSAndAKillWhatTheirFilesGive(t *testing.T) {
@@ -27,11 +26,10 @@ func TestRealVehiclesGiveThroughNATSAndAKillWhatTheirFilesGive(t *testing.T) {
 		--column min-cell-voltage=bcell_minVoltage --column max-cell-voltage=bcell_maxVoltage --column temperature=bcell_maxTemp`)
 	files, settings := map[string][]string{}, "fleets:\n"
 	for _, line := range strings.Fields(string(testkit.Must(os.ReadFile(realdata.Path(t, "vehicles", "cells.csv")))))[1:] {
-		if listed := strings.Split(line, ","); *allVehicles || listed[0] == "vehicle_01" || listed[0] == "vehicle_08" {
-			id, nominal := listed[0], listed[3]
-			files[id] = append([]string{realdata.Path(t, "vehicles", id+".csv.gz"), "--nominal-capacity", nominal}, asSaved...)
-			settings += fmt.Sprintf("  %s: {use: field, nominal_capacity_ah: %s}\n", id, nominal)
-		}
+		listed := strings.Split(line, ",")
+		id, nominal := listed[0], listed[3]
+		files[id] = append([]string{realdata.Path(t, "vehicles", id+".csv.gz"), "--nominal-capacity", nominal}, asSaved...)
+		settings += fmt.Sprintf("  %s: {use: field, nominal_capacity_ah: %s}\n", id, nominal)
 	}
 	ch := chdbtest.Start(t)
 	s := serve(t, "--clickhouse", ch.DSN(), "--config", writeFile(t, "cellspan.yaml", settings), "--nats-sync", "1s")
@@ -65,6 +63,26 @@ func TestRealVehiclesGiveThroughNATSAndAKillWhatTheirFilesGive(t *testing.T) {
 			}
 			return err
 		})
+
+		var sessions []struct {
+			Start      time.Time `json:"start"`
+			Minutes    float64   `json:"minutes"`
+			CapacityAh *float64  `json:"capacity_ah"`
+			Cycles     float64   `json:"logged_cycles"`
+			Method     string    `json:"method"`
+		}
+		testkit.Check(t, json.Unmarshal(cellspan(t, append([]string{"sessions", "--format", "json"}, args...)...), &sessions))
+		var measured []string
+		for _, s := range sessions {
+			if s.CapacityAh != nil {
+				measured = append(measured, fmt.Sprintf("%d\t%v\t%v\t%s", s.Start.Unix()+int64(math.Round(60*s.Minutes)), *s.CapacityAh, s.Cycles, s.Method))
+			}
+		}
+		if len(measured) < 3 {
+			t.Fatalf("%s measured %v", id, measured)
+		}
+		awaitSQL(t, ch, "SELECT toUnixTimestamp(time), round(capacity_ah, 6), round(logged_cycles, 6), method FROM observations WHERE fleet = '"+id+"' ORDER BY time", strings.Join(measured, "\n"))
 	}
+	awaitSQL(t, ch, "SELECT countIf(charge_ah > 500 AND hot_share BETWEEN 0 AND 1 AND arraySum(arrayFlatten(hours)) > 200) FROM exposure", fmt.Sprint(len(files)))
 	awaitSQL(t, ch, "SELECT count() FROM vehicles", fmt.Sprint(len(files)))
 }

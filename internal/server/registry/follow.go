@@ -5,13 +5,14 @@ import (
 	"errors"
 	"fmt"
 	"log/slog"
+	"slices"
 	"sync/atomic"
 	"time"
 
 	"github.com/nats-io/nats.go/jetstream"
 
+	"github.com/cellspan/cellspan/health"
 	"github.com/cellspan/cellspan/predictor"
-	"github.com/cellspan/cellspan/predictor/forecast"
 )
 
 // Follower holds each fleet's published models in memory.
@@ -47,8 +48,8 @@ func (f *Follower) Model(fleet string) *predictor.Model {
 }
 
 // Forecaster returns a fleet's published forecaster, or nil.
-func (f *Follower) Forecaster(fleet string) *forecast.Model {
-	m, _ := (*f.models.Load())[place{fleet, Forecaster}].(*forecast.Model)
+func (f *Follower) Forecaster(fleet string) health.Forecaster {
+	m, _ := (*f.models.Load())[place{fleet, Forecaster}].(health.Forecaster)
 	return m
 }
 
@@ -110,6 +111,9 @@ func (f *Follower) load(ctx context.Context, entry jetstream.KeyValueEntry, into
 	l, err := parse(entry)
 	if err != nil {
 		return err
+	}
+	if i := slices.IndexFunc(l.Models, func(id string) bool { return KindOf(id) == unknownKind }); i >= 0 {
+		return fmt.Errorf("fleet %s: %w", l.Fleet, refuseKind(l.Models[i]))
 	}
 	for _, kind := range []Kind{Predictor, Forecaster} {
 		id, at := l.current(kind), place{l.Fleet, kind}

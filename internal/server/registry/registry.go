@@ -38,7 +38,7 @@ type Registry struct {
 	fleets jetstream.KeyValue
 }
 
-// Model is a *predictor.Model or a *forecast.Model.
+// Model is a *predictor.Model or a health.Forecaster.
 type Model interface {
 	ID() string
 	Save(io.Writer) error
@@ -54,14 +54,34 @@ const (
 	Predictor  Kind = "predictor"
 	Forecaster Kind = "forecaster"
 	Either     Kind = ""
+
+	unknownKind Kind = "unknown"
 )
 
+// formats has each kind of file, by the first word of its models' ids.
+var formats = map[string]struct {
+	kind Kind
+	load func(io.Reader) (Model, error)
+}{
+	"calibrated": {Predictor, loadAs(predictor.Load)},
+	"paper":      {Predictor, loadAs(predictor.Load)},
+	"forecast":   {Forecaster, loadAs(forecast.Load)},
+}
+
+func loadAs[M Model](load func(io.Reader) (M, error)) func(io.Reader) (Model, error) {
+	return func(r io.Reader) (Model, error) { return load(r) }
+}
+
+func formatOf(id string) string {
+	word, _, _ := strings.Cut(id, "-")
+	return word
+}
+
 // KindOf tells a model's kind by its id.
-func KindOf(id string) Kind {
-	if strings.HasPrefix(id, "forecast-") {
-		return Forecaster
-	}
-	return Predictor
+func KindOf(id string) Kind { return cmp.Or(formats[formatOf(id)].kind, unknownKind) }
+
+func refuseKind(id string) error {
+	return fmt.Errorf("model %.64q is of a kind that this release does not know: run a newer cellspan", id)
 }
 
 // list is what has been published for a fleet and not rolled back, the oldest first.
@@ -123,6 +143,9 @@ func Open(ctx context.Context, js jetstream.JetStream) (*Registry, error) {
 
 // Publish puts a model in force for a fleet, and returns the id of the one of its kind that it replaces, if any.
 func (r *Registry) Publish(ctx context.Context, fleet string, model Model) (previous string, err error) {
+	if KindOf(model.ID()) == unknownKind {
+		return "", refuseKind(model.ID())
+	}
 	l, err := r.read(ctx, fleet)
 	if previous = l.current(KindOf(model.ID())); err != nil || previous == model.ID() {
 		return previous, err
@@ -171,14 +194,14 @@ func (r *Registry) InForce(ctx context.Context, fleet string, kind Kind) (Model,
 
 // Load reads a stored model, which is of the kind that its id says.
 func (r *Registry) Load(ctx context.Context, id string) (Model, error) {
-	file, err := r.files.GetBytes(ctx, id)
-	switch {
-	case err != nil:
-		return nil, err
-	case KindOf(id) == Forecaster:
-		return forecast.Load(bytes.NewReader(file))
+	if KindOf(id) == unknownKind {
+		return nil, refuseKind(id)
 	}
-	return predictor.Load(bytes.NewReader(file))
+	file, err := r.files.GetBytes(ctx, id)
+	if err != nil {
+		return nil, err
+	}
+	return formats[formatOf(id)].load(bytes.NewReader(file))
 }
 
 // key spells a fleet in the few characters that a bucket allows.

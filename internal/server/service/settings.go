@@ -7,7 +7,9 @@ import (
 	"math"
 	"slices"
 
+	"github.com/cellspan/cellspan/health"
 	"github.com/cellspan/cellspan/ingest"
+	"github.com/cellspan/cellspan/internal/assess"
 	"github.com/cellspan/cellspan/internal/server/config"
 	"github.com/cellspan/cellspan/predictor"
 	"github.com/cellspan/cellspan/predictor/forecast"
@@ -73,18 +75,20 @@ func (s *Service) model(fleet string) *predictor.Model {
 	return inForce(published, applied.Config.Fleet(fleet).Models, applied.Predictors, predictor.Default)
 }
 
-func (s *Service) forecaster(fleet string) *forecast.Model {
-	var published *forecast.Model
+func (s *Service) forecaster(fleet string) health.Forecaster {
 	if follower := s.published.Load(); follower != nil {
-		published = follower.Forecaster(fleet)
+		if published := follower.Forecaster(fleet); published != nil {
+			return published
+		}
 	}
 	applied := s.applied.Load()
-	return inForce(published, applied.Config.Fleet(fleet).Models, applied.Forecasters, forecast.Default)
+	return inForce(nil, applied.Config.Fleet(fleet).Models, applied.Forecasters, forecast.Default)
 }
 
 // forecastOf returns what the fleet's present models say of a history.
 func (s *Service) forecastOf(fleet, cell string, history windowing.History) schemas.Forecast {
-	f := s.forecaster(fleet).ForHistory(history, s.model(fleet), math.Inf(1), cmp.Or(s.Ingest.Coverage, schemas.DefaultCoverage))
+	query := health.Query{Coverage: cmp.Or(s.Ingest.Coverage, schemas.DefaultCoverage)}
+	f := assess.Models{Predictor: s.model(fleet), Forecaster: s.forecaster(fleet), Query: query}.At(history, math.Inf(1))
 	f.Fleet, f.CellID = fleet, cell
 	return f
 }
@@ -100,7 +104,7 @@ func (s *Service) Forecast(ctx context.Context, fleet, cell string) (schemas.For
 
 func (s *Service) ingestOptions() ingest.Options {
 	o := s.Ingest
-	o.Logger, o.Model, o.Forecaster = s.Log, s.model, s.forecaster
+	o.Logger, o.Model, o.AnyForecaster = s.Log, s.model, s.forecaster
 	o.Profile = func(fleet string) schemas.Profile { return s.settings().Fleet(fleet).Profile }
 	o.Prior = func(fleet, cell string) windowing.Prior { return s.settings().Fleet(fleet).Vehicles[cell] }
 	o.Retention = func() ingest.Retention {

@@ -4,7 +4,6 @@ package forecasting
 
 import (
 	"cmp"
-	"math"
 	"slices"
 	"sort"
 	"strings"
@@ -24,7 +23,7 @@ type Cell struct {
 	cycles *windowing.History
 }
 
-// NewCell returns a fleet's cell, whose life is the one that its history found.
+// NewCell returns a fleet's cell, whose life is the one that its record has.
 func NewCell(id string, h windowing.CapacityHistory) Cell {
 	return Cell{Cell: forecast.Cell{ID: id, History: h, Life: h.Life}}
 }
@@ -53,29 +52,25 @@ func Read(path string, o dataset.Options, where ...string) ([]Cell, error) {
 		if err != nil {
 			return Cell{}, err
 		}
-		c := NewCell(listed.ID, h.Capacities())
-		c.Labels, c.cycles = listed.Labels, &h
+		c := NewCell(listed.ID, h.WithOutcome(listed.Outcome()).Capacities())
+		c.Labels, c.cycles, c.Alive = listed.Labels, &h, listed.Outcome().Alive
 		c.Lab = c.Labels["lab"]
 		c.Study = cmp.Or(c.Labels["study"], c.Lab)
-		switch {
-		case !math.IsNaN(listed.Life):
-			c.Life = listed.Life
-		case listed.ListedAlive():
-			c.Life, c.Alive = 0, true
-		}
 		return c, nil
 	})
 }
 
-// at returns the cell's forecast from what was known at an age, with no prediction.
+// at returns the cell's forecast from what was known at an age that it lived to, with no prediction.
 func (c Cell) at(m *forecast.Model, age, coverage float64) schemas.Forecast {
+	r := c.History
 	if c.cycles != nil {
-		return m.ForHistory(*c.cycles, nil, age, coverage)
+		r = c.cycles.Until(age).Capacities()
+	} else {
+		r.Points = r.Points[:sort.Search(len(r.Points), func(i int) bool { return r.Points[i].Age > age })]
+		r.Life, r.Waiting = 0, ""
 	}
-	h := c.History
-	h.Points = h.Points[:sort.Search(len(h.Points), func(i int) bool { return h.Points[i].Age > age })]
-	h.Age, h.Life, h.Waiting = age, 0, ""
-	return m.Forecast(h, nil, coverage)
+	r.Age = age
+	return m.Forecast(r, nil, coverage)
 }
 
 // marked reports whether the cell has yes, or a word like it, in a column.

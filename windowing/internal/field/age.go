@@ -2,16 +2,16 @@ package field
 
 import "math"
 
-// reading is how far a vehicle had come at some time.
-type reading struct {
+// totals say how far a vehicle had come at some time.
+type totals struct {
 	age      float64 // equivalent full cycles since its first sample
 	odometer float64 // or 0
 	// km have been driven on so many cycles' worth of charge.
 	km, drawn float64
 }
 
-// kmPerCycle returns the distance that a cycle has given since an earlier reading, or 0 if that cannot be told yet.
-func (r reading) kmPerCycle(since reading) float64 {
+// kmPerCycle returns the distance that a cycle has given since earlier totals, or 0 if that cannot be told yet.
+func (r totals) kmPerCycle(since totals) float64 {
 	if r.drawn-since.drawn < 0.5 {
 		return 0
 	}
@@ -20,15 +20,15 @@ func (r reading) kmPerCycle(since reading) float64 {
 
 // meter counts a vehicle's age and distance.
 type meter struct {
-	reading
-	// early is the reading after earlyCycles, or the latest before. The age before logging is estimated from it.
-	early reading
-	// lastDriven is the reading when the odometer was last read.
-	lastDriven reading
+	totals
+	// early is the totals after earlyCycles, or the latest before. The age before logging is estimated from it.
+	early totals
+	// lastDriven is the totals when the odometer was last read.
+	lastDriven totals
 	// unlogged is the part of the age that was estimated from the odometer, for weeks without data.
 	unlogged float64
 
-	charge, distance gauge
+	charge, distance debouncer
 	// turn is the state of charge up to which rises and falls have been counted, and rising is their direction.
 	turn   float64
 	rising bool
@@ -42,15 +42,15 @@ const earlyCycles = 50
 // A turn of the state of charge by no more than flicker may be only its last digit's. It counts if the current bears it out.
 const flicker = 1.5
 
-// gauge follows a signal, and believes a leap only when it has lasted.
-type gauge struct {
+// debouncer follows a signal, and believes a leap only when it has lasted.
+type debouncer struct {
 	value, leap     float64
 	time, leapTime  int64
 	started, leaped bool
 }
 
 // set reports whether x is believed. A leap is a change of more than step, and lasts if later readings stay nearer to it.
-func (g *gauge) set(time int64, x, step float64) bool {
+func (g *debouncer) set(time int64, x, step float64) bool {
 	switch {
 	case !g.started || math.Abs(x-g.value) <= step:
 	case !g.leaped || math.Abs(x-g.leap) >= math.Abs(x-g.value):
@@ -59,7 +59,7 @@ func (g *gauge) set(time int64, x, step float64) bool {
 	case time-g.leapTime < 2*minute:
 		return false
 	}
-	*g = gauge{value: x, time: time, started: true}
+	*g = debouncer{value: x, time: time, started: true}
 	return true
 }
 
@@ -75,7 +75,7 @@ func (m *meter) add(r *row, nominalAh float64) {
 		m.addOdometer(r.time, float64(r.signals[odometer]))
 	}
 	if m.drawn <= earlyCycles {
-		m.early = m.reading
+		m.early = m.totals
 	}
 }
 
@@ -117,7 +117,7 @@ func (m *meter) addOdometer(time int64, km float64) {
 		return
 	}
 	m.odometer = km
-	driven, pace := km-before.value, m.lastDriven.kmPerCycle(reading{})
+	driven, pace := km-before.value, m.lastDriven.kmPerCycle(totals{})
 	missed := driven/pace - (m.drawn - m.lastDriven.drawn)
 	switch {
 	case !before.started || math.Abs(driven) > 20 && (driven < 0 || driven > topSpeed*float64(time-before.time)/hour):
@@ -128,5 +128,5 @@ func (m *meter) addOdometer(time int64, km float64) {
 	default:
 		m.km += driven
 	}
-	m.lastDriven = m.reading
+	m.lastDriven = m.totals
 }

@@ -1,6 +1,10 @@
 package field
 
-import "math"
+import (
+	"math"
+
+	"github.com/cellspan/cellspan/schemas"
+)
 
 const (
 	// minSpan is the fewest points of the state of charge over which a charge measures capacity.
@@ -11,17 +15,17 @@ const (
 
 func (t *tracker) measureCharge(s *Session) {
 	f := t.run.throughput()
-	s.Kind, s.Ah = Charge, f.ah[len(f.ah)-1]
+	s.Kind, s.Ah = kindCharge, f.ah[len(f.ah)-1]
 	var share float64 // the standard deviation of the capacity, as a share of it
-	if s.Method = BySOC; math.IsNaN(s.SOCStart) {
-		s.Method = ByVoltage
-		t.run.age = t.meter.addCharge(s.End, s.Ah/t.profile.NominalCapacityAh)
+	if s.method = schemas.MethodSOC; math.IsNaN(s.SOCStart) {
+		s.method = schemas.MethodVoltage
+		t.run.age = t.meter.addCharge(t.run.last().time, s.Ah/t.profile.NominalCapacityAh)
 		t.curve.correct(t.run.flow(), f)
-		s.CapacityAh, share, s.Verdict = t.capacityByVoltage(f)
+		s.CapacityAh, share, s.verdict = t.capacityByVoltage(f)
 	} else {
-		s.CapacityAh, share, s.Verdict = capacityBySOC(t.run.flow(), f, t.profile.NominalCapacityAh)
-		if s.Verdict == TooSmall && s.SOCEnd-s.SOCStart > 1.5*minSpan && f.gaps[len(f.gaps)-1] > 0 {
-			s.Verdict = Gaps
+		s.CapacityAh, share, s.verdict = capacityBySOC(t.run.flow(), f, t.profile.NominalCapacityAh)
+		if s.verdict == tooSmall && s.SOCEnd-s.SOCStart > 1.5*minSpan && f.gaps[len(f.gaps)-1] > 0 {
+			s.verdict = tooManyGaps
 		}
 	}
 	s.conclude(share)
@@ -29,13 +33,13 @@ func (t *tracker) measureCharge(s *Session) {
 
 // conclude allows for the temperature, and leaves a capacity only with a session that has measured one.
 func (s *Session) conclude(share float64) {
-	if s.Verdict == Measured && s.Celsius < coldest {
-		s.Verdict = TooCold
+	if s.verdict == measured && s.TemperatureC < coldest {
+		s.verdict = tooCold
 	}
-	if s.Celsius < warm {
-		share = math.Hypot(share, 0.003*(warm-s.Celsius))
+	if s.TemperatureC < warm {
+		share = math.Hypot(share, 0.003*(warm-s.TemperatureC))
 	}
-	if s.ErrorAh = share * s.CapacityAh; s.Verdict != Measured {
+	if s.ErrorAh = share * s.CapacityAh; s.verdict != measured {
 		s.CapacityAh, s.ErrorAh = math.NaN(), math.NaN()
 	}
 }
@@ -48,7 +52,7 @@ type rise struct{ ah, points float64 }
 //
 // A jump is no tick, so none is counted at either end. One between two ticks is counted: it is how a BMS that has
 // drifted comes back to the truth.
-func capacityBySOC(rows []row, f throughput, nominalAh float64) (ah, share float64, v Verdict) {
+func capacityBySOC(rows []row, f throughput, nominalAh float64) (ah, share float64, v verdict) {
 	const full, maxJump = 99.5, 2.5
 	var sum, tick rise
 	gaps := -1 // passed over before that tick
@@ -69,7 +73,7 @@ func capacityBySOC(rows []row, f throughput, nominalAh float64) (ah, share float
 		before = i
 	}
 	if sum.points < minSpan-2 || sum.ah <= 0 { // the first and last point lie outside the ticks
-		return 0, 0, TooSmall
+		return 0, 0, tooSmall
 	}
-	return 100 * sum.ah / sum.points, math.Hypot(0.012, 0.7/sum.points), Measured
+	return 100 * sum.ah / sum.points, math.Hypot(0.012, 0.7/sum.points), measured
 }

@@ -3,6 +3,7 @@ package field
 import (
 	"math"
 	"slices"
+	"time"
 )
 
 const (
@@ -39,6 +40,8 @@ type restVoltage struct {
 
 func (u *run) flow() []row { return u.rows[:u.flows] }
 func (u *run) last() *row  { return &u.rows[u.flows-1] }
+
+func (u *run) duration() int64 { return u.last().time - u.rows[0].time }
 
 func (u *run) continues(r *row) bool {
 	return len(u.rows) > 0 && len(u.rows) < maxRunRows && r.charging() == u.rows[0].charging() && r.time-u.last().time <= maxPause
@@ -131,10 +134,10 @@ func (u *run) throughput() throughput {
 
 // session describes the run as a drive that measured nothing.
 func (u *run) session() Session {
-	rows, none := u.flow(), math.NaN()
+	rows, startKm := u.flow(), none
 	s := Session{
-		Kind: Drive, Verdict: Driving, Start: rows[0].time, End: u.last().time,
-		SOCStart: none, SOCEnd: none, KmStart: none, KmEnd: none, Celsius: none, Ah: none, CapacityAh: none, ErrorAh: none,
+		Kind: kindDrive, verdict: driving, Start: time.UnixMilli(rows[0].time).UTC(), End: time.UnixMilli(u.last().time).UTC(),
+		SOCStart: none, SOCEnd: none, OdometerKm: none, TemperatureC: none, Ah: none, CapacityAh: none, ErrorAh: none,
 	}
 	note := func(first, last *float64, x float64) {
 		if *last = x; math.IsNaN(*first) {
@@ -148,30 +151,30 @@ func (u *run) session() Session {
 			note(&s.SOCStart, &s.SOCEnd, r.percent())
 		}
 		if r.has(odometer) {
-			note(&s.KmStart, &s.KmEnd, float64(r.signals[odometer]))
+			note(&startKm, &s.OdometerKm, float64(r.signals[odometer]))
 		}
 		if r.has(temperature) {
 			celsius, n = celsius+float64(r.signals[temperature]), n+1
 		}
 	}
-	if n > 0 {
-		s.Celsius = celsius / n
-	} else if u.before.has(temperature) && s.Start-u.before.time < hour {
-		s.Celsius = float64(u.before.signals[temperature])
+	if s.Km = s.OdometerKm - startKm; n > 0 {
+		s.TemperatureC = celsius / n
+	} else if u.before.has(temperature) && rows[0].time-u.before.time < hour {
+		s.TemperatureC = float64(u.before.signals[temperature])
 	}
 	return s
 }
 
 func (u *run) isCharge(s *Session) bool {
-	if !u.rows[0].charging() || s.End-s.Start < minCharge {
+	if !u.rows[0].charging() || u.duration() < minCharge {
 		return false
 	}
-	if s.KmEnd-s.KmStart > 1 && s.SOCEnd <= s.SOCStart {
+	if s.Km > 1 && s.SOCEnd <= s.SOCStart {
 		return false
 	}
 	// The last braking of a drive may be the run's first row, so the vehicle need only stand for most of it.
-	half := slices.IndexFunc(u.flow(), func(r row) bool { return r.has(odometer) && r.time >= (s.Start+s.End)/2 })
-	if half >= 0 && s.KmEnd-float64(u.rows[half].signals[odometer]) > 1 {
+	half := slices.IndexFunc(u.flow(), func(r row) bool { return r.has(odometer) && r.time >= u.rows[0].time+u.duration()/2 })
+	if half >= 0 && s.OdometerKm-float64(u.rows[half].signals[odometer]) > 1 {
 		return false
 	}
 	// Two brakings with a stop between them are no charge either.

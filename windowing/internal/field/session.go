@@ -2,76 +2,62 @@ package field
 
 import (
 	"fmt"
-	"math"
+	"time"
+
+	"github.com/cellspan/cellspan/schemas"
 )
 
-// Session is one charge, drive or full discharge. A figure that is not known is NaN.
+// Session is one of a vehicle's charges or drives. A figure that is not known is NaN.
 type Session struct {
-	Kind             Kind
-	Start, End       int64 // Unix milliseconds
-	SOCStart, SOCEnd float64
-	KmStart, KmEnd   float64
-	Celsius          float64
-	Ah               float64 // not known for a drive, whose current changes faster than it is kept
-	Age              float64 // equivalent full cycles since the first sample
+	// Kind is "charge", "drive", or "discharge" for a steady one from full to empty.
+	Kind             string
+	Start, End       time.Time
+	SOCStart, SOCEnd float64 // percent
+	OdometerKm, Km   float64 // at its end, and driven in it
+	TemperatureC     float64
+	Ah               float64 // put in or drawn; not known for a drive, whose current changes faster than it is kept
+	LoggedCycles     float64 // equivalent full cycles from the first sample to its end
 
-	Verdict             Verdict
-	Method              Method
+	// CapacityAh is what it measured, and ErrorAh the standard error of that, apart from any bias.
 	CapacityAh, ErrorAh float64
+	// Method is "soc", "voltage" or "discharge". If it is empty, Reason says why nothing was measured.
+	Method, Reason string
+
+	verdict verdict
+	method  schemas.Method
 }
 
-// Kind is what a vehicle did in a session.
-type Kind string
+const kindDrive, kindCharge, kindDischarge = "drive", "charge", "discharge"
 
-// The kinds.
-const (
-	Drive     Kind = "drive"
-	Charge    Kind = "charge"
-	Discharge Kind = "discharge" // steady, from full to empty
-)
-
-// Method is how a capacity was measured.
-type Method int64
-
-// The methods.
-const (
-	BySOC Method = iota
-	ByVoltage
-	ByDischarge
-	methodCount
-)
-
-func (m Method) String() string { return [...]string{"soc", "voltage", "discharge"}[m] }
-
-// Verdict says whether a session measured capacity, or why not.
-type Verdict int
+// verdict says whether a session measured capacity, or why not.
+type verdict int
 
 // The verdicts.
 const (
-	Measured Verdict = iota
-	Driving
-	TooSmall
-	TooCold
-	Gaps
-	NoSignal
-	NoCurve
-	NoRest
-	FlatVoltage
+	measured verdict = iota
+	driving
+	tooSmall
+	tooCold
+	tooManyGaps
+	noSignal
+	noCurve
+	noRest
+	flatVoltage
 	verdictCount
 )
 
 // String says why a session gave no capacity.
-func (v Verdict) String() string {
+func (v verdict) String() string {
 	return [...]string{
-		Measured:    "",
-		Driving:     "a drive measures no capacity",
-		TooSmall:    fmt.Sprintf("it spanned under %d points of charge, or %d by voltage", minSpan, minVoltageSpan),
-		TooCold:     fmt.Sprintf("the pack was under %d °C", coldest),
-		Gaps:        "too much of it was not logged",
-		NoSignal:    "it came with neither a state of charge nor a voltage",
-		NoCurve:     "it has no state of charge, and no full, steady discharge has shown what the voltage means",
-		NoRest:      fmt.Sprintf("it has no state of charge, and the voltage did not rest for %d minutes before and after it", settleTime/minute),
-		FlatVoltage: "it has no state of charge, and the voltage is too flat to stand in for one, as LFP's is",
+		measured:    "",
+		driving:     "a drive measures no capacity",
+		tooSmall:    fmt.Sprintf("it spanned under %d points of charge, or %d by voltage", minSpan, minVoltageSpan),
+		tooCold:     fmt.Sprintf("the pack was under %d °C", coldest),
+		tooManyGaps: "too much of it was not logged",
+		noSignal:    "it came with neither a state of charge nor a voltage",
+		noCurve:     "it has no state of charge, and no full, steady discharge has shown what the voltage means",
+		noRest:      fmt.Sprintf("it has no state of charge, and the voltage did not rest for %d minutes before and after it", settleTime/minute),
+		flatVoltage: "it has no state of charge, and the voltage is too flat to stand in for one, as LFP's is",
 	}[v]
 }
 
@@ -79,29 +65,27 @@ func (v Verdict) String() string {
 func (s *State) Sessions() (all []Session) {
 	s.track(func(run Session) {
 		n := len(all)
-		if n == 0 || run.Kind != Drive || all[n-1].Kind != Drive || run.Start-all[n-1].End > maxPause {
+		if n == 0 || run.Kind != kindDrive || all[n-1].Kind != kindDrive || run.Start.Sub(all[n-1].End).Milliseconds() > maxPause {
 			all = append(all, run)
 			return
 		}
 		// A drive is many runs, as the current turns at each braking.
 		drive := &all[n-1]
-		drive.End, drive.Age = run.End, run.Age
+		drive.End, drive.LoggedCycles = run.End, run.LoggedCycles
 		drive.SOCStart, drive.SOCEnd = known(drive.SOCStart, run.SOCStart), known(run.SOCEnd, drive.SOCEnd)
-		drive.KmStart, drive.KmEnd = known(drive.KmStart, run.KmStart), known(run.KmEnd, drive.KmEnd)
-		drive.Celsius = known(drive.Celsius, run.Celsius)
+		startKm := known(drive.OdometerKm-drive.Km, run.OdometerKm-run.Km)
+		drive.OdometerKm = known(run.OdometerKm, drive.OdometerKm)
+		drive.Km = drive.OdometerKm - startKm
+		drive.TemperatureC = known(drive.TemperatureC, run.TemperatureC)
 	})
 	kept := all[:0]
 	for _, session := range all {
-		if session.End-session.Start >= minute {
+		if session.Reason = session.verdict.String(); session.verdict == measured {
+			session.Method = session.method.String()
+		}
+		if session.End.Sub(session.Start) >= time.Minute {
 			kept = append(kept, session)
 		}
 	}
 	return kept
-}
-
-func known(x, otherwise float64) float64 {
-	if math.IsNaN(x) {
-		return otherwise
-	}
-	return x
 }

@@ -1,35 +1,48 @@
 package field
 
 import (
+	"bytes"
 	"encoding/binary"
 	"math"
 	"slices"
+	"time"
 
 	"github.com/cellspan/cellspan/internal/base/codec"
 	"github.com/cellspan/cellspan/schemas"
+	"github.com/cellspan/cellspan/windowing/internal/reducer"
 )
 
-const snapshotVersion = 1
+// Version 2 added the protocol, reports, changes and exposure, and took the clock and the flags in from the window.
+const snapshotVersion = 2
 
-// Append writes the state, without its profile.
 func (s *State) Append(b []byte) []byte {
 	work := scratches.Get().(*scratch)
 	defer scratches.Put(work)
 	s.flush(work)
-	c := coder{out: binary.AppendUvarint(b, snapshotVersion)}
+	c := coder{out: binary.AppendUvarint(b, snapshotVersion), version: snapshotVersion}
 	s.code(&c)
 	return c.out
 }
 
-// Read reads what Append wrote. Damage fails r.
-func Read(r *codec.Reader, p schemas.Profile) *State {
-	s := New(p)
-	if r.Uint() != snapshotVersion {
-		r.Fail()
+// Read reads what Append wrote into a window's snapshot of a version. Damage fails r.
+func Read(r *codec.Reader, p schemas.Profile, windowVersion int) reducer.Reducer {
+	s := newState(p)
+	if windowVersion == 2 {
+		s.clock = int64(r.Uint())
+		for range r.Count(3) {
+			s.flag(schemas.Flag(r.Bytes()))
+			_, _ = r.Uint(), r.Int() // where it was raised
+		}
 	}
-	if s.code(&coder{in: r}); !s.restore() {
+	c := coder{in: r, version: r.UpTo(snapshotVersion)}
+	if s.code(&c); c.version == 0 || !s.restore() {
 		r.Fail()
-		return New(p)
+		return newState(p)
+	}
+	if c.version == 1 && s.clock > 0 {
+		// None of its observations has been reported. The clock leaps past any mark that a journal can lead to.
+		s.clock += 1 << 32
+		s.Reported(0)
 	}
 	return s
 }
@@ -52,13 +65,16 @@ func (s *State) restore() bool {
 	}
 	t, u := &s.sealed, &s.sealed.run
 	return (len(u.rows) == 0 || u.flows > 0 && u.flows <= int64(len(u.rows)) && u.rows[0].flowing()) &&
-		!slices.ContainsFunc(t.points, func(p point) bool { return p.method < 0 || p.method >= methodCount || p.count < 1 })
+		!slices.ContainsFunc(slices.Concat(t.measurements, t.displaced, s.reports), func(m measurement) bool {
+			return m.method > schemas.MethodTest || m.unit > shareOfNominal || m.count < 1
+		}) && !slices.ContainsFunc(s.changes, func(c change) bool { return c.source > fromReports })
 }
 
 // coder writes the values that it is shown or, if it has a reader, sets them. So one list of fields serves both ways.
 type coder struct {
-	out []byte
-	in  *codec.Reader
+	out     []byte
+	in      *codec.Reader
+	version int
 }
 
 func (c *coder) ints(xs ...*int64) {
@@ -74,12 +90,16 @@ func (c *coder) ints(xs ...*int64) {
 func (c *coder) floats(xs ...*float64) {
 	for _, x := range xs {
 		switch {
-		case c.in != nil:
+		case c.in != nil && c.version < 2:
 			*x = c.in.Float()
-		case math.IsNaN(*x): // whose bits depend on how it came about
-			c.out = codec.AppendFloat(c.out, math.NaN())
-		default:
-			c.out = codec.AppendFloat(c.out, *x)
+		case c.in != nil:
+			var b [8]byte
+			copy(b[:], c.in.Bytes())
+			*x = math.Float64frombits(binary.BigEndian.Uint64(b[:]))
+		default: // without its trailing zeros, and with one pattern for every NaN
+			var b [8]byte
+			binary.BigEndian.PutUint64(b[:], math.Float64bits(known(*x, math.Float64frombits(0x7ff8<<48))))
+			c.out = codec.AppendBytes(c.out, bytes.TrimRight(b[:], "\x00"))
 		}
 	}
 }
@@ -119,6 +139,19 @@ func (c *coder) row(r *row) {
 	}
 }
 
+func (c *coder) text(s *string) {
+	b := []byte(*s)
+	c.bytes(&b)
+	*s = string(b)
+}
+
+// small codes a value of an enumeration.
+func small[T ~uint8](c *coder, x *T) {
+	n := int64(*x)
+	c.ints(&n)
+	*x = T(n)
+}
+
 // list codes the length of a list, whose entries take at least size bytes, and then each entry.
 func list[T any](c *coder, entries *[]T, size int, each func(*T)) {
 	if c.in != nil {
@@ -140,7 +173,18 @@ func (s *State) code(c *coder) {
 			c.bytes(&d.blocks[i])
 		}
 	})
-	s.sealed.code(c)
+	if s.sealed.code(c); c.version < 2 {
+		return
+	}
+	c.ints(&s.clock)
+	c.bools(&s.followed)
+	c.text(&s.protocol)
+	list(c, &s.flags, 1, func(f *schemas.Flag) { c.text((*string)(f)) })
+	list(c, (*[]measurement)(&s.reports), 4, func(m *measurement) { m.code(c) })
+	list(c, &s.changes, 3, func(ch *change) {
+		small(c, &ch.source)
+		c.ints(&ch.day, &ch.clock)
+	})
 }
 
 func (t *tracker) code(c *coder) {
@@ -152,24 +196,52 @@ func (t *tracker) code(c *coder) {
 	t.meter.code(c)
 	t.run.code(c)
 	t.curve.code(c)
-	list(c, &t.points, 32, func(p *point) {
-		c.ints(&p.time, (*int64)(&p.method), &p.count)
-		c.floats(&p.age, &p.ah, &p.variance, &p.celsius)
-	})
-	list(c, &t.marks, 48, func(m *mark) {
+	list(c, &t.measurements, 4, func(m *measurement) { m.code(c) })
+	list(c, &t.days, 8, func(m *dayEnd) {
 		c.ints(&m.time, &m.weakest)
 		c.floats(&m.restMV, &m.loadMV)
 		m.code(c)
 	})
+	if c.version < 2 {
+		return
+	}
+	c.ints(&t.pooledThrough)
+	list(c, &t.displaced, 4, func(m *measurement) { m.code(c) })
+	t.exposure.code(c)
 }
 
-func (r *reading) code(c *coder) { c.floats(&r.age, &r.odometer, &r.km, &r.drawn) }
+func (m *measurement) code(c *coder) {
+	c.ints(&m.time)
+	small(c, &m.method)
+	c.ints(&m.count)
+	if c.floats(&m.age, &m.value, &m.variance, &m.celsius); c.version < 2 {
+		m.method, m.cycle, m.km = m.method+schemas.MethodSOC, none, none
+		return
+	}
+	small(c, &m.unit)
+	c.floats(&m.cycle, &m.km)
+}
+
+func (e *exposure) code(c *coder) {
+	since := e.Since.UnixMilli()
+	c.ints(&since, &e.DeepDischarges)
+	e.Since = time.UnixMilli(since).UTC()
+	c.bools(&e.deep)
+	c.floats(&e.ChargeAh, &e.ChargeKWh, &e.ChargeCycles, &e.FastChargeCycles)
+	for i := range e.Hours {
+		for j := range e.Hours[i] {
+			c.floats(&e.Hours[i][j])
+		}
+	}
+}
+
+func (r *totals) code(c *coder) { c.floats(&r.age, &r.odometer, &r.km, &r.drawn) }
 
 func (m *meter) code(c *coder) {
-	for _, r := range []*reading{&m.reading, &m.early, &m.lastDriven} {
+	for _, r := range []*totals{&m.totals, &m.early, &m.lastDriven} {
 		r.code(c)
 	}
-	for _, g := range []*gauge{&m.charge, &m.distance} {
+	for _, g := range []*debouncer{&m.charge, &m.distance} {
 		c.floats(&g.value, &g.leap)
 		c.ints(&g.time, &g.leapTime)
 		c.bools(&g.started, &g.leaped)

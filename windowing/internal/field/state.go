@@ -2,7 +2,7 @@
 //
 // It works in two stages. The latest days are open: their samples are thinned, by a rule to which order and
 // duplicates make no difference. Older days are sealed: they have passed, in order of time, through a tracker,
-// which keeps only what they measured. A Record is that tracker run on through the open days, so it is the same
+// which keeps only what they measured. A Log is that tracker run on through the open days, so it is the same
 // whenever the sealing was done.
 package field
 
@@ -14,6 +14,7 @@ import (
 
 	"github.com/cellspan/cellspan/internal/base/codec"
 	"github.com/cellspan/cellspan/schemas"
+	"github.com/cellspan/cellspan/windowing/internal/reducer"
 )
 
 const (
@@ -26,10 +27,19 @@ const (
 	maxPending = 256
 )
 
-// State holds what is known of one vehicle. It is not safe for concurrent use.
+// State holds what is known of one vehicle. It is a reducer.Reducer.
 type State struct {
 	maker rowMaker
 	late  int64
+	// clock counts the messages given.
+	clock    int64
+	protocol string
+	flags    []schemas.Flag // sorted
+	reports  reports
+
+	// followed says that changes are noted, in order of source and day.
+	followed bool
+	changes  []change
 
 	pending []row     // not yet thinned into their days, which are in open
 	open    []openDay // in order
@@ -46,13 +56,15 @@ type openDay struct {
 }
 
 // New returns the empty state of a vehicle of profile p.
-func New(p schemas.Profile) *State {
+func New(p schemas.Profile) reducer.Reducer { return newState(p) }
+
+func newState(p schemas.Profile) *State {
 	return &State{maker: rowMaker{Profile: p}, sealed: tracker{profile: p}}
 }
 
 // NewUnsealed returns a state that seals no day, and so can list all its Sessions.
 func NewUnsealed(p schemas.Profile) *State {
-	s := New(p)
+	s := newState(p)
 	s.keepAll = true
 	return s
 }
@@ -66,11 +78,17 @@ type scratch struct {
 
 var scratches = sync.Pool{New: func() any { return new(scratch) }}
 
-// Add takes a message in, and keeps nothing of m.
 func (s *State) Add(m *codec.Message) {
 	work := scratches.Get().(*scratch)
 	defer scratches.Put(work)
-	days, today := len(s.open), int64(math.MinInt64)
+	if s.clock++; m.Protocol != "" && (s.protocol == "" || m.Protocol < s.protocol) {
+		s.protocol = m.Protocol
+	}
+	s.flag(m.Flags...)
+	for i := range m.Digests {
+		s.addDigest(&m.Digests[i])
+	}
+	days, today, earliest := len(s.open), int64(math.MinInt64), int64(math.MaxInt64)
 	for i := range m.Groups {
 		for sample, pack := range m.Groups[i].Rows(&work.buffer) {
 			r := s.maker.row(sample, pack)
@@ -81,16 +99,30 @@ func (s *State) Add(m *codec.Message) {
 				s.late++
 				continue
 			case number != today:
-				today = number
+				today, earliest = number, min(earliest, number)
 				s.openDay(number)
 			}
 			s.pending = append(s.pending, r)
 		}
 	}
+	if earliest != math.MaxInt64 {
+		s.noteRows(earliest)
+	}
 	// Sealing waits for the end of the message, so that order within a message never matters.
 	if grew := len(s.open) > days; grew || len(s.pending) >= maxPending {
 		if s.flush(work); grew && !s.keepAll {
 			s.seal(work)
+		}
+	}
+}
+
+// maxFlags keeps a sender from growing the state without end with flags of its own.
+const maxFlags = 64
+
+func (s *State) flag(flags ...schemas.Flag) {
+	for _, flag := range flags {
+		if i, found := slices.BinarySearch(s.flags, flag); !found && len(s.flags) < maxFlags {
+			s.flags = slices.Insert(s.flags, i, flag)
 		}
 	}
 }
@@ -140,6 +172,7 @@ func (s *State) seal(work *scratch) {
 		s.horizon = d.number + 1
 	}
 	s.open = slices.Delete(s.open, 0, first)
+	s.forgetReported()
 }
 
 func (d *openDay) unpack(work *scratch) []row {
@@ -164,26 +197,33 @@ func (s *State) track(see func(Session)) *tracker {
 	return t
 }
 
-// Record returns all that is known of the vehicle.
-func (s *State) Record() *Record {
-	return &Record{tracker: s.track(nil), implausible: s.maker.implausible}
+func (s *State) log() Log {
+	if s.maker.implausible {
+		s.flag(schemas.FlagImplausibleReadings)
+	}
+	return Log{tracker: s.track(nil), reports: slices.Clone(s.reports), flags: slices.Clone(s.flags)}
+}
+
+func (s *State) History() (protocol string, cycles []schemas.Digest, closed bool, rest reducer.Source) {
+	return s.protocol, nil, false, s.log()
 }
 
 // SetProfile reads what has been measured, and all that is to come, under another profile. It always can, since
 // capacities are kept in Ah.
-func (s *State) SetProfile(p schemas.Profile) {
+func (s *State) SetProfile(p schemas.Profile) error {
 	if t := &s.sealed; !t.has(soc) {
 		t.scaleAges(t.profile.NominalCapacityAh / p.NominalCapacityAh)
 	}
 	s.maker.Profile, s.sealed.profile = p, p
+	return nil
 }
 
-// Late counts the samples that came after their day had been sealed.
-func (s *State) Late() uint64 { return uint64(s.late) }
+func (s *State) Mark() uint64                  { return uint64(s.clock) }
+func (s *State) ChangedSince(int, uint64) bool { return false }
+func (s *State) Tally() reducer.Tally          { return reducer.Tally{Late: uint64(s.late)} }
 
-// Size estimates the bytes of memory that the state holds.
 func (s *State) Size() int {
-	const rowBytes, dayBytes, entryBytes = 40, 208, 64
+	const rowBytes, dayBytes, entryBytes = 40, 208, 72
 	t := &s.sealed
-	return 1024 + s.packed + rowBytes*(cap(s.pending)+cap(t.run.rows)) + dayBytes*cap(s.open) + entryBytes*(cap(t.points)+cap(t.marks))
+	return 1024 + s.packed + rowBytes*(cap(s.pending)+cap(t.run.rows)) + dayBytes*cap(s.open) + entryBytes*(cap(t.measurements)+cap(t.displaced)+cap(s.reports)+cap(t.days))
 }

@@ -10,19 +10,25 @@ import (
 type tracker struct {
 	profile schemas.Profile
 	see     func(Session) // if not nil, is told of each run as it closes
+	// provisional says that it runs on through open days, and will be thrown away.
+	provisional bool
 
 	rows       int64
 	start, now int64 // the times of the first and the latest row
 	seen       int64 // a bit for each signal that has been read
 	latest     row   // the latest value of each signal, and the time of the latest current
 
-	meter meter
-	run   run
-	curve curve
-	signs signVotes
+	meter    meter
+	run      run
+	curve    curve
+	signs    signVotes
+	exposure exposure
 
-	points []point // in order of age
-	marks  []mark  // in order of time
+	measurements []measurement // in order of time
+	// Those up to pooledThrough have been pooled. displaced holds them as they were, until they have been reported.
+	pooledThrough int64
+	displaced     []measurement
+	days          []dayEnd // in order of time
 	// charges counts them by what they came to.
 	charges [verdictCount]int64
 	// highestSOC, in tenths of a percent, and the code of the highest voltage show a wrong unit or profile.
@@ -34,21 +40,22 @@ const strayGap = 30 * day
 
 func (t *tracker) clone() *tracker {
 	c := *t
-	c.run.rows, c.points, c.marks = slices.Clone(t.run.rows), slices.Clone(t.points), slices.Clone(t.marks)
+	c.run.rows, c.measurements, c.days = slices.Clone(t.run.rows), slices.Clone(t.measurements), slices.Clone(t.days)
+	c.provisional = true
 	return &c
 }
 
 // scaleAges restates ages that were counted in another nominal capacity.
 func (t *tracker) scaleAges(by float64) {
-	readings := []*reading{&t.meter.reading, &t.meter.early, &t.meter.lastDriven}
-	for i := range t.marks {
-		readings = append(readings, &t.marks[i].reading)
+	all := []*totals{&t.meter.totals, &t.meter.early, &t.meter.lastDriven}
+	for i := range t.days {
+		all = append(all, &t.days[i].totals)
 	}
-	for _, r := range readings {
+	for _, r := range all {
 		r.age, r.drawn = r.age*by, r.drawn*by
 	}
-	for i := range t.points {
-		t.points[i].age *= by
+	for i := range t.measurements {
+		t.measurements[i].age *= by
 	}
 	for _, age := range []*float64{&t.run.age, &t.curve.last.age, &t.curve.discharge.age} {
 		*age *= by
@@ -66,7 +73,7 @@ func (t *tracker) addDay(rows []row) {
 			return
 		}
 		if t.rows < fullDayRows {
-			*t = tracker{profile: t.profile, see: t.see}
+			*t = tracker{profile: t.profile, see: t.see, provisional: t.provisional}
 		}
 	}
 	if t.rows == 0 {
@@ -78,10 +85,11 @@ func (t *tracker) addDay(rows []row) {
 		spreads.add(&rows[i], &t.latest, t.profile)
 	}
 	t.rows += int64(len(rows))
-	t.addMark(spreads.mark())
+	t.addDayEnd(spreads.dayEnd())
 }
 
 func (t *tracker) addRow(r *row) {
+	t.exposure.add(t, r)
 	t.signs.add(&t.latest, r)
 	if r.flowing() && !t.run.continues(r) {
 		t.closeRun()
@@ -109,8 +117,8 @@ func (t *tracker) addRow(r *row) {
 // finish measures the run that is under way, as it stands.
 func (t *tracker) finish() {
 	t.closeRun()
-	if n := len(t.marks); n > 0 {
-		t.marks[n-1].reading = t.meter.reading
+	if n := len(t.days); n > 0 {
+		t.days[n-1].totals = t.meter.totals
 	}
 }
 
@@ -123,16 +131,16 @@ func (t *tracker) closeRun() {
 	switch {
 	case t.run.isCharge(&s):
 		t.measureCharge(&s)
-		t.charges[s.Verdict]++
+		t.charges[s.verdict]++
 	case !t.run.rows[0].charging():
 		t.measureDischarge(&s)
 	}
-	if s.Kind != Discharge {
+	if s.Kind != kindDischarge {
 		t.curve.amps = 0
 	}
-	s.Age = t.run.age
-	if s.Verdict == Measured {
-		t.addPoint(point{time: s.End, age: s.Age, ah: s.CapacityAh, variance: s.ErrorAh * s.ErrorAh, celsius: s.Celsius, method: s.Method, count: 1})
+	s.LoggedCycles = t.run.age
+	if s.verdict == measured {
+		t.addMeasurement(measurement{t.run.last().time, s.CapacityAh, s.ErrorAh * s.ErrorAh, ampHours, s.method, 1, s.LoggedCycles, none, s.TemperatureC, s.OdometerKm})
 	}
 	if t.see != nil {
 		t.see(s)

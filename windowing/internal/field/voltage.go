@@ -5,6 +5,7 @@ import (
 	"math"
 
 	"github.com/cellspan/cellspan/internal/base/stats"
+	"github.com/cellspan/cellspan/schemas"
 )
 
 // curve is the voltage at rest, learnt from the latest full discharge, at even steps from full to empty. It is
@@ -91,33 +92,33 @@ func (c *curve) doubt(volts float64) float64 {
 }
 
 // capacityByVoltage divides the charge put in by the share of capacity between the voltages before and after it.
-func (t *tracker) capacityByVoltage(f throughput) (ah, share float64, v Verdict) {
+func (t *tracker) capacityByVoltage(f throughput) (ah, share float64, v verdict) {
 	u, c := &t.run, &t.curve
 	after := u.settled.volts
 	// A charge that has tapered off has settled while it lasted.
-	meanAmps := f.ah[len(f.ah)-1] * hour / float64(u.last().time-u.rows[0].time)
+	meanAmps := f.ah[len(f.ah)-1] * hour / float64(u.duration())
 	if u.last().amps() < min(0.06*t.profile.NominalCapacityAh, meanAmps/3) {
 		after = cmp.Or(after, u.resting.volts, u.endVolts())
 	}
 	switch {
 	case !t.has(voltage):
-		return 0, 0, NoSignal
+		return 0, 0, noSignal
 	case c.known() && c.flat() || !c.known() && t.seemsLFP():
-		return 0, 0, FlatVoltage
+		return 0, 0, flatVoltage
 	case !c.known():
-		return 0, 0, NoCurve
+		return 0, 0, noCurve
 	case after == 0 || u.rested.volts == 0 || u.rested.time-u.quietSince < settleTime || u.rows[0].time-u.rested.time > maxPause:
-		return 0, 0, NoRest
+		return 0, 0, noRest
 	case f.gaps[len(f.gaps)-1] > 0:
-		return 0, 0, Gaps
+		return 0, 0, tooManyGaps
 	}
 	from, to := c.depth(u.rested.volts), c.depth(after)
 	span := from - to
 	if !(span >= minVoltageSpan/100.0) {
-		return 0, 0, TooSmall
+		return 0, 0, tooSmall
 	}
 	ah = c.corrected(rawCapacity{u.age, f.ah[len(f.ah)-1] / span, from, to})
-	return ah, math.Hypot(chargeNoise, math.Hypot(c.doubt(u.rested.volts), c.doubt(after))/span), Measured
+	return ah, math.Hypot(chargeNoise, math.Hypot(c.doubt(u.rested.volts), c.doubt(after))/span), measured
 }
 
 // seemsLFP reports whether neither the profile nor any cell's voltage has been above what LFP is charged to.
@@ -132,7 +133,7 @@ const fastestDischarge = 1.2
 // measureDischarge takes the capacity, and the curve, of a steady discharge from full to empty.
 func (t *tracker) measureDischarge(s *Session) {
 	u := &t.run
-	if s.End-s.Start < 10*minute {
+	if u.duration() < 10*minute {
 		return
 	}
 	top, bottom, cells := max(u.rested.volts, u.peak), u.endVolts(), 1.0
@@ -151,9 +152,9 @@ func (t *tracker) measureDischarge(s *Session) {
 	if f.gaps[len(f.gaps)-1] > 0 {
 		return
 	}
-	s.Kind, s.Method, s.Verdict = Discharge, ByDischarge, Measured
+	s.Kind, s.method, s.verdict = kindDischarge, schemas.MethodDischarge, measured
 	s.Ah, s.CapacityAh = f.ah[len(f.ah)-1], f.ah[len(f.ah)-1]
-	if s.conclude(0.005); s.Verdict == Measured && byVoltage && math.IsNaN(s.SOCStart) {
+	if s.conclude(testError); s.verdict == measured && byVoltage && math.IsNaN(s.SOCStart) {
 		t.curve = u.curve(f, top, cells)
 		t.curve.amps, t.curve.depthErrors = amps, newDepthErrors(u.age, s.Ah)
 	}
