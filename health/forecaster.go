@@ -21,4 +21,6 @@ type Query struct {
 	Prediction *schemas.Result
 	// Dates, if any, are those at which health is wanted.
 	Dates []time.Time
+	// Warranty has the stages that the cell is to be judged against.
+	Warranty []schemas.WarrantyStage
 }

@@ -59,6 +59,18 @@ type Forecast struct {
 	Capacity []HealthRange `json:"capacity"`
 	// Pack is nil unless the voltages of a pack's cells are sent.
 	Pack *PackSpread `json:"pack"`
+
+	// The rest come only from a fleet model. Its forecast of a pack whose cycles are not known has Dates, but no life
+	// in cycles, and its life's interval reaches back if the pack may be under its threshold already.
+
+	// AsOf is the time of the last observation, at which SOH holds.
+	AsOf time.Time `json:"as_of,omitzero"`
+	// FadePerYear is the points of health that the year from AsOf will take.
+	FadePerYear *Interval `json:"fade_per_year,omitempty"`
+	// HealthAhead is at each anniversary to come and at the end of each warranty stage, in order of date.
+	HealthAhead []HealthAhead `json:"health_ahead,omitzero"`
+	// Warranty is nil if there is none.
+	Warranty *WarrantyRisk `json:"warranty,omitempty"`
 }
 
 // DateRange is when a life will end.
