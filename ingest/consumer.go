@@ -32,7 +32,11 @@ type delivery struct {
 }
 
 func openConsumer(ctx context.Context, js jetstream.JetStream, stream jetstream.Stream, config jetstream.ConsumerConfig) (*consumer, error) {
-	ctx, cancel := context.WithTimeout(ctx, requestTimeout)
+	return openConsumerWithin(ctx, js, stream, config, requestTimeout)
+}
+
+func openConsumerWithin(ctx context.Context, js jetstream.JetStream, stream jetstream.Stream, config jetstream.ConsumerConfig, wait time.Duration) (*consumer, error) {
+	ctx, cancel := context.WithTimeout(ctx, wait)
 	defer cancel()
 	handle, err := stream.CreateConsumer(ctx, config)
 	if err != nil {

@@ -36,11 +36,14 @@ func Stored(ctx context.Context, js jetstream.JetStream, fleet, cell string) ([]
 	if err := schemas.ValidateID(cell); err != nil && cell != "*" {
 		return nil, err
 	}
-	filters := cellSubjects(fleet, cell)
+	return idsOf(ctx, js, slices.Concat(cellSubjects(fleet, cell), publishedSubjects(fleet, cell))...)
+}
+
+func publishedSubjects(fleet, cell string) (filters []string) {
 	for _, topic := range erasable {
 		filters = append(filters, topic.Subject(fleet, cell))
 	}
-	return idsOf(ctx, js, filters...)
+	return filters
 }
 
 // Delete asks the workers to erase a cell from every stream and table, or with "*" every cell of the fleet. When
@@ -74,17 +77,8 @@ func (w *Worker) deleteFleets(ctx context.Context) error {
 		if err != nil {
 			return err
 		}
-		fleet := string(request.Value())
-		cells, err := Stored(ctx, w.js, fleet, "*")
-		if err != nil {
-			return err
-		}
-		commands := make([]*nats.Msg, len(cells))
-		for i, cell := range cells {
-			commands[i] = commandDelete.message(fleet, cell)
-		}
-		if _, err := publishAll(ctx, w.js, commands); err != nil {
-			return err
+		if err := w.deleteFleet(ctx, string(request.Value())); err != nil {
+			return fmt.Errorf("delete fleet %s: %w", request.Value(), err)
 		}
 		// Deleting the key would leave a marker that names the fleet.
 		err = eachStream(ctx, w.js, prefix+key, func(bucket jetstream.Stream) error {
@@ -97,23 +91,92 @@ func (w *Worker) deleteFleets(ctx context.Context) error {
 	return nil
 }
 
-// erase purges all that was published of some cells.
-func (p *partition) erase(ctx context.Context, cells []*cell) error {
-	if len(cells) == 0 {
-		return nil
-	}
-	for _, topic := range append(slices.Clone(erasable), schemas.TopicChanges) {
-		err := eachStream(ctx, p.js, topic.All(), func(stream jetstream.Stream) error {
-			for _, c := range cells {
-				if err := stream.Purge(ctx, jetstream.WithPurgeSubject(topic.Subject(c.fleet, c.id))); err != nil {
-					return err
-				}
-			}
+// deleteFleet purges what has been published of a fleet with one request a topic, which spares its cells' deletions
+// several each. An id that has no state is sent its deletion before that purge, since after a crash nothing would name it.
+func (w *Worker) deleteFleet(ctx context.Context, fleet string) error {
+	var purges []func() error
+	for _, filter := range publishedSubjects(fleet, "*") {
+		err := eachStream(ctx, w.js, filter, func(stream jetstream.Stream) error {
+			before := stream.CachedInfo().State.LastSeq + 1 // what comes later may be of a cell that is made anew
+			purges = append(purges, func() error { return purgeBefore(ctx, stream, filter, before) })
 			return nil
 		})
 		if err != nil {
-			return fmt.Errorf("erase deleted cells: %w", err)
+			return err
+		}
+	}
+	stateless, err := idsOf(ctx, w.js, publishedSubjects(fleet, "*")...)
+	if err != nil {
+		return err
+	}
+	cells, err := Cells(ctx, w.js, fleet)
+	if err != nil {
+		return err
+	}
+	stateless = slices.DeleteFunc(stateless, func(id string) bool {
+		_, hasState := slices.BinarySearch(cells, id)
+		return hasState
+	})
+	if err := w.sendDeletions(ctx, fleet, stateless); err != nil {
+		return err
+	}
+	for _, purge := range purges {
+		if err := purge(); err != nil {
+			return err
+		}
+	}
+	return w.sendDeletions(ctx, fleet, cells)
+}
+
+func (w *Worker) sendDeletions(ctx context.Context, fleet string, cells []string) error {
+	for chunk := range slices.Chunk(cells, inFlight) {
+		commands := make([]*nats.Msg, len(chunk))
+		for i, cell := range chunk {
+			commands[i] = commandDelete.message(fleet, cell)
+		}
+		if _, err := publishAll(ctx, w.js, commands); err != nil {
+			return err
 		}
 	}
 	return nil
+}
+
+// erase purges all that was published of some cells.
+func (p *partition) erase(ctx context.Context, cells []*cell) error {
+	byFleet := map[string][]*cell{}
+	for _, c := range cells {
+		byFleet[c.fleet] = append(byFleet[c.fleet], c)
+	}
+	for fleet, cells := range byFleet {
+		for _, topic := range append(slices.Clone(erasable), schemas.TopicChanges) {
+			if err := p.eraseTopic(ctx, topic, fleet, cells); err != nil {
+				return fmt.Errorf("erase deleted cells from %s: %w", topic, err)
+			}
+		}
+	}
+	return nil
+}
+
+// eraseTopic looks before it purges, because even a purge of nothing writes each of the stream's consumers to disk.
+func (p *partition) eraseTopic(ctx context.Context, topic schemas.Topic, fleet string, cells []*cell) error {
+	const many = 256 // cells, for which it pays to ask after the whole fleet first
+	name := p.reader.layout.Stream(streamFor(string(topic)), p.index)
+	if len(cells) >= many && topic != schemas.TopicChanges {
+		asking, cancel := context.WithTimeout(ctx, requestTimeout)
+		defer cancel()
+		if last, err := lastSequence(asking, p.js, name, topic.Subject(fleet, "*")); err == nil && last == 0 {
+			return nil
+		}
+	}
+	stream, err := openStream(ctx, p.js, name)
+	if err != nil {
+		return err
+	}
+	return requestEach(ctx, cells, func(ctx context.Context, c *cell) error {
+		last, err := lastSequence(ctx, p.js, name, topic.Subject(fleet, c.id))
+		if err != nil {
+			return err
+		}
+		return purgeBefore(ctx, stream, topic.Subject(fleet, c.id), last+1)
+	})
 }

@@ -25,6 +25,8 @@ const (
 	mostQuiet = 64
 	// censusCost is the pause that each subject of a backlog adds before its fleets are counted again.
 	censusCost = time.Millisecond
+	// A backlog of too many cells to list is sampled in so many runs, each of at most so many messages and bytes.
+	sampleRuns, sampleMessages, sampleBytes = 8, 2048, 8 << 20
 )
 
 // flood divides the fleets that had a part of a long backlog when it was last counted.
@@ -58,12 +60,42 @@ func (r *reader) watchBacklog(ctx context.Context) {
 		case stream.CachedInfo().State.LastTime.Sub(time.UnixMicro(r.reached.Load())) < longBacklog:
 			r.flood.Store(nil)
 		case time.Now().After(countAt):
-			if info, err := stream.Info(ctx, jetstream.WithSubjectFilter(partitionPrefix+">")); err == nil {
-				r.flood.Store(newFlood(info.State.Subjects))
-				countAt = time.Now().Add(time.Duration(len(info.State.Subjects)) * censusCost)
+			if counts, err := r.census(ctx, stream); err == nil {
+				r.flood.Store(newFlood(counts))
+				countAt = time.Now().Add(time.Duration(len(counts)) * censusCost)
 			}
 		}
 	}
+}
+
+// census counts the backlog's messages by subject: all of them if each partition's subjects can be listed, and otherwise
+// some runs of messages spread from its start to its end. A fleet that those miss is quiet to the partitions that know it.
+func (r *reader) census(ctx context.Context, stream jetstream.Stream) (map[string]uint64, error) {
+	state, counts := stream.CachedInfo().State, map[string]uint64{}
+	if state.NumSubjects <= listable(r.js)*uint64(max(len(r.numbers)-1, 1)) { // one may be the strays'
+		for _, number := range r.numbers {
+			info, err := stream.Info(ctx, jetstream.WithSubjectFilter(fmt.Sprint(partitionPrefix, number, ".>")))
+			if err != nil {
+				return nil, err
+			}
+			maps.Copy(counts, info.State.Subjects)
+		}
+		return counts, nil
+	}
+	length := max(min(sampleMessages, state.Msgs/sampleRuns, sampleBytes*state.Msgs/state.Bytes), 1)
+	for run := range uint64(sampleRuns) {
+		start, left := state.FirstSeq+run*(state.LastSeq+1-length-state.FirstSeq)/(sampleRuns-1), length
+		config := jetstream.ConsumerConfig{FilterSubject: partitionPrefix + ">", DeliverPolicy: jetstream.DeliverByStartSequencePolicy, OptStartSeq: start, HeadersOnly: true}
+		err := walk(ctx, r.js, stream, config, func(m delivery) bool {
+			counts[m.Subject()]++
+			left--
+			return left > 0
+		})
+		if err != nil {
+			return nil, err
+		}
+	}
+	return counts, nil
 }
 
 // readAhead is what a partition has read of quiet fleets ahead of its cursor. It is not stored: the next holder

@@ -4,7 +4,6 @@ import (
 	"context"
 	"errors"
 	"fmt"
-	"slices"
 	"strings"
 
 	"github.com/nats-io/nats.go/jetstream"
@@ -111,28 +110,6 @@ func lastWrittenCell(ctx context.Context, js jetstream.JetStream, fleet string) 
 		return "", ErrUnknownCell
 	}
 	return lastToken(last.Subject), nil
-}
-
-// idsOf returns the last tokens of the stored subjects that match any of the filters, sorted and distinct.
-func idsOf(ctx context.Context, js jetstream.JetStream, filters ...string) ([]string, error) {
-	var ids []string
-	for _, filter := range filters {
-		err := eachShard(ctx, js, filter, func(stream jetstream.Stream, filter string) error {
-			info, err := stream.Info(ctx, jetstream.WithSubjectFilter(filter))
-			if err != nil {
-				return err
-			}
-			for subject := range info.State.Subjects {
-				ids = append(ids, lastToken(subject))
-			}
-			return nil
-		})
-		if err != nil {
-			return nil, err
-		}
-	}
-	slices.Sort(ids)
-	return slices.Compact(ids), nil
 }
 
 func lastToken(subject string) string { return subject[strings.LastIndexByte(subject, '.')+1:] }

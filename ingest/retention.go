@@ -54,10 +54,10 @@ func (r Retention) enforce(ctx context.Context, js jetstream.JetStream, now time
 	for _, rule := range []struct {
 		topic schemas.Topic
 		limit time.Duration
-		drop  func(ctx context.Context, stream jetstream.Stream, filter string, before uint64) error
+		drop  func(ctx context.Context, js jetstream.JetStream, stream jetstream.Stream, filter string, before uint64) error
 	}{
-		{schemas.TopicRejected, r.Refusals, purgeBefore},
-		{refused.Topic, r.Refusals, purgeBefore},
+		{schemas.TopicRejected, r.Refusals, dropAll},
+		{refused.Topic, r.Refusals, dropAll},
 		{schemas.TopicPredictions, r.Revisions, dropReplaced},
 		{schemas.TopicOutcomes, r.Revisions, dropReplaced},
 		{schemas.TopicChanges, r.Revisions, dropDeletions},
@@ -71,7 +71,7 @@ func (r Retention) enforce(ctx context.Context, js jetstream.JetStream, now time
 			if err != nil || before <= max(stream.CachedInfo().State.FirstSeq, 1) {
 				return err
 			}
-			return rule.drop(ctx, stream, rule.topic.All(), before)
+			return rule.drop(ctx, js, stream, rule.topic.All(), before)
 		}))
 	}
 	return errors.Join(errs...)
@@ -94,49 +94,67 @@ func firstSince(ctx context.Context, js jetstream.JetStream, stream jetstream.St
 	return m.seq, err
 }
 
-// purgeBefore drops the messages that match a filter and come before a sequence.
-func purgeBefore(ctx context.Context, stream jetstream.Stream, filter string, before uint64) error {
-	if before <= 1 {
-		return nil // some servers take a sequence of 1 to mean everything
+// dropReplaced keeps each subject's last message, however old. Up to the first of those, one purge does. After it,
+// messages are deleted one by one: a purge of one subject would have the server read every block that holds it.
+func dropReplaced(ctx context.Context, js jetstream.JetStream, stream jetstream.Stream, filter string, before uint64) error {
+	last, firstKept := map[string]uint64{}, before
+	err := walk(ctx, js, stream, lastOfEach(filter), func(m delivery) bool {
+		last[m.Subject()], firstKept = m.seq, min(firstKept, m.seq)
+		return true
+	})
+	if err != nil || len(last) == 0 {
+		return err
 	}
-	return stream.Purge(ctx, jetstream.WithPurgeSubject(filter), jetstream.WithPurgeSequence(before))
-}
-
-// dropReplaced keeps each subject's last message, however old.
-func dropReplaced(ctx context.Context, stream jetstream.Stream, filter string, before uint64) error {
-	return eachLast(ctx, stream, filter, 2, func(last *jetstream.RawStreamMsg) error {
-		return purgeBefore(ctx, stream, last.Subject, min(before, last.Sequence))
+	if err := purgeBefore(ctx, stream, filter, firstKept); err != nil || firstKept == before {
+		return err
+	}
+	var replaced []uint64
+	err = walk(ctx, js, stream, jetstream.ConsumerConfig{FilterSubject: filter, HeadersOnly: true}, func(m delivery) bool {
+		if m.seq >= before {
+			return false
+		}
+		if m.seq < last[m.Subject()] {
+			replaced = append(replaced, m.seq)
+		}
+		return true
+	})
+	if err != nil {
+		return err
+	}
+	return requestEach(ctx, replaced, func(ctx context.Context, seq uint64) error {
+		err := stream.DeleteMsg(ctx, seq)
+		if err != nil {
+			if _, gone := stream.GetMsg(ctx, seq); errors.Is(gone, jetstream.ErrMsgNotFound) {
+				return nil
+			}
+		}
+		return err
 	})
 }
 
 // dropDeletions keeps the other changes, which are in force for as long as their cells are there.
-func dropDeletions(ctx context.Context, stream jetstream.Stream, filter string, before uint64) error {
-	return eachLast(ctx, stream, filter, 1, func(last *jetstream.RawStreamMsg) error {
-		var change schemas.Change
-		if last.Sequence >= before || json.Unmarshal(last.Data, &change) != nil || change.Kind != schemas.ChangeDeleted {
-			return nil
+func dropDeletions(ctx context.Context, js jetstream.JetStream, stream jetstream.Stream, filter string, before uint64) error {
+	type notice struct {
+		subject string
+		seq     uint64
+	}
+	var expired []notice
+	err := walk(ctx, js, stream, jetstream.ConsumerConfig{FilterSubject: filter}, func(m delivery) bool {
+		if m.seq >= before {
+			return false
 		}
-		return purgeBefore(ctx, stream, last.Subject, last.Sequence+1)
+		var change schemas.Change
+		if json.Unmarshal(m.Data(), &change) == nil && change.Kind == schemas.ChangeDeleted {
+			expired = append(expired, notice{m.Subject(), m.seq})
+		}
+		return true
 	})
-}
-
-// eachLast visits the last message of each subject that has at least so many.
-func eachLast(ctx context.Context, stream jetstream.Stream, filter string, atLeast uint64, visit func(*jetstream.RawStreamMsg) error) error {
-	info, err := stream.Info(ctx, jetstream.WithSubjectFilter(filter))
 	if err != nil {
 		return err
 	}
-	for subject, count := range info.State.Subjects {
-		if count < atLeast {
-			continue
-		}
-		last, err := stream.GetLastMsgForSubject(ctx, subject)
-		if err == nil {
-			err = visit(last)
-		}
-		if err != nil && !errors.Is(err, jetstream.ErrMsgNotFound) {
-			return err
-		}
-	}
-	return nil
+	return requestEach(ctx, expired, func(ctx context.Context, n notice) error { return purgeBefore(ctx, stream, n.subject, n.seq+1) })
+}
+
+func dropAll(ctx context.Context, _ jetstream.JetStream, stream jetstream.Stream, filter string, before uint64) error {
+	return purgeBefore(ctx, stream, filter, before)
 }

@@ -3,7 +3,6 @@ package ingest
 import (
 	"bytes"
 	"context"
-	"encoding/json"
 	"errors"
 	"fmt"
 	"hash/crc32"
@@ -106,7 +105,9 @@ func (s *stateLog) load(ctx context.Context, c *cell) (*windowing.Window, int, e
 
 // scan visits the last record of every cell, without its body. A cell may be visited again, with a later one.
 func (s *stateLog) scan(ctx context.Context, visit func(name string, seq uint64, label string) error) error {
-	last, err := s.lastRecord(ctx, s.prefix+">")
+	asking, cancel := context.WithTimeout(ctx, requestTimeout) // a takeover does better to begin again than to wait
+	defer cancel()
+	last, err := lastSequence(asking, s.js, s.name, s.prefix+">")
 	if last == 0 {
 		return err
 	}
@@ -129,28 +130,6 @@ func (s *stateLog) scan(ctx context.Context, visit func(name string, seq uint64,
 		seq = m.seq
 	}
 	return nil
-}
-
-// lastRecord returns the sequence of the last record that matches a filter, or 0. It asks the stream's
-// leader, which the client library does not do for a stream that allows direct reads.
-func (s *stateLog) lastRecord(ctx context.Context, filter string) (uint64, error) {
-	ctx, cancel := context.WithTimeout(ctx, requestTimeout)
-	defer cancel()
-	reply, err := s.js.Conn().RequestWithContext(ctx, apiPrefix(s.js)+"STREAM.MSG.GET."+s.name, fmt.Appendf(nil, `{"last_by_subj":%q}`, filter))
-	if err != nil {
-		return 0, err
-	}
-	var answer struct {
-		Message struct{ Seq uint64 }
-		Error   *jetstream.APIError
-	}
-	if err := json.Unmarshal(reply.Data, &answer); err != nil {
-		return 0, err
-	}
-	if answer.Error != nil && answer.Error.ErrorCode != jetstream.JSErrCodeMessageNotFound {
-		return 0, answer.Error
-	}
-	return answer.Message.Seq, nil
 }
 
 // readBatch is the most records that are asked for at once. They must fit in the connection's SyncQueueLen.

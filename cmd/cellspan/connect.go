@@ -1,6 +1,7 @@
 package main
 
 import (
+	"context"
 	"errors"
 	"fmt"
 
@@ -47,5 +48,20 @@ func (f natsFlags) withJetStream(work func(jetstream.JetStream) error) error {
 	if f.NATSDomain != "" && (errors.Is(err, nats.ErrNoResponders) || errors.Is(err, jetstream.ErrJetStreamNotEnabled)) {
 		return fmt.Errorf("JetStream domain %q does not answer: check --nats-domain and the leaf node's link: %w", f.NATSDomain, err)
 	}
+	if errors.Is(err, context.DeadlineExceeded) || errors.Is(err, nats.ErrTimeout) {
+		return fmt.Errorf("%s: %w", f.whyUnanswered(nc), err)
+	}
 	return err
+}
+
+// whyUnanswered explains a timeout. The server reports a denied request to the connection, and never answers it.
+func (f natsFlags) whyUnanswered(nc *nats.Conn) string {
+	switch at := broker.Redact(f.NATS); {
+	case errors.Is(nc.LastError(), nats.ErrPermissionViolation):
+		return fmt.Sprintf("this user of NATS at %s may not use JetStream, so log in as the service's (%v)", at, nc.LastError())
+	case !nc.IsConnected():
+		return "the connection to NATS at " + at + " was lost"
+	default:
+		return "JetStream at " + at + " did not answer in time: it may be overloaded, electing a leader, or behind a broken leaf link"
+	}
 }

@@ -44,7 +44,7 @@ func (c *deleteCmd) Run(ctx context.Context, con console) error {
 	return c.withJetStream(func(js jetstream.JetStream) error {
 		cells, err := c.stored(ctx, js)
 		if err != nil {
-			return err
+			return fmt.Errorf("find the cells of fleet %s: %w", c.Fleet, err)
 		}
 		if len(cells) == 0 && len(c.Cells) == 0 {
 			return fmt.Errorf("there is no fleet %s", c.Fleet)
@@ -59,14 +59,17 @@ func (c *deleteCmd) Run(ctx context.Context, con console) error {
 		}
 		for _, pattern := range c.patterns() {
 			if err := ingest.Delete(ctx, js, c.Fleet, pattern); err != nil {
-				return err
+				return fmt.Errorf("ask for the deletion, which is safe to repeat: %w", err)
 			}
 		}
 		if err := c.await(ctx, con, js, cells); err != nil {
 			return err
 		}
-		con.warnf("erased %s from the streams; ClickHouse follows within seconds of hearing of it", c.describe(cells))
-		return c.reportModels(ctx, con, js, cells)
+		con.warnf("erased %s from the streams; ClickHouse follows within seconds of hearing of it. Bytes can stay in the servers' files: see docs/operations.md", c.describe(cells))
+		if err := c.reportModels(ctx, con, js, cells); err != nil {
+			return fmt.Errorf("find the models that were trained on them: %w", err)
+		}
+		return nil
 	})
 }
 
@@ -100,7 +103,7 @@ func (c *deleteCmd) confirm(ctx context.Context, con console, cells []string) er
 	if c.Yes {
 		return nil
 	}
-	_, _ = fmt.Fprintf(con.err, "Erase %s from every stream and table? This cannot be undone. [y/N] ", c.describe(cells))
+	_, _ = fmt.Fprintf(con.err, "Erase %s from every stream and table? This cannot be undone. [y/N] ", escapeControls(c.describe(cells)))
 	answer := make(chan string, 1)
 	go func() {
 		line := ""
@@ -123,14 +126,21 @@ func (c *deleteCmd) confirm(ctx context.Context, con console, cells []string) er
 func (c *deleteCmd) await(ctx context.Context, con console, js jetstream.JetStream, cells []string) error {
 	counter := steps.Begin(con.err, int64(len(cells)), "erasing cells")
 	defer counter.Stop()
+	// To list a large fleet takes a while, and the workers list it too before they begin.
+	var listing time.Duration
 	for left, movedAt := len(cells), time.Now(); left > 0; {
-		time.Sleep(250 * time.Millisecond)
+		select {
+		case <-ctx.Done():
+		case <-time.After(max(250*time.Millisecond, 4*listing)):
+		}
+		began := time.Now()
 		stored, err := c.stored(ctx, js)
+		listing = time.Since(began)
 		if err == nil && len(stored) < left {
 			counter.Add(int64(left - len(stored)))
 			left, movedAt = len(stored), time.Now()
 		}
-		if err == nil && time.Since(movedAt) > c.Wait {
+		if err == nil && time.Since(movedAt) > c.Wait+10*listing {
 			err = fmt.Errorf("%s is still there: either no worker is running, or its gateway is still sending and has made the cell anew", stored[0])
 		}
 		if err != nil {
@@ -168,10 +178,10 @@ func (c *deleteCmd) reportModels(ctx context.Context, con console, js jetstream.
 		case len(held) == 0:
 		case len(fleets) > 0 && !slices.Contains(fleets, c.Fleet):
 			_, _ = fmt.Fprintf(con.out, "model %s is fleet %s's and also knows the ids %s, which matters only if it was trained on fleet %s\n",
-				use.ID, fleets[0], strings.Join(held, ", "), c.Fleet)
+				use.ID, escapeControls(fleets[0]), escapeControls(strings.Join(held, ", ")), escapeControls(c.Fleet))
 		default:
 			holders++
-			_, _ = fmt.Fprintf(con.out, "model %s still holds figures of %s\n", use.ID, strings.Join(held, ", "))
+			_, _ = fmt.Fprintf(con.out, "model %s still holds figures of %s\n", use.ID, escapeControls(strings.Join(held, ", ")))
 		}
 	}
 	if holders == 0 {

@@ -7,8 +7,10 @@ import (
 	"io"
 	"os"
 	"os/signal"
+	"strconv"
 	"strings"
 	"syscall"
+	"unicode"
 
 	"github.com/alecthomas/kong"
 
@@ -22,7 +24,20 @@ type console struct {
 }
 
 func (c console) warnf(format string, args ...any) {
-	_, _ = fmt.Fprintf(c.err, format+"\n", args...)
+	_, _ = fmt.Fprintln(c.err, escapeControls(fmt.Sprintf(format, args...)))
+}
+
+// escapeControls keeps an id or a file's text from commanding the terminal. Line breaks and tabs pass.
+func escapeControls(text string) string {
+	var shown strings.Builder
+	for _, r := range text {
+		if (unicode.IsControl(r) || unicode.Is(unicode.Bidi_Control, r)) && r != '\n' && r != '\t' {
+			shown.WriteString(strings.Trim(strconv.QuoteRuneToASCII(r), "'"))
+		} else {
+			shown.WriteRune(r)
+		}
+	}
+	return shown.String()
 }
 
 // commands holds what each command's file registers. A command is a struct of flags with a method
@@ -38,7 +53,7 @@ func main() {
 	context.AfterFunc(ctx, stop) // a second signal ends the process at once
 	unsetEmptyTwins()
 	if err := run(ctx, os.Args[1:], console{in: os.Stdin, out: os.Stdout, err: progressbar.On(os.Stderr)}); err != nil {
-		fmt.Fprintln(os.Stderr, "cellspan:", err)
+		fmt.Fprintln(os.Stderr, "cellspan:", escapeControls(err.Error()))
 		os.Exit(1)
 	}
 }

@@ -28,7 +28,7 @@ func (c *reshardCmd) Run(ctx context.Context, con console) error {
 		if err == nil || errors.Is(err, shards.ErrMapping) {
 			return err
 		}
-		if layout, _ := shards.Read(context.WithoutCancel(ctx), js); layout.MovingTo == c.Shards {
+		if layout, _ := shards.Read(context.WithoutCancel(ctx), js); layout.MovingTo != 0 && layout.MovingTo == c.Shards {
 			return fmt.Errorf("%w\nThe move is not finished, and gateways or results may be waiting for it: run the same command again", err)
 		}
 		return err
