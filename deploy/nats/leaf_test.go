@@ -5,7 +5,11 @@ package nats_test
 import (
 	"context"
 	"fmt"
+	"io"
 	"log/slog"
+	"os"
+	"path/filepath"
+	"regexp"
 	"strconv"
 	"sync"
 	"testing"
@@ -23,12 +27,12 @@ import (
 )
 
 // startLeaf runs leaf.conf and its forwarder.
-func startLeaf(t *testing.T, dir string) (js jetstream.JetStream, stop func()) {
+func startLeaf(t *testing.T, dir string, log io.Writer) (js jetstream.JetStream, stop func()) {
 	leaf, js := brokertest.StartWith(t, broker.ServerOptions{ConfigFile: "leaf.conf", DataDir: dir})
 	ctx, cancel := context.WithCancel(context.Background())
 	var forwarding sync.WaitGroup
 	forwarding.Go(func() {
-		if err := forward.Run(ctx, js, 0, slog.New(slog.DiscardHandler)); err != nil {
+		if err := forward.Run(ctx, js, 0, slog.New(slog.NewTextHandler(log, nil))); err != nil {
 			t.Error(err)
 		}
 	})
@@ -45,12 +49,49 @@ func startLeaf(t *testing.T, dir string) (js jetstream.JetStream, stop func()) {
 	return js, stop
 }
 
-func TestALeafKeepsTelemetryWhileOutOfReachAndForwardsItInOrder(t *testing.T) {
-	link, hubDir, leafDir := harness.FreeAddr(t), t.TempDir(), t.TempDir()
+func leafEnvironment(t *testing.T) (link, dir string) {
+	link, dir = harness.FreeAddr(t), t.TempDir()
 	t.Setenv("NATS_SERVER_NAME", "bus-17")
-	t.Setenv("NATS_STORE_DIR", strconv.Quote(leafDir))
+	t.Setenv("NATS_STORE_DIR", strconv.Quote(dir))
 	t.Setenv("NATS_HUB", strconv.Quote("nats://gateway-default:"+password("gateway-default")+"@"+link))
-	leaf, stopLeaf := startLeaf(t, leafDir)
+	return link, dir
+}
+
+func TestAMistypedFleetIsSetAsideAndNamedAndHoldsBackNoOther(t *testing.T) {
+	link, leafDir := leafEnvironment(t)
+	hub := startSharded(t, t.TempDir(), fmt.Sprintf("leafnodes { listen: %q }\n", link))
+	_, service := login(t, hub.URL(), "cellspan")
+	testkit.Check(t, ingest.Setup(t.Context(), service, ingest.Layout{Shards: 2}))
+	log := testkit.Must(os.Create(filepath.Join(t.TempDir(), "log")))
+	defer log.Close()
+	leaf, stopLeaf := startLeaf(t, leafDir, log)
+	defer stopLeaf()
+	for _, fleet := range []string{"defualt", "*"} {
+		testkit.Must(leaf.Publish(t.Context(), schemas.TopicTelemetry.Subject(fleet, "a"), []byte("kept")))
+	}
+	var sent uint64
+	testkit.Eventually(t, func() error {
+		testkit.Must(leaf.Publish(t.Context(), ownSubject, nil))
+		sent++
+		if text := string(testkit.Must(os.ReadFile(log.Name()))); !regexp.MustCompile(`set aside.*fleet=defualt`).MatchString(text) {
+			return fmt.Errorf("the log is %s", text)
+		}
+		return nil
+	})
+	name := testkit.Must(shards.Read(t.Context(), service)).StreamOf(schemas.StreamTelemetry, "default", "a")
+	testkit.Eventually(t, func() error {
+		left, arrived := testkit.Must(leaf.Stream(t.Context(), forward.Stream)).CachedInfo().State, testkit.Must(service.Stream(t.Context(), name)).CachedInfo().State
+		if left.Msgs != 2 || left.FirstSeq != 1 || arrived.Msgs != sent {
+			return fmt.Errorf("the outbox holds %d messages, and the hub %d of %d", left.Msgs, arrived.Msgs, sent)
+		}
+		return nil
+	})
+}
+
+func TestALeafKeepsTelemetryWhileOutOfReachAndForwardsItInOrder(t *testing.T) {
+	link, leafDir := leafEnvironment(t)
+	hubDir := t.TempDir()
+	leaf, stopLeaf := startLeaf(t, leafDir, io.Discard)
 	sent := 0
 	send := func() {
 		for range 10 {
@@ -63,7 +104,7 @@ func TestALeafKeepsTelemetryWhileOutOfReachAndForwardsItInOrder(t *testing.T) {
 	for range 2 { // the hub is away, and the vehicle is switched off and on, before each spell in reach
 		send()
 		stopLeaf()
-		leaf, stopLeaf = startLeaf(t, leafDir)
+		leaf, stopLeaf = startLeaf(t, leafDir, io.Discard)
 		hub := startSharded(t, hubDir, fmt.Sprintf("leafnodes { listen: %q }\n", link))
 		_, service := login(t, hub.URL(), "cellspan")
 		testkit.Check(t, ingest.Setup(t.Context(), service, ingest.Layout{Shards: 2}))
