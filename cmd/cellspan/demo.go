@@ -48,7 +48,11 @@ func (c *demoCmd) Run(ctx context.Context, con console) error {
 	con.warnf("Starting NATS and ClickHouse")
 	clickhouse, err := chdb.Start(ctx, chdb.Options{Dir: filepath.Join(dir, "clickhouse"), Notify: func(text string) { con.warnf("%s", text) }})
 	if err == nil {
-		defer clickhouse.Kill()
+		defer clickhouse.KeepRunning(func(err error) {
+			if ctx.Err() == nil { // an interrupt reaches it too
+				con.warnf("ClickHouse is down, and will be started again: %v", err)
+			}
+		})()
 		serve.Clickhouse = clickhouse.DSN()
 	} else if ctx.Err() == nil {
 		con.warnf("%v\nThe demo goes on without ClickHouse.", err)

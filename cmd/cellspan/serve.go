@@ -122,7 +122,9 @@ func (c *serveCmd) start(ctx context.Context, con console) (*service.Service, fu
 		if err != nil {
 			return nil, stop, fmt.Errorf("--embedded-clickhouse: %w", err)
 		}
-		closers = append(closers, func() { _ = clickhouse.Stop() })
+		closers = append(closers, clickhouse.KeepRunning(func(err error) {
+			s.Log.Error("the embedded ClickHouse is down, and will be started again", "error", err)
+		}))
 	}
 	if c.Clickhouse != "" {
 		if s.Store, err = sink.Open(c.sinkOptions(s.Log)); err != nil {

@@ -15,6 +15,7 @@ import (
 	"time"
 
 	"github.com/cellspan/cellspan/internal/demo/chdb"
+	"github.com/cellspan/cellspan/internal/testkit"
 	"github.com/cellspan/cellspan/internal/testkit/chdbtest"
 )
 
@@ -129,5 +130,31 @@ func TestCellspanItselfLoadsNoLibrary(t *testing.T) {
 	}
 	if strings.Contains(string(imports), "purego") {
 		t.Error("cellspan imports purego, and so is no longer static")
+	}
+}
+
+func TestAServerThatIsKeptRunningComesBackAfterAKill(t *testing.T) {
+	s := chdbtest.Start(t)
+	query(t, s, "CREATE DATABASE kept")
+	reports := make(chan error, 100)
+	stop := s.KeepRunning(func(err error) { reports <- err })
+	defer stop()
+	s.Kill()
+	if err := <-reports; !strings.Contains(err.Error(), "killed") {
+		t.Errorf("the end is reported as %v", err)
+	}
+	dial := func() error {
+		conn, err := net.Dial("tcp", s.Addr())
+		if err == nil {
+			err = conn.Close()
+		}
+		return err
+	}
+	testkit.Eventually(t, dial)
+	if got := query(t, s, "EXISTS DATABASE kept"); got != "1" {
+		t.Errorf("the database exists: %s", got)
+	}
+	if stop(); dial() == nil {
+		t.Error("it still runs")
 	}
 }
