@@ -5,6 +5,7 @@ import (
 	"errors"
 	"fmt"
 	"slices"
+	"strconv"
 )
 
 // oldestServer is the year and month of the first long-term release with the query analyzer that the views need.
@@ -73,9 +74,10 @@ func (s *Store) checkReplicas(ctx context.Context) error {
 		return nil
 	}
 	var alone []string
+	var replicas uint64
 	err := s.conn.QueryRow(ctx, `
-		SELECT if(max(total_replicas) > 1, groupArrayIf(table, total_replicas = 1), []) FROM system.replicas
-		WHERE database = $1`, s.options.Auth.Database).Scan(&alone)
+		SELECT if(max(total_replicas) > 1, groupArrayIf(table, total_replicas = 1), []), toUInt64(max(total_replicas)) FROM system.replicas
+		WHERE database = $1`, s.options.Auth.Database).Scan(&alone, &replicas)
 	switch {
 	case isDenied(err):
 		s.log.Warn("cannot check that the tables replicate: give the user SELECT ON system.replicas")
@@ -84,5 +86,18 @@ func (s *Store) checkReplicas(ctx context.Context) error {
 	case len(alone) > 0:
 		return fmt.Errorf("this replica shares %v with no other: see \"Replacing a replica\" in docs/clickhouse.md", alone)
 	}
+	s.noteReplicas(replicas)
 	return nil
+}
+
+// noteReplicas warns once of a quorum that takes every replica. To lower it unasked would risk acknowledged rows.
+func (s *Store) noteReplicas(replicas uint64) {
+	quorum := replicas/2 + 1
+	if chosen, err := strconv.ParseUint(fmt.Sprint(s.options.Settings["insert_quorum"]), 10, 64); err == nil {
+		quorum = chosen
+	}
+	if quorum > 1 && replicas > 0 && quorum >= replicas && !s.warnedOfQuorum.Swap(true) {
+		s.log.Warn("inserts stop while any one ClickHouse replica is away: run three or more, or lower insert_quorum in the DSN and risk the rows that only a lost replica had",
+			"replicas", replicas, "quorum", quorum)
+	}
 }

@@ -2,7 +2,10 @@ package sink
 
 import (
 	"errors"
+	"log/slog"
+	"strings"
 	"testing"
+	"time"
 
 	"github.com/cellspan/cellspan/internal/testkit"
 	"github.com/cellspan/cellspan/internal/testkit/chdbtest"
@@ -16,6 +19,29 @@ func TestAServerThatIsTooOldIsRefusedAndEachGetsOnlySettingsThatItHas(t *testing
 		var s Store
 		if err := s.noteVersion(version); errors.Is(err, ErrOldServer) != want.old || s.hasDeduplicateInsert.Load() != want.deduplicateInsert {
 			t.Errorf("%s: %v, deduplicate_insert %v", version, err, s.hasDeduplicateInsert.Load())
+		}
+	}
+}
+
+func TestAQuorumOfEveryReplicaIsWarnedOfOnce(t *testing.T) {
+	for _, c := range []struct {
+		settings       string
+		replicas, want int
+	}{{"", 1, 0}, {"", 2, 1}, {"", 3, 0}, {"?insert_quorum=auto", 2, 1}, {"?insert_quorum=0", 2, 0}, {"?insert_quorum=3", 3, 1}} {
+		var log strings.Builder
+		s := testkit.Must(Open(Options{DSN: "clickhouse://127.0.0.1:9000/db" + c.settings, Cluster: "main", Logger: slog.New(slog.NewTextHandler(&log, nil))}))
+		s.noteReplicas(uint64(c.replicas))
+		s.noteReplicas(uint64(c.replicas))
+		if testkit.Check(t, s.Close()); strings.Count(log.String(), "inserts stop") != c.want {
+			t.Errorf("%+v: %s", c, log.String())
+		}
+	}
+}
+
+func TestOverHTTPAMutationHasItsWholeTimeUnlessTheDSNSaysOtherwise(t *testing.T) {
+	for dsn, want := range map[string]time.Duration{"http://127.0.0.1:8123/db": mutationTimeout, "http://127.0.0.1:8123/db?read_timeout=9s": 9 * time.Second} {
+		if got := testkit.Must(Options{DSN: dsn}.driverOptions()).ReadTimeout; got != want {
+			t.Errorf("%s waits %v for an answer", dsn, got)
 		}
 	}
 }

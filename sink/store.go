@@ -55,6 +55,7 @@ type Store struct {
 	writers chan struct{}
 	// hasDeduplicateInsert is whether the server has that setting, which overrules insert_deduplicate.
 	hasDeduplicateInsert atomic.Bool
+	warnedOfQuorum       atomic.Bool
 }
 
 // Open checks the options. It does not dial, so ClickHouse may be down.
@@ -126,6 +127,9 @@ func (o Options) driverOptions() (*clickhouse.Options, error) {
 	options.Auth.Password = cmp.Or(o.Password, options.Auth.Password)
 	options.Auth.Database = cmp.Or(options.Auth.Database, "default")
 	options.DialTimeout = cmp.Or(options.DialTimeout, 5*time.Second)
+	if options.Protocol == clickhouse.HTTP { // where the driver's own limit of five minutes overrules a longer context
+		options.ReadTimeout = cmp.Or(options.ReadTimeout, mutationTimeout)
+	}
 	if o.CAFile != "" || o.CertFile != "" || o.KeyFile != "" {
 		if options.Protocol == clickhouse.HTTP && options.TLS == nil {
 			return nil, errors.New("ClickHouse certificates need TLS: begin the DSN with https:// and add ?secure=true")

@@ -1,4 +1,5 @@
-<!-- Goes in /etc/clickhouse-server/users.d/. Passwords come from the server's environment. -->
+<!-- Goes in /etc/clickhouse-server/users.d/. Passwords come from the server's environment.
+     It needs ClickHouse 24.10 for the wildcard in raw_*. On 24.8, write that REVOKE for each table, or leave it out. -->
 <clickhouse>
     <profiles>
         <default/>
