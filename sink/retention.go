@@ -59,23 +59,49 @@ func (s *Store) expire(ctx context.Context) (next time.Duration, err error) {
 		if kept.duration == 0 {
 			continue
 		}
-		var inUse []string
-		if kept.latest != "" {
-			if err := s.conn.QueryRow(ctx, "SELECT groupUniqArray(model_id) FROM "+s.table(kept.latest)+" FINAL").Scan(&inUse); err != nil {
-				return 0, fmt.Errorf("find the models in use: %w", err)
-			}
+		olderThan, inUse, err := s.expiry(ctx, kept)
+		if err == nil {
+			err = s.deleteRows(ctx, kept.table, olderThan(kept.duration+kept.slack()), olderThan(kept.duration), inUse)
 		}
-		before := func(age time.Duration) string {
-			condition := fmt.Sprintf("%s < %d", kept.published, time.Now().Add(-age).Unix())
-			if len(inUse) > 0 {
-				condition += " AND model_id NOT IN $1"
-			}
-			return condition
-		}
-		if err := s.deleteRows(ctx, kept.table, before(kept.duration+kept.slack()), before(kept.duration), inUse); err != nil {
+		if err != nil {
 			return 0, err
 		}
 		next = min(next, kept.slack())
 	}
 	return next, nil
+}
+
+// Expired counts the rows that a retention would erase now, and erases none. Repeats that ClickHouse has yet to merge count too.
+func (s *Store) Expired(ctx context.Context, r Retention) (rows uint64, _ error) {
+	for _, kept := range r.byTable() {
+		if kept.duration == 0 {
+			continue
+		}
+		var found uint64
+		olderThan, inUse, err := s.expiry(ctx, kept)
+		if err == nil {
+			err = s.conn.QueryRow(ctx, "SELECT count() FROM "+s.table(kept.table)+" WHERE "+olderThan(kept.duration), inUse).Scan(&found)
+		}
+		if err != nil {
+			return 0, fmt.Errorf("count in %s: %w", kept.table, err)
+		}
+		rows += found
+	}
+	return rows, nil
+}
+
+// expiry returns the condition for a table's rows that may go once they are of some age, and its argument.
+func (s *Store) expiry(ctx context.Context, kept tableRetention) (olderThan func(time.Duration) string, inUse []string, _ error) {
+	if kept.latest != "" {
+		if err := s.conn.QueryRow(ctx, "SELECT groupUniqArray(model_id) FROM "+s.table(kept.latest)+" FINAL").Scan(&inUse); err != nil {
+			return nil, nil, fmt.Errorf("find the models in use: %w", err)
+		}
+	}
+	return func(age time.Duration) string {
+		condition := fmt.Sprintf("%s < %d", kept.published, time.Now().Add(-age).Unix())
+		if len(inUse) > 0 {
+			condition += " AND model_id NOT IN $1"
+		}
+		return condition
+	}, inUse, nil
 }

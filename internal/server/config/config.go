@@ -199,6 +199,12 @@ func readRetention(settings *yaml.Node) (sink.Retention, error) {
 		Revisions: time.Duration(keep.Revisions), ForecastHistory: time.Duration(keep.Forecasts),
 		Refusals: time.Duration(keep.Refusals), Cycles: time.Duration(keep.Cycles),
 	}
+	for _, limit := range RetentionLimits(r) {
+		if limit.Keep != 0 && limit.Keep < limit.shortest {
+			return r, at(settings, "retention of %s is %v, which would erase %s almost at once: give %.0fh or more, or forever",
+				limit.Setting, limit.Keep, limit.Erases, limit.shortest.Hours())
+		}
+	}
 	if err := r.Validate(); err != nil {
 		return r, at(settings, "%w", err)
 	}

@@ -78,26 +78,37 @@ func (d *date) UnmarshalText(text []byte) error {
 	return nil
 }
 
-// duration is a time.Duration that may also be given in days or years.
+// duration is a time.Duration that may also be given in days, weeks, months or years.
 type duration time.Duration
 
+const day = 24 * time.Hour
+
+var durationUnits = map[string]time.Duration{
+	"hour": time.Hour, "d": day, "day": day, "w": 7 * day, "week": 7 * day,
+	"mo": 365 * day / 12, "month": 365 * day / 12, "y": 365 * day, "year": 365 * day,
+}
+
 func (d *duration) UnmarshalText(text []byte) error {
-	const day = 24 * time.Hour
 	word := strings.ToLower(strings.ReplaceAll(string(text), " ", ""))
 	if word == "forever" {
 		*d = 0
 		return nil
 	}
+	count := strings.TrimRight(word, "abcdefghijklmnopqrstuvwxyz")
+	name := word[len(count):]
+	n, notNumber := strconv.ParseFloat(count, 64)
+	if notNumber == nil && name == "m" {
+		return fmt.Errorf("%.40q could be minutes or months: write %smo for months, or give hours or days", text, count)
+	}
 	if parsed, err := time.ParseDuration(word); err == nil {
 		*d = duration(parsed)
 		return nil
 	}
-	count := strings.TrimRight(word, "abcdefghijklmnopqrstuvwxyz")
-	unit := map[string]time.Duration{"d": day, "day": day, "days": day, "y": 365 * day, "year": 365 * day, "years": 365 * day}[word[len(count):]]
-	n, err := strconv.ParseFloat(count, 64)
-	if length := n * float64(unit); err == nil && unit != 0 && length >= 0 && length < math.MaxInt64 {
+	unit := durationUnits[strings.TrimSuffix(name, "s")]
+	// A length that rounds to 0 would mean for ever.
+	if length := n * float64(unit); notNumber == nil && unit != 0 && (n == 0 || length >= 1) && length < math.MaxInt64 {
 		*d = duration(length)
 		return nil
 	}
-	return fmt.Errorf("%.40q is no length of time: give one such as 36h, 90d, 2y or forever", text)
+	return fmt.Errorf("%.40q is no length of time: give one such as 36h, 90d, 6mo, 2y or forever", text)
 }

@@ -1,7 +1,9 @@
 package service
 
 import (
+	"cmp"
 	"net"
+	"os"
 
 	"github.com/cellspan/cellspan/internal/server/alerts"
 )
@@ -18,10 +20,15 @@ type HTTPOptions struct {
 	Receivers []alerts.Receiver
 }
 
-// URL returns the address of the pages on a listener.
+// URL returns the address of the pages on a listener. One on every interface goes by the machine's name.
 func (o HTTPOptions) URL(listener net.Listener) string {
-	if o.Certificate != nil {
-		return "https://" + listener.Addr().String()
+	address := listener.Addr().String()
+	if host, port, err := net.SplitHostPort(address); err == nil && net.ParseIP(host).IsUnspecified() {
+		name, _ := os.Hostname()
+		address = net.JoinHostPort(cmp.Or(name, "localhost"), port)
 	}
-	return "http://" + listener.Addr().String()
+	if o.Certificate != nil {
+		return "https://" + address
+	}
+	return "http://" + address
 }

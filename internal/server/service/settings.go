@@ -6,6 +6,7 @@ import (
 	"fmt"
 	"math"
 	"slices"
+	"time"
 
 	"github.com/cellspan/cellspan/health"
 	"github.com/cellspan/cellspan/ingest"
@@ -38,6 +39,7 @@ func (s *Service) Apply(next Settings) error {
 			return err
 		}
 	}
+	s.announceRetention(next.Config.Retention)
 	if last := s.applied.Swap(&next); last != nil {
 		for fleet := range last.Config.Fleets {
 			if _, kept := next.Config.Fleets[fleet]; !kept {
@@ -49,6 +51,20 @@ func (s *Service) Apply(next Settings) error {
 		worker.Reload()
 	}
 	return nil
+}
+
+// announceRetention says what each limit erases, if it is new or shorter than the one in force.
+func (s *Service) announceRetention(next sink.Retention) {
+	var last sink.Retention
+	if applied := s.applied.Load(); applied != nil {
+		last = applied.Config.Retention
+	}
+	for i, limit := range config.RetentionLimits(next) {
+		if before := config.RetentionLimits(last)[i].Keep; limit.Keep != 0 && (before == 0 || limit.Keep < before) {
+			s.Log.Warn("retention erases "+limit.Erases, "setting", limit.Setting, "days", limit.Keep.Hours()/24,
+				"older_than", time.Now().Add(-limit.Keep).UTC().Format(time.RFC3339))
+		}
+	}
 }
 
 func (s *Service) settings() config.Config { return s.applied.Load().Config }
