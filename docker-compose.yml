@@ -7,6 +7,7 @@ name: cellspan
 x-service: &service
   restart: unless-stopped
   security_opt: ["no-new-privileges:true"]
+  logging: {driver: json-file, options: {max-size: 20m, max-file: "5"}}
 
 x-cellspan: &cellspan
   <<: *service
@@ -48,6 +49,7 @@ services:
     ports: ["127.0.0.1:9000:9000", "127.0.0.1:8123:8123"]
     volumes:
       - ./deploy/clickhouse/users.xml:/etc/clickhouse-server/users.d/cellspan.xml:ro
+      - ./deploy/clickhouse/logs.xml:/etc/clickhouse-server/config.d/cellspan-logs.xml:ro
       - clickhouse:/var/lib/clickhouse
     ulimits:
       nofile: {soft: 262144, hard: 262144}
@@ -57,6 +59,8 @@ services:
 
   cellspan:
     <<: *cellspan
+    # Docker takes any signal, a reload's SIGHUP too, for a stop by hand, after which unless-stopped would not restart it.
+    restart: always
     command: [serve, --config, /etc/cellspan/cellspan.yaml, --http-listen, "0.0.0.0:8080"]
     environment:
       CELLSPAN_NATS: nats://nats:4222
@@ -66,10 +70,12 @@ services:
       CELLSPAN_CLICKHOUSE_PASSWORD: ${CLICKHOUSE_CELLSPAN_PASSWORD:?run make .env first}
       CELLSPAN_WEBHOOK: ${CELLSPAN_WEBHOOK:-}
       CELLSPAN_ALERTMANAGER: ${CELLSPAN_ALERTMANAGER:-}
+      CELLSPAN_EXTERNAL_URL: ${CELLSPAN_EXTERNAL_URL:-http://127.0.0.1:8080}
       CELLSPAN_HTTP_TOKEN: ${CELLSPAN_HTTP_TOKEN:-}
     ports: ["127.0.0.1:8080:8080"]
     volumes:
-      - ./deploy/cellspan.yaml:/etc/cellspan/cellspan.yaml:ro
+      # The folder, because a mount of the file would keep the old one when an editor replaces it.
+      - ./deploy:/etc/cellspan:ro
     depends_on:
       nats: {condition: service_healthy}
       clickhouse: {condition: service_started} # rows wait in the stream until it is up
@@ -84,7 +90,8 @@ services:
     cap_drop: [ALL]
     environment:
       GF_SECURITY_ADMIN_PASSWORD: ${GRAFANA_ADMIN_PASSWORD:?run make .env first}
-      GF_PLUGINS_PREINSTALL_SYNC: grafana-clickhouse-datasource@4.23.4
+      # Fetched from grafana.com at the first start. With PREINSTALL_SYNC, Grafana would exit and restart for as long as that fails.
+      GF_PLUGINS_PREINSTALL: grafana-clickhouse-datasource@4.23.4
       GF_DASHBOARDS_DEFAULT_HOME_DASHBOARD_PATH: /etc/grafana/dashboards/fleet.json
       GF_ANALYTICS_REPORTING_ENABLED: "false"
       CLICKHOUSE_GRAFANA_PASSWORD: ${CLICKHOUSE_GRAFANA_PASSWORD:?run make .env first}

@@ -4,21 +4,25 @@ package deploy
 
 import (
 	"fmt"
+	"net/http"
 	"net/url"
 	"os"
 	"os/exec"
 	"path/filepath"
 	"regexp"
+	"slices"
 	"strings"
 	"testing"
 
 	"github.com/compose-spec/compose-go/v2/cli"
 	"github.com/compose-spec/compose-go/v2/types"
 
+	"github.com/cellspan/cellspan/internal/demo/chdb"
 	"github.com/cellspan/cellspan/internal/server/broker"
 	"github.com/cellspan/cellspan/internal/server/config"
 	"github.com/cellspan/cellspan/internal/testkit"
 	"github.com/cellspan/cellspan/internal/testkit/brokertest"
+	"github.com/cellspan/cellspan/internal/testkit/chdbtest"
 	"github.com/cellspan/cellspan/internal/testkit/harness"
 	"github.com/cellspan/cellspan/internal/testkit/sinktest"
 	"github.com/cellspan/cellspan/schemas"
@@ -59,6 +63,9 @@ func TestServicesArePinnedCheckedAndOnLoopback(t *testing.T) {
 				t.Errorf("%s publishes port %d beyond loopback", name, port.Target)
 			}
 		}
+		if s.Logging == nil || s.Logging.Options["max-size"] == "" {
+			t.Errorf("%s has a log without bound", name)
+		}
 		keepsData := false
 		for _, v := range s.Volumes {
 			keepsData = keepsData || v.Type == types.VolumeTypeVolume
@@ -69,6 +76,33 @@ func TestServicesArePinnedCheckedAndOnLoopback(t *testing.T) {
 		if s.Build == nil && !keepsData {
 			t.Errorf("%s has no volume for its data", name)
 		}
+	}
+}
+
+func TestAReloadSeesAReplacedFileAndLeavesRestartsOn(t *testing.T) {
+	s := load(t).Services["cellspan"]
+	for _, v := range s.Volumes {
+		if !testkit.Must(os.Stat(v.Source)).IsDir() {
+			t.Errorf("%s is mounted alone, and would stay the old file", v.Source)
+		}
+	}
+	if s.Restart != types.RestartPolicyAlways {
+		t.Errorf("after a signal, the policy %s restarts nothing", s.Restart)
+	}
+}
+
+func TestClickHouseTakesTheShippedBoundsOnItsLogs(t *testing.T) {
+	// It overrides a main file, as in the image.
+	dir := t.TempDir()
+	main := filepath.Join(dir, "config.xml")
+	testkit.Check(t, os.WriteFile(main, []byte("<clickhouse><query_log><table>query_log</table></query_log><text_log/><trace_log/><metric_log/></clickhouse>"), 0o600))
+	testkit.Check(t, os.Mkdir(filepath.Join(dir, "config.d"), 0o700))
+	testkit.Check(t, os.WriteFile(filepath.Join(dir, "config.d", "logs.xml"), testkit.Must(os.ReadFile("clickhouse/logs.xml")), 0o600))
+	rig := sinktest.Rig{T: t, ClickHouse: chdbtest.StartWith(t, chdb.Options{ConfigFile: main})}
+	testkit.Must(http.Post(rig.ClickHouse.HTTPURL(), "", strings.NewReader("CREATE DATABASE cellspan"))).Body.Close()
+	rig.Query("SYSTEM FLUSH LOGS")
+	if got := rig.Query("SELECT name, engine_full LIKE '%TTL%' FROM system.tables WHERE database = 'system' AND engine LIKE '%MergeTree'"); got != "query_log\t1" {
+		t.Errorf("its log tables are %q", got)
 	}
 }
 
@@ -130,6 +164,9 @@ func TestSimulatedCellsReachGrafanasUserThroughTheShippedSettings(t *testing.T) 
 
 	service, simulate := services["cellspan"], services["simulate"]
 	serve := command(service, service.Command...)
+	if !slices.Contains(serve.Env, "CELLSPAN_EXTERNAL_URL=http://"+web) {
+		t.Errorf("alerts do not link to the published port: %v", *service.Environment["CELLSPAN_EXTERNAL_URL"])
+	}
 	worker := harness.Run(t, serve.Env, serve.Args...)
 	testkit.Eventually(t, func() error { return command(service, service.HealthCheck.Test[2:]...).Run() })
 	if output, err := command(simulate, append(simulate.Command, "--cells=2", "--pace=1ms")...).CombinedOutput(); err != nil {
