@@ -25,17 +25,28 @@ func (f coverageFlags) coverage() (float64, error) {
 }
 
 type profileFlags struct {
-	NominalCapacity *float64     `placeholder:"AH" help:"The cells' nominal capacity (default 1.1)."`
-	VoltageRange    string       `placeholder:"LOW:HIGH" help:"Voltages that a full discharge falls through (default 2.0:3.5)."`
-	EndOfLife       *float64     `placeholder:"SHARE" help:"Share of nominal capacity at which life ends (default 0.8)."`
-	Use             *schemas.Use `placeholder:"USE" help:"lab for full cycles (default), or field for driving and partial charges."`
+	NominalCapacity *float64           `placeholder:"AH" help:"The cells' nominal capacity (default 1.1 in the lab)."`
+	NominalEnergy   *float64           `placeholder:"KWH" help:"A pack's nominal energy, with or in place of its capacity."`
+	Chemistry       *schemas.Chemistry `placeholder:"NAME" help:"The cells' chemistry: lfp, nmc, nca, lmo, lto or lco."`
+	VoltageRange    string             `placeholder:"LOW:HIGH" help:"Voltages that a full discharge falls through (default 2.0:3.5)."`
+	EndOfLife       *float64           `placeholder:"SHARE" help:"Share of nominal capacity at which life ends (default 0.8)."`
+	Use             *schemas.Use       `placeholder:"USE" help:"lab for full cycles (default), or field for driving and partial charges."`
 }
 
 // profile returns the built-in profile with the figures that the flags give.
 func (f profileFlags) profile() (schemas.Profile, error) {
 	p := schemas.DefaultProfile()
+	if f.Use != nil && *f.Use == schemas.UseField {
+		p.NominalCapacityAh = 0 // a pack's is not known until it is given
+	}
 	if f.NominalCapacity != nil {
 		p.NominalCapacityAh = *f.NominalCapacity
+	}
+	if f.NominalEnergy != nil {
+		p.NominalEnergyKWh = *f.NominalEnergy
+	}
+	if f.Chemistry != nil {
+		p.Chemistry = *f.Chemistry
 	}
 	if f.EndOfLife != nil {
 		p.EndOfLife = *f.EndOfLife
@@ -53,4 +64,27 @@ func (f profileFlags) profile() (schemas.Profile, error) {
 		}
 	}
 	return p, p.Validate()
+}
+
+// onlyGiven returns base with those of flagged's figures that a flag set.
+func (f profileFlags) onlyGiven(flagged, base schemas.Profile) schemas.Profile {
+	if f.NominalCapacity != nil {
+		base.NominalCapacityAh = flagged.NominalCapacityAh
+	}
+	if f.NominalEnergy != nil {
+		base.NominalEnergyKWh = flagged.NominalEnergyKWh
+	}
+	if f.Chemistry != nil {
+		base.Chemistry = flagged.Chemistry
+	}
+	if f.VoltageRange != "" {
+		base.VoltageHighV, base.VoltageLowV = flagged.VoltageHighV, flagged.VoltageLowV
+	}
+	if f.EndOfLife != nil {
+		base.EndOfLife = flagged.EndOfLife
+	}
+	if f.Use != nil {
+		base.Use = flagged.Use
+	}
+	return base
 }

@@ -6,6 +6,8 @@ import (
 	"math"
 	"slices"
 
+	"github.com/cellspan/cellspan/health"
+	"github.com/cellspan/cellspan/internal/assess"
 	"github.com/cellspan/cellspan/internal/files/dataset"
 	"github.com/cellspan/cellspan/internal/study/protocols"
 	"github.com/cellspan/cellspan/internal/terminal/output"
@@ -89,11 +91,11 @@ func (c *protocolsCmd) results(ctx context.Context, con console, model *predicto
 	if err != nil || len(results) > len(predicted) || slices.ContainsFunc(results, func(r schemas.Result) bool { return r.Mean != nil }) {
 		return results, err
 	}
-	return c.forecasts(ctx, con, forecaster, coverage)
+	return c.forecasts(ctx, con, assess.Models{Forecaster: forecaster, Query: health.Query{Coverage: coverage}})
 }
 
 // forecasts gives the cells their ranges from capacity alone, for a ranking of cells none of which has a prediction.
-func (c *protocolsCmd) forecasts(ctx context.Context, con console, forecaster *forecast.Model, coverage float64) ([]schemas.Result, error) {
+func (c *protocolsCmd) forecasts(ctx context.Context, con console, models assess.Models) ([]schemas.Result, error) {
 	o, err := c.options(con)
 	if err != nil {
 		return nil, err
@@ -118,7 +120,7 @@ func (c *protocolsCmd) forecasts(ctx context.Context, con console, forecaster *f
 	}
 	results := make([]schemas.Result, len(histories))
 	for i, h := range histories {
-		results[i] = protocols.FromForecast(forecaster.ForHistory(h, nil, math.Inf(1), coverage), cells[i].ID, h.Protocol)
+		results[i] = protocols.FromForecast(models.At(h, math.Inf(1)), cells[i].ID, h.Protocol)
 	}
 	return results, err
 }

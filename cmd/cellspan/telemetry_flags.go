@@ -19,7 +19,7 @@ type telemetryFlags struct {
 	formatFlags
 
 	Encoding     replay.Encoding `default:"arrow" enum:"arrow,json" help:"Form of the messages: arrow or json."`
-	Batch        int             `default:"1000" help:"Most samples or digests in a message."`
+	Batch        int             `default:"1000" help:"Most samples, digests, readings or sessions in a message."`
 	SplitSignals bool            `help:"Send voltage, current, temperature, resistance and a pack's readings each in messages of their own."`
 	Digests      bool            `help:"Reduce each cycle to a digest here, and send that."`
 }
@@ -82,6 +82,10 @@ func writeTotals(con console, format output.Format, totals replay.Totals) error 
 	count := func(name string, n int) output.Column[replay.Totals] {
 		return output.Number(name, "%.0f", func(replay.Totals) float64 { return float64(n) })
 	}
-	return output.Write(con.out, format, []replay.Totals{totals}, count("cells", totals.Cells), count("messages", totals.Messages),
-		count("samples", totals.Samples), count("digests", totals.Digests), count("bytes", totals.Bytes))
+	columns := []output.Column[replay.Totals]{count("cells", totals.Cells), count("messages", totals.Messages),
+		count("samples", totals.Samples), count("digests", totals.Digests), count("bytes", totals.Bytes)}
+	if totals.Readings+totals.Sessions > 0 {
+		columns = append(columns, count("readings", totals.Readings), count("sessions", totals.Sessions))
+	}
+	return output.Write(con.out, format, []replay.Totals{totals}, columns...)
 }

@@ -70,23 +70,6 @@ func (c *trainCmd) fleetProfile(con console, set features.Set, stored []schemas.
 	return p, err
 }
 
-// onlyGiven returns base with those of flagged's figures that a flag set.
-func (f profileFlags) onlyGiven(flagged, base schemas.Profile) schemas.Profile {
-	if f.NominalCapacity != nil {
-		base.NominalCapacityAh = flagged.NominalCapacityAh
-	}
-	if f.VoltageRange != "" {
-		base.VoltageHighV, base.VoltageLowV = flagged.VoltageHighV, flagged.VoltageLowV
-	}
-	if f.EndOfLife != nil {
-		base.EndOfLife = flagged.EndOfLife
-	}
-	if f.Use != nil {
-		base.Use = flagged.Use
-	}
-	return base
-}
-
 // checkCapacity refuses a profile that the cells' capacities belie. It is for a database that has not recorded theirs.
 func checkCapacity(fleet string, set features.Set, p schemas.Profile) error {
 	const largestAh = 5000 // past which the figure is no cell's capacity, and says nothing of the profile

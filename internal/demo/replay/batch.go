@@ -20,6 +20,16 @@ func (b batcher) add(m schemas.Message) error {
 			return err
 		}
 	}
+	for readings := range slices.Chunk(m.Readings, b.size) {
+		if err := b.send(schemas.Message{Readings: readings, Protocol: m.Protocol, Flags: m.Flags}); err != nil {
+			return err
+		}
+	}
+	for sessions := range slices.Chunk(m.Sessions, b.size) {
+		if err := b.send(schemas.Message{Sessions: sessions, Protocol: m.Protocol, Flags: m.Flags}); err != nil {
+			return err
+		}
+	}
 	for from := 0; from < len(m.Samples); {
 		to := min(from+b.size, len(m.Samples))
 		parts := []schemas.Message{rows(m, from, to)}
@@ -88,8 +98,10 @@ func bySignal(m schemas.Message) []schemas.Message {
 }
 
 func halves(m schemas.Message) (first, second schemas.Message) {
-	s, d := len(m.Samples)/2, len(m.Digests)/2
+	s, d, r, c := len(m.Samples)/2, len(m.Digests)/2, len(m.Readings)/2, len(m.Sessions)/2
 	first, second = rows(m, 0, s), rows(m, s, len(m.Samples))
 	first.Digests, second.Digests = m.Digests[:d], m.Digests[d:]
+	first.Readings, second.Readings = m.Readings[:r], m.Readings[r:]
+	first.Sessions, second.Sessions = m.Sessions[:c], m.Sessions[c:]
 	return first, second
 }

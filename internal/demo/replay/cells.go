@@ -28,7 +28,7 @@ func Recorded(cells []dataset.Cell, p schemas.Profile, warn func(string)) []Cell
 			warn(fmt.Sprintf("cell %q is published as %q, because a subject cannot hold a dot or a space", cell.ID, id))
 		}
 		if out[i] = (Cell{ID: id, Messages: cell.Messages}); p.Use == schemas.UseLab { // a vehicle has no cycles to gather
-			out[i] = throughWindow(out[i], p, func(m schemas.Message) bool { return len(m.Samples) == 0 })
+			out[i] = throughWindow(out[i], p, func(m schemas.Message) bool { return len(m.Digests) > 0 })
 		}
 		out[i].History = cell.History
 	}

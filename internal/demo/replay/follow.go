@@ -109,7 +109,7 @@ type ledger struct {
 	path string
 	// batches are by the time of their first samples. A file gives the same ones each time it is read, but for the last.
 	batches map[int64]batchSent
-	objects map[uint64]bool // hashes of the digests
+	objects map[uint64]bool // hashes of the digests, readings and sessions
 }
 
 type batchSent struct {
@@ -122,7 +122,7 @@ type batchSent struct {
 // sendNew yields what of m has not been stored, and records it once it has. A batch that has gained a flag goes again whole.
 func (l *ledger) sendNew(m schemas.Message, yield func(schemas.Message) error, changed func()) error {
 	var hashes []uint64
-	fresh := schemas.Message{Protocol: m.Protocol}
+	fresh := schemas.Message{Protocol: m.Protocol, Flags: m.Flags}
 	var batch batchSent
 	if len(m.Samples) > 0 {
 		before, from := l.batches[m.Samples[0].UnixMicro], 0
@@ -145,7 +145,7 @@ func (l *ledger) sendNew(m schemas.Message, yield func(schemas.Message) error, c
 		}
 		fresh = rows(m, from, len(m.Samples))
 	}
-	fresh.Digests = unsent(l, m.Digests, &hashes)
+	fresh.Digests, fresh.Readings, fresh.Sessions = unsent(l, m.Digests, &hashes), unsent(l, m.Readings, &hashes), unsent(l, m.Sessions, &hashes)
 	if err := yield(fresh); err != nil {
 		return err
 	}

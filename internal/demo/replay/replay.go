@@ -40,7 +40,7 @@ const (
 type Options struct {
 	Fleet    string
 	Encoding Encoding
-	// Batch is the most samples or digests in a message. One that would be too large is halved.
+	// Batch is the most objects in a message. One that would be too large is halved.
 	Batch int
 	// SplitSignals gives voltage, current, temperature and resistance each their own messages.
 	SplitSignals bool
@@ -63,11 +63,14 @@ type Totals struct {
 	Samples  int `json:"samples"`
 	Digests  int `json:"digests"`
 	Bytes    int `json:"bytes"`
+	Readings int `json:"readings,omitzero"`
+	Sessions int `json:"sessions,omitzero"`
 }
 
 // Plus returns the sums of two runs.
 func (t Totals) Plus(u Totals) Totals {
-	return Totals{t.Cells + u.Cells, t.Messages + u.Messages, t.Samples + u.Samples, t.Digests + u.Digests, t.Bytes + u.Bytes}
+	return Totals{t.Cells + u.Cells, t.Messages + u.Messages, t.Samples + u.Samples, t.Digests + u.Digests, t.Bytes + u.Bytes,
+		t.Readings + u.Readings, t.Sessions + u.Sessions}
 }
 
 const (
@@ -149,7 +152,7 @@ func (r *run) publishCell(ctx context.Context, cell Cell) error {
 	return nil
 }
 
-// send publishes samples or digests, never both.
+// send publishes objects of one kind.
 func (r *run) send(ctx context.Context, subject string, m schemas.Message) error {
 	encode := schemas.AppendArrow
 	if r.Encoding == JSON {
@@ -158,7 +161,7 @@ func (r *run) send(ctx context.Context, subject string, m schemas.Message) error
 	payload, err := encode(nil, m)
 	refusal, refused := errors.AsType[*schemas.Refusal](err)
 	limit := cmp.Or(r.js.Conn().MaxPayload(), schemas.MaxMessageBytes) - delivery.HeaderRoom
-	if tooLarge := refused && refusal.Code == schemas.RefusedTooLarge || int64(len(payload)) > limit; tooLarge && len(m.Samples)+len(m.Digests) > 1 {
+	if tooLarge := refused && refusal.Code == schemas.RefusedTooLarge || int64(len(payload)) > limit; tooLarge && len(m.Samples)+len(m.Digests)+len(m.Readings)+len(m.Sessions) > 1 {
 		first, second := halves(m)
 		if err := r.send(ctx, subject, first); err != nil {
 			return err
@@ -173,10 +176,9 @@ func (r *run) send(ctx context.Context, subject string, m schemas.Message) error
 	}
 	r.mu.Lock()
 	defer r.mu.Unlock()
-	r.totals.Messages++
-	r.totals.Samples += len(m.Samples)
-	r.totals.Digests += len(m.Digests)
-	r.totals.Bytes += len(payload)
+	r.totals = r.totals.Plus(Totals{
+		Messages: 1, Samples: len(m.Samples), Digests: len(m.Digests), Readings: len(m.Readings), Sessions: len(m.Sessions), Bytes: len(payload),
+	})
 	if r.Progress != nil {
 		r.Progress(r.totals)
 	}

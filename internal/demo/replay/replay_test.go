@@ -8,6 +8,7 @@ import (
 	"math"
 	"os"
 	"path/filepath"
+	"reflect"
 	"slices"
 	"strings"
 	"sync"
@@ -252,6 +253,28 @@ func TestACountersDisagreementIsFlaggedFromTheSameCycleOnEveryRoute(t *testing.T
 			if inResult := slices.Contains(features.Extract(h).Flags, schemas.FlagCounterDisagrees); flagged(spiked-1) || !flagged(spiked) || inResult != (spiked <= 100) {
 				t.Errorf("%s, with a spike in cycle %d: flagged is %v before it, %v after, and %v in the prediction", route, spiked, flagged(spiked-1), flagged(spiked), inResult)
 			}
+		}
+	}
+}
+
+func TestSessionsAndReadingsArriveAsTheirFilesHaveThem(t *testing.T) {
+	recorded := testkit.Must(dataset.Open([]string{realdata.Path(t, "fleets", "home_storage"), realdata.Path(t, "sessions", "vehicles")}, dataset.Options{}))
+	_, js := telemetrytest.Start(t, broker.ServerOptions{})
+	for _, encoding := range []replay.Encoding{replay.Arrow, replay.JSON} {
+		totals := testkit.Must(replay.Publish(t.Context(), js, replay.Recorded(recorded, profile, nil), replay.Options{Fleet: string(encoding), Encoding: encoding, Batch: 7}))
+		stored := telemetrytest.Read(t, js)
+		for _, cell := range recorded {
+			var got, want schemas.Message
+			for _, m := range stored[string(encoding)+"."+cell.ID] {
+				got.Readings, got.Sessions = append(got.Readings, m.Readings...), append(got.Sessions, m.Sessions...)
+			}
+			testkit.Check(t, cell.Messages(func(m schemas.Message) error { want = m; return nil }))
+			if !reflect.DeepEqual(got, want) {
+				t.Errorf("%s as %s: got %+v, want %+v", cell.ID, encoding, got, want)
+			}
+		}
+		if totals.Readings != 60 || totals.Sessions == 0 {
+			t.Errorf("the totals are %+v", totals)
 		}
 	}
 }

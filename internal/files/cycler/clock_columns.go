@@ -69,7 +69,7 @@ func (o Options) chooseClocks(l *layout, r *table.Reader, times, dates []column)
 		case calendar && !l.date.found():
 			l.date, l.numericDates, l.serialDates = c, serial || unix, serial
 			if unix && !c.fixed {
-				l.date.factor = unixFactor(number)
+				l.date.factor = table.UnixUnit(number)
 			}
 		case !calendar && !l.time.found():
 			l.time = c
@@ -150,12 +150,8 @@ func (o Options) applyTimeFormat(l *layout, r *table.Reader, columns []column) e
 	return fmt.Errorf("--time-format %s does not fit column %q, which starts with %.40q", o.TimeFormat, columns[0].name, example)
 }
 
-// unixFactor tells seconds from their thousandths by size: as seconds, those would be thousands of years away.
-func unixFactor(number float64) float64 {
-	for _, factor := range []float64{1, 1e-3, 1e-6, 1e-7} {
-		if number*factor < maxSeconds {
-			return factor
-		}
-	}
-	return 1e-9
+// Calendar returns a reader of dates as the flags describe them.
+func (o Options) Calendar() table.Calendar {
+	pattern, _ := o.pattern() // Validate reports it
+	return table.Calendar{Order: o.DateOrder, Pattern: pattern, Year: o.Year, Seconds: timeKeywords[o.timeKeyword()]}
 }

@@ -15,10 +15,11 @@ import (
 	"github.com/cellspan/cellspan/schemas"
 )
 
-// History is one cell's capacities, from a table that has a row for each cycle or each step.
+// History is one cell's rows of a table that holds no samples: its cycles, or else its health readings or charge sessions.
 type History struct {
 	CellID  string // "" if the table names none
 	Digests []schemas.Digest
+	Events  schemas.Message
 	summary Summary
 }
 
@@ -45,7 +46,7 @@ func (s *survey) summarises(f *file) bool {
 	return same <= len(s.points)/50 && s.cycles.rises > 0 && len(s.cycles.fractions) < 5
 }
 
-// ReadHistories returns the cells of a table that has a row for each cycle or step, or none if the file is not one.
+// ReadHistories returns the cells of such a table, or none if the file is not one.
 func ReadHistories(path string, o Options) ([]History, error) {
 	o.NominalAh = cmp.Or(o.NominalAh, math.NaN())
 	return o.readHistories(path)
@@ -62,13 +63,19 @@ func (o Options) historiesFor(path string, failure error) ([]History, error) {
 
 // sendHistories sends one cell's tables, in the order of their names. Cycle numbers that start again are counted on.
 func (o Options) sendHistories(histories []History, yield func(schemas.Message) error) (report Report, _ error) {
+	start := func(h History) int {
+		if len(h.Digests) == 0 {
+			return 0
+		}
+		return h.Digests[0].Cycle
+	}
 	slices.SortStableFunc(histories, func(a, b History) int {
-		return cmp.Or(a.Digests[0].Cycle-b.Digests[0].Cycle, cmp.Compare(padNumbers(a.summary.Path), padNumbers(b.summary.Path)))
+		return cmp.Or(start(a)-start(b), cmp.Compare(padNumbers(a.summary.Path), padNumbers(b.summary.Path)))
 	})
 	var counter cycleCounter
 	for _, h := range histories {
-		if h.CellID != histories[0].CellID {
-			return report, fmt.Errorf("%s holds cells %q and %q: give it as a PATH of its own", h.summary.Path, histories[0].CellID, h.CellID)
+		if i := slices.IndexFunc(histories, func(other History) bool { return other.CellID != "" && h.CellID != "" && other.CellID != h.CellID }); i >= 0 {
+			return report, fmt.Errorf("%s holds cells %q and %q: give it as a PATH of its own", h.summary.Path, h.CellID, histories[i].CellID)
 		}
 		for i := range h.Digests {
 			d := &h.Digests[i]
@@ -81,6 +88,11 @@ func (o Options) sendHistories(histories []History, yield func(schemas.Message) 
 		}
 		for digests := range slices.Chunk(h.Digests, 1) {
 			if err := yield(schemas.Message{Digests: digests}); err != nil {
+				return report, err
+			}
+		}
+		if len(h.Digests) == 0 {
+			if err := yield(h.Events); err != nil {
 				return report, err
 			}
 		}
@@ -119,13 +131,20 @@ func (o Options) hasSamplesToo(path string) bool {
 
 func (o Options) readHistories(path string) ([]History, error) {
 	settings := o.Table
-	settings.IsHeader = func(names []string) bool { return o.namesHistory(names) || o.IsHeader(names) }
-	settings.Positions = o.positions([]Role{Cycle}, []Role{Drawn, Passed})
+	settings.IsHeader = func(names []string) bool {
+		return o.namesHistory(names) || o.IsHeader(names) || o.eventKind(names) != noEvents
+	}
+	if settings.Positions = o.positions([]Role{Cycle}, []Role{Drawn, Passed}); settings.Positions == nil {
+		settings.Positions = o.positions([]Role{Start, Date, Time}, []Role{SOH, Energy, Passed})
+	}
 	r, err := table.Open(path, settings)
 	if err != nil {
 		return nil, nil // the reader of samples says what is wrong
 	}
 	defer r.Close()
+	if kind := o.eventKind(r.Header); kind != noEvents && !o.hasSamplesToo(path) {
+		return o.readEvents(path, settings, kind)
+	}
 	if !o.namesHistory(r.Header) || !o.IsHeader(r.Header) && o.hasSamplesToo(path) {
 		return nil, nil
 	}
@@ -253,22 +272,16 @@ func (h *History) fill(entries []entry, c historyColumns, o Options) error {
 		o.warnf("%s: column %q holds milliampere-hours, by its size against the nominal capacity, and is read so (--unit discharge-capacity=Ah overrules that)", name, c.drawn.name)
 	}
 	h.summary.Columns = fmt.Sprintf("%s %q, %s %q in %s", Cycle, c.cycle.name, Drawn, c.drawn.name, cmp.Or(capacityNames[change*c.drawn.factor], c.drawn.unit))
-	figure := func(v float64) *float64 {
-		if math.IsNaN(v) {
-			return nil
-		}
-		return &v
-	}
 	for _, e := range cycles {
 		if e.cycle > schemas.MaxCycle {
 			return fmt.Errorf("counting on has passed cycle %d, which is the limit", schemas.MaxCycle)
 		}
-		d := schemas.Digest{Version: schemas.DigestVersion, Cycle: int(e.cycle), DischargeCapacityAh: figure(change * e.drawn)}
+		d := schemas.Digest{Version: schemas.DigestVersion, Cycle: int(e.cycle), DischargeCapacityAh: optional(change * e.drawn)}
 		if c.charged.factor != 0 || c.bothWays {
-			d.ChargeCapacityAh = figure(change * e.charged)
+			d.ChargeCapacityAh = optional(change * e.charged)
 		}
 		if e.resistance > 0 {
-			d.ResistanceOhm = figure(e.resistance)
+			d.ResistanceOhm = optional(e.resistance)
 		}
 		if e.drawn == 0 {
 			d.Flags = append(d.Flags, schemas.FlagNoDischarge)
@@ -378,4 +391,12 @@ func differenced(cycles []entry, field func(*entry) *float64) bool {
 		*field(e) = own[i]
 	}
 	return true
+}
+
+// optional is nil for NaN.
+func optional(v float64) *float64 {
+	if math.IsNaN(v) {
+		return nil
+	}
+	return &v
 }

@@ -27,10 +27,11 @@ type Options struct {
 	// TimeFormat is a table.Pattern, or one of timeKeywords. Year is that of the first date, where dates have none.
 	TimeFormat string
 	Year       int
-	ByName     bool    // a cell's files are in the order of their names
-	Field      bool    // the files are a vehicle's log, which has no cycles and is not repaired
-	Cell       string  // if not "", only the rows of this one of a file's Cells are read
-	NominalAh  float64 // only to doubt a unit by; 0 doubts none
+	ByName     bool             // a cell's files are in the order of their names
+	Field      bool             // the files are a vehicle's log, which has no cycles and is not repaired
+	Metered    schemas.Metering // of the charge sessions whose table does not say
+	Cell       string           // if not "", only the rows of this one of a file's Cells are read
+	NominalAh  float64          // only to doubt a unit by; 0 doubts none
 	// Disagreeing holds the Start of each Check that an earlier reading found to disagree with the counters, once a
 	// window had reduced it. Its samples are sent with that flag.
 	Disagreeing map[int64]bool
@@ -124,13 +125,22 @@ func IsTooEarly(err error) bool {
 func Read(paths []string, o Options, yield func(schemas.Message) error) (Report, error) {
 	o.NominalAh = cmp.Or(o.NominalAh, math.NaN())
 	files, histories, err := o.survey(paths)
-	switch {
-	case err != nil:
+	if err != nil {
 		return Report{}, err
-	case len(files) == 0:
-		return o.sendHistories(histories, yield)
-	case o.Table.Growing && slices.ContainsFunc(files, func(f *file) bool { return f.signSource == "" }):
-		return Report{}, fmt.Errorf("%s: %w", paths[0], errSignUnknown)
+	}
+	tables, err := o.sendHistories(histories, yield)
+	if err != nil || len(files) == 0 {
+		return tables, err
+	}
+	report, err := o.readSamples(files, yield)
+	report.Files = append(report.Files, tables.Files...)
+	return report, err
+}
+
+func (o Options) readSamples(files []*file, yield func(schemas.Message) error) (Report, error) {
+	switch {
+	case o.Table.Growing && slices.ContainsFunc(files, func(f *file) bool { return f.signSource == "" && f.current.found() }):
+		return Report{}, fmt.Errorf("%s: %w", files[0].path, errSignUnknown)
 	case o.Field:
 		return o.readLogs(files, yield)
 	}
@@ -151,7 +161,7 @@ func Read(paths []string, o Options, yield func(schemas.Message) error) (Report,
 	if r.numbering.carried > 0 {
 		o.warnf("%s: cycle numbers start again in %s, and are counted on as one cell's; if each file is a cell, give each as a PATH", filepath.Dir(files[0].path), plural(r.numbering.carried, "later export"))
 	}
-	err = r.assembler.finish(!o.Table.Growing)
+	err := r.assembler.finish(!o.Table.Growing)
 	o.report(files[0], r.assembler.repairs())
 	report.Checks = r.assembler.checks
 	return report, err

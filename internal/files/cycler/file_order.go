@@ -14,8 +14,8 @@ import (
 	"github.com/cellspan/cellspan/schemas"
 )
 
-// survey inspects a cell's files. It returns those of samples in the order in which they were measured, or else those
-// that hold a row for each cycle.
+// survey inspects a cell's files. It returns those of samples in the order in which they were measured, and the tables
+// of sessions and readings. Tables of cycles count only where there are no samples.
 func (o Options) survey(paths []string) (files []*file, histories []History, _ error) {
 	for _, path := range paths {
 		f, err := o.inspect(path)
@@ -37,9 +37,12 @@ func (o Options) survey(paths []string) (files []*file, histories []History, _ e
 	case len(files) == 0:
 		return nil, histories, nil
 	}
-	for _, h := range histories {
-		o.warnf("%s summarises cycles, and is left out beside the files of samples", h.summary.Path)
-	}
+	histories = slices.DeleteFunc(histories, func(h History) bool {
+		if len(h.Digests) > 0 {
+			o.warnf("%s summarises cycles, and is left out beside the files of samples", h.summary.Path)
+		}
+		return len(h.Digests) > 0
+	})
 	if err := o.shareDateOrder(files); err != nil {
 		return nil, nil, err
 	}
@@ -47,7 +50,7 @@ func (o Options) survey(paths []string) (files []*file, histories []History, _ e
 	if o.Field && !o.ByName {
 		carryYear(files)
 	}
-	return files, nil, o.sort(files)
+	return files, histories, o.sort(files)
 }
 
 // shareDateOrder lets one file's dates settle those of the others. What stays in doubt stops the

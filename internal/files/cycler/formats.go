@@ -1,6 +1,7 @@
 package cycler
 
 import (
+	"maps"
 	"regexp"
 	"slices"
 	"strings"
@@ -39,6 +40,22 @@ const (
 	MinCellVoltage Role = "min-cell-voltage"
 	MaxCellVoltage Role = "max-cell-voltage"
 	CellVoltages   Role = "cell-voltages" // many columns, named by a pattern
+	// A log with no current has one of these.
+	Power         Role = "power"
+	ChargedEnergy Role = "charged-energy" // a meter of energy put in
+	// A table of charge sessions has these.
+	Start     Role = "start"
+	End       Role = "end"
+	Duration  Role = "duration"
+	SOCStart  Role = "soc-start"
+	SOCEnd    Role = "soc-end"
+	Energy    Role = "energy" // of a charge; or, in a table of health readings, of the full pack
+	Metered   Role = "metered"
+	MaxPower  Role = "max-power"
+	Estimated Role = "estimated" // true where the energy was not measured
+	// A table of health readings has these, or a capacity or an energy.
+	SOH    Role = "soh"
+	Source Role = "source"
 )
 
 // quantity says how cyclers name and measure one thing. To read a new export, add its words here.
@@ -46,7 +63,7 @@ type quantity struct {
 	role Role
 	// names match a header's letters and digits without its unit. An earlier one is preferred.
 	names []*regexp.Regexp
-	// units give the factor to seconds, volts, amperes, ohms or ampere-hours. "?" stands for a symbol that a code page lost.
+	// units give the factor to seconds, volts, amperes, ohms, ampere-hours, percent, km, kW or kWh. "?" stands for a symbol that a code page lost.
 	units map[string]float64
 }
 
@@ -61,6 +78,13 @@ var (
 	voltageUnits  = map[string]float64{"v": 1, "volt": 1, "volts": 1, "mv": 1e-3, "mvolts": 1e-3, "millivolt": 1e-3, "millivolts": 1e-3, "uv": 1e-6}
 	capacityUnits = map[string]float64{"ah": 1, "ahr": 1, "amphr": 1, "amperehour": 1, "mah": 1e-3, "mahr": 1e-3, "mamphr": 1e-3, "uah": 1e-6,
 		"amphours": 1, "c": 1.0 / 3600, "as": 1.0 / 3600, "mas": 1e-3 / 3600}
+	percentUnits  = map[string]float64{"percent": 1, "pct": 1, "perc": 1, "fraction": 100, "share": 100}
+	energyUnits   = map[string]float64{"kwh": 1, "wh": 1e-3, "mwh": 1e3}
+	powerUnits    = map[string]float64{"kw": 1, "w": 1e-3, "watt": 1e-3, "watts": 1e-3, "mw": 1e3}
+	durationUnits = map[string]float64{
+		"s": 1, "sec": 1, "secs": 1, "seconds": 1, "ms": 1e-3, "ticks": 1e-7, "min": 60, "mins": 60, "minutes": 60,
+		"h": 3600, "hr": 3600, "hrs": 3600, "hours": 3600, "d": 86400, "days": 86400, "hhmmss": 1, "hhmm": 1,
+	}
 )
 
 const fahrenheit = 5.0 / 9
@@ -87,16 +111,46 @@ var quantities = []quantity{
 	{Drawn, names(`(step|cycle)?(discharg(e|ing)|dchg)(capacity|cap|counter)|qdischarge|ahcycdischarge0|amphoursdischarge|ahdch|ahout|(capacity|cap|capacitance)(discharge|dchg)|dischargedcapacity|放电容量`, `ahcycdischarge|ahdischarge|capd|qd|discharged?`), capacityUnits},
 	{Passed, names(`capacity|cap|m?amphr|amphours|ah|容量`, `(step)?(net|cumulative)?capacity|ahaccu|ahstep|charge|q`), capacityUnits},
 	{SOC, names(`(b?cell|battery|batt?|pack|bms|hv|hvbattery|standard)?(soc|stateofcharge)|荷电状态`, `(usable)?batterylevel|soc(display|bms|real)|displaysoc`),
-		map[string]float64{"percent": 1, "pct": 1, "perc": 1, "fraction": 100}},
-	{Odometer, names(`odometer|odo|(vhc|vehicle)?(total|sum|accumulated|cumulative)?mileage|(vhc|vehicle)?totalmile|totaldistance|累计里程|里程`),
+		percentUnits},
+	{Odometer, names(`odometer|odo|(chargingstarted|start)odometer|(vhc|vehicle)?(total|sum|accumulated|cumulative)?mileage|(vhc|vehicle)?totalmile|totaldistance|累计里程|里程`),
 		map[string]float64{"km": 1, "kilometres": 1, "kilometers": 1, "m": 1e-3, "mi": kmPerMile, "mile": kmPerMile, "miles": kmPerMile}},
 	{PackVoltage, names(`(pack|batterypack|hv|hvbattery|total|sum|bus)(voltage|volts?)|vpack|总电压`), voltageUnits},
 	{MinCellVoltage, names(extreme(`min(imum)?|lowest`) + `|(电池)?(单体电压最低值?|最低单体电压)`), voltageUnits},
 	{MaxCellVoltage, names(extreme(`max(imum)?|highest`) + `|(电池)?(单体电压最高值?|最高单体电压)`), voltageUnits},
 	{CellVoltages, names(`(cell(voltage|volts?|v)|vcell|ucell|单体电压)\d+|cell\d+(voltage|volts?|v)|cellvoltages|单体电压列表`, `(cell|cp|voltage|volt|v|u)\d+`), voltageUnits},
+	{Power, names(`(pack|battery|batt?|batterypack|hv|hvbattery|bms|dc|total)?power`, `charg(e|er|ing)power|leistung|功率`), powerUnits},
+	{ChargedEnergy, names(`(total|cumulative)?(chargedenergy|energycharged)|(charge)?energyadded|chargeenergy|energymeter|energyactiveimportregister`), energyUnits},
+	{Start, names(instant(`start|started|begin|from`, `plug(ged)?in|connect(ed|ion)?`)...), timeUnits},
+	{End, names(instant(`end|ended|stop|stopped|finish|finished|to`, `plug(ged)?out|unplug(ged)?|disconnect(ed|ion)?`)...), timeUnits},
+	{Duration, names(`(session|charg(e|ing)|total)?duration|charg(e|ing)time`), durationUnits},
+	{SOCStart, names(socAt(`start|starting|initial|begin|before|from|arrival|in`)), percentUnits},
+	{SOCEnd, names(socAt(`end|ending|final|stop|finish|after|to|departure|out`)), percentUnits},
+	{Energy, names(energyAtPack, `(total|session|charg(e|ed|ing)|added)?energy|energy(added|charged)|added|charged|energie|电量|充电电量`, energyAtOutlet,
+		`(usable|full|fullpack|battery|pack|remaining)?capacity|(usable|full|fullpack|nominalfullpack)energy`, `k?wh(added|charged|total)?`), energyUnits},
+	{Metered, names(`metered|metering`, `charg(e|er|ing)type|currenttype|acdc`), nil},
+	{MaxPower, names(`(max(imum)?|peak)(charg(e|ing))?power|(power|p)max|max|peak`), powerUnits},
+	{Estimated, names(`(charge)?(is)?estimated`), nil},
+	{SOH, names(`(battery|batt?|pack|bms|hv)?(soh|stateofhealth|health)|soce|(capacity)?retention|健康度`), percentUnits},
+	{Source, names(`source`), nil},
 }
 
 const kmPerMile = 1.609344
+
+// The names of a charge's energy that say where it was measured: Geotab's and TeslaMate's, and chargers'.
+const (
+	energyAtPack   = `measuredbatteryenergyin|chargeenergyadded`
+	energyAtOutlet = `(charge)?energy(consumed|delivered|used)|(consumed|delivered)energy|kwhdelivered`
+)
+
+func instant(words, plugWords string) []string {
+	const of, noun = `(session|charg(e|ing)|transaction)?`, `(date(and)?time|date|time(stamp)?|at|utc)`
+	return []string{of + `(` + words + `)` + noun + `?(utc)?|` + noun + `(` + words + `)`, `(` + plugWords + `)` + noun + `?`}
+}
+
+func socAt(words string) string {
+	const soc = `(soc|stateofcharge|(usable)?battery(level)?|level)`
+	return `(` + words + `)(` + soc + `|percent|pct)|` + soc + `(at)?(` + words + `)`
+}
 
 func extreme(word string) string {
 	return `(b?cell)?(` + word + `)(cell|single)?(voltage|volts?)|(cell)?(voltage|volts?|v)(` + word + `)|(` + word + `)(cellv|cp)`
@@ -110,6 +164,9 @@ var fieldNames = map[Role][]*regexp.Regexp{
 	State:       names(`charg(e|ing)(state|status)|充电状态`),
 	CellID:      names(`vin|vehicleid|packid|vid`),
 }
+
+// vehicleNames name the vehicle in a table of sessions or readings, where no column has one of the names above.
+var vehicleNames = names(`(vehicle|car|pack|battery|asset|device|ev)(id|name|no|number)?|registration|licen[sc]eplate|plate`)
 
 // channelNames tell the cells of a lab's file apart, where it holds several. With one value they name no cell: every
 // cycler has a channel 1.
@@ -135,6 +192,8 @@ func (q quantity) suits(bare, unit string, factor float64) bool {
 	case bare == "test", bare == "step" && q.role == StepTime: // a time, or else a number
 		return factor != 0 && unit != ""
 	case slices.Contains([]string{"q", "charge", "charged", "discharge", "discharged"}, bare): // an amount, or else a yes or no
+		return factor != 0 && unit != ""
+	case bare == "max", bare == "peak", bare == "added", q.role == Energy && strings.HasSuffix(bare, "capacity"):
 		return factor != 0 && unit != ""
 	case q.role == Step:
 		return timeUnits[unit] == 0
@@ -238,6 +297,9 @@ func unitKey(unit string) string {
 	}, unit), "?")
 }
 
+// gluedUnits are the roles whose unit may end a name with nothing between, as in PeakPowerKw.
+var gluedUnits = []Role{Odometer, Power, ChargedEnergy, Duration, SOCStart, SOCEnd, Energy, MaxPower, SOH}
+
 // match returns the rank of a header among the quantity's names, or -1, and the unit that the header gives.
 func (q quantity) match(header string) (rank int, unit string) {
 	rankOf := func(name string) int {
@@ -248,11 +310,26 @@ func (q quantity) match(header string) (rank int, unit string) {
 		if _, isUnit := q.units[name]; isUnit && unit == "" && len(name) > 1 {
 			unit = name // Maccor's Amps, mAmps and Volts
 		}
+		if q.role == Energy && unit == "" && strings.HasPrefix(name, "kwh") {
+			unit = "kwh"
+		}
 		return rank, unit
+	}
+	if (q.role == SOCStart || q.role == SOCEnd) && strings.Contains(header, "%") && rankOf(name+"percent") >= 0 {
+		return 0, "percent"
 	}
 	if m := lastWord.FindStringSubmatch(header); m != nil && unit == "" {
 		if unit = unitKey(m[2]); q.units[unit] != 0 || (q.role == Cycle || q.role == Step) && (unit == "" || unit == "dimensionless") {
-			return rankOf(table.Key(m[1])), unit
+			if rank = rankOf(table.Key(m[1])); rank >= 0 {
+				return rank, unit
+			}
+		}
+	}
+	if slices.Contains(gluedUnits, q.role) {
+		for _, suffix := range slices.Sorted(maps.Keys(q.units)) {
+			if bare, ok := strings.CutSuffix(name, suffix); ok && len(suffix) > 1 && rankOf(bare) >= 0 {
+				return rankOf(bare), suffix
+			}
 		}
 	}
 	return -1, ""

@@ -13,7 +13,8 @@ import (
 
 // column is where a role was found, and how to scale it.
 type column struct {
-	index  int // -1 if the file has none
+	role   Role // set only in a table of events
+	index  int  // -1 if the file has none
 	name   string
 	unit   string // "" if neither the file nor a flag gives one
 	factor float64
@@ -66,7 +67,7 @@ func (o Options) candidates(role Role, header, units []string) []column {
 			}
 			rank, unit = 0, cmp.Or(unit, cut)
 		}
-		if rank < 0 {
+		if rank < 0 || !mapped && (role == Start || role == End) && strings.Contains(name, "%") { // "Start %" is a state of charge
 			continue
 		}
 		if unit == "" && units != nil {
@@ -82,7 +83,7 @@ func (o Options) candidates(role Role, header, units []string) []column {
 		if factor := unitFactor(o.Units[role]); factor > 0 {
 			c.unit, c.factor = o.Units[role], factor
 		}
-		if c.factor == 0 && role == Date {
+		if c.factor == 0 && (role == Date || role == Start || role == End) {
 			c.unit, c.factor = "", 1 // a zone or a pattern such as yyyy-mm-dd
 		}
 		if c.factor == 0 {
@@ -141,6 +142,8 @@ func (o Options) lacking(header []string) []Role {
 			serving = append(serving, Date)
 		} else if role == Voltage && o.Field {
 			serving = append(serving, SOC, PackVoltage, MinCellVoltage, MaxCellVoltage, CellVoltages)
+		} else if role == Current && o.Field && len(o.candidates(SOC, header, nil)) > 0 {
+			serving = append(serving, Power, ChargedEnergy)
 		}
 		if !slices.ContainsFunc(serving, func(r Role) bool { return len(o.candidates(r, header, nil)) > 0 }) {
 			roles = append(roles, role)
@@ -151,7 +154,7 @@ func (o Options) lacking(header []string) []Role {
 
 // IsHeader reports whether a row names a time, a voltage and a current.
 func (o Options) IsHeader(names []string) bool {
-	return len(names) >= 3 && len(o.candidates(Current, names, nil)) > 0 && len(o.lacking(names)) == 0
+	return len(names) >= 3 && (o.Field || len(o.candidates(Current, names, nil)) > 0) && len(o.lacking(names)) == 0
 }
 
 // ResemblesHeader reports whether a row names at least two of those three.
@@ -163,7 +166,7 @@ var errOtherFile = errors.New("not a cycler's export")
 func (o Options) open(path string, warn func(string)) (*table.Reader, error) {
 	settings := o.Table
 	settings.IsHeader, settings.Warn, settings.MayGrow = o.IsHeader, warn, true
-	settings.Positions = o.positions([]Role{Time, Date}, []Role{Voltage, SOC, PackVoltage}, []Role{Current})
+	settings.Positions = o.positions([]Role{Time, Date}, []Role{Voltage, SOC, PackVoltage}, []Role{Current, Power, ChargedEnergy})
 	settings.Joins = func(name string) bool { return len(o.candidates(Temperature, []string{name}, nil)) > 0 }
 	r, err := table.Open(path, settings)
 	if err == nil && recognise(r.Header).extraFields {
@@ -188,6 +191,10 @@ func (o Options) open(path string, warn func(string)) (*table.Reader, error) {
 	err = fmt.Errorf("no column of %s: %w; name one with %s", strings.Join(roles, " or "), absent, strings.Join(flags, " "))
 	if slices.Contains(lacking, Voltage) && o.Field {
 		err = fmt.Errorf("%w, or a state of charge with --column soc=NAME", err)
+	}
+	if slices.Contains(lacking, Current) && o.Field {
+		err = fmt.Errorf("%w; a log may have --column power=NAME or charged-energy=NAME for current, a table of charge sessions needs "+
+			"--column start=NAME, soc-start=NAME, soc-end=NAME and energy=NAME, and one of health readings --column date=NAME and soh=NAME", err)
 	}
 	if len(lacking) > 1 && len(o.candidates(Cycle, absent.Names, nil)) > 0 {
 		err = fmt.Errorf("%w, or if each row is a cycle, its capacity with --column discharge-capacity=NAME", err)
@@ -239,6 +246,7 @@ func (o Options) layout(r *table.Reader) (layout, error) {
 	}
 	if o.Field {
 		l.cycle, l.pack = none, choosePack(all)
+		l.chooseEnergy(r, all)
 	}
 	err := o.chooseClocks(&l, r, all[Time], all[Date])
 	l.stepTime = append(slices.DeleteFunc(all[StepTime], func(c column) bool { return c.index == l.time.index || c.index == l.date.index }), none)[0]
@@ -272,11 +280,16 @@ func (l layout) used() []int {
 	return indexes
 }
 
-// HasSamples reports whether a file has the header of an export, or one that flags could make so.
-func (o Options) HasSamples(path string) bool {
+// CheckExport returns the error that says why a file has no header of an export, or nil.
+func (o Options) CheckExport(path string) error {
 	r, err := o.open(path, nil)
 	if err != nil {
-		return !IsOtherFile(err)
+		return err
 	}
-	return r.Close() == nil
+	return r.Close()
+}
+
+// HasSamples reports whether a file has the header of an export, or one that flags could make so.
+func (o Options) HasSamples(path string) bool {
+	return !IsOtherFile(o.CheckExport(path))
 }

@@ -3,6 +3,7 @@ package cycler
 import (
 	"cmp"
 	"fmt"
+	"slices"
 	"strings"
 	"time"
 )
@@ -26,12 +27,20 @@ var unitNames = map[Role]map[float64]string{
 	Temperature: {1: "°C", fahrenheit: "°F"},
 	Resistance:  {1: "Ω", 1e-3: "mΩ", 1e-6: "µΩ"},
 	Charged:     capacityNames, Drawn: capacityNames, Passed: capacityNames,
-	SOC:         {1: "%", 100: "fractions"},
+	Power: powerNames, MaxPower: powerNames, ChargedEnergy: energyNames, Energy: energyNames, SOCStart: percentNames, SOCEnd: percentNames,
+	Duration:    timeUnitNames,
+	SOC:         percentNames,
 	Odometer:    {1: "km", 1e-3: "m", kmPerMile: "miles"},
 	PackVoltage: voltageNames, MinCellVoltage: voltageNames, MaxCellVoltage: voltageNames, CellVoltages: voltageNames,
 }
 
 var capacityNames = map[float64]string{1: "Ah", 1e-3: "mAh", 1e-6: "µAh", 1.0 / 3600: "coulombs"}
+
+var (
+	percentNames = map[float64]string{1: "%", 100: "fractions"}
+	powerNames   = map[float64]string{1: "kW", 1e-3: "W", 1e3: "MW"}
+	energyNames  = map[float64]string{1: "kWh", 1e-3: "Wh", 1e3: "MWh"}
+)
 
 var voltageNames = map[float64]string{1: "V", 1e-3: "mV", 1e-6: "µV"}
 
@@ -54,6 +63,15 @@ func (f *file) summary(rows int) Summary {
 		}
 		columns = []column{f.time, f.date, f.current, k.soc, k.odometer, k.total, k.lowest, k.highest, k.cellRange(), f.voltage, f.temperature}
 		roles = []Role{Time, Date, Current, SOC, Odometer, PackVoltage, MinCellVoltage, MaxCellVoltage, CellVoltages, Voltage, Temperature}
+		if k.byPower {
+			roles[slices.Index(roles, Current)] = Power
+		}
+		if k.meter.found() {
+			columns, roles = append(columns, k.meter), append(roles, ChargedEnergy)
+		}
+		if k.soh.found() {
+			columns, roles = append(columns, k.soh), append(roles, SOH)
+		}
 	}
 	for i, role := range roles {
 		c := columns[i]
@@ -81,6 +99,7 @@ func (f *file) summary(rows int) Summary {
 		s.Columns += "; no " + strings.Join(lacking, ", no ")
 	}
 	switch {
+	case !f.current.found():
 	case f.byState || f.byCounters:
 		s.Sign = "unsigned, with its direction from " + f.signSource
 	case f.flipped:

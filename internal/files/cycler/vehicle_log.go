@@ -16,12 +16,14 @@ type logReader struct {
 	message  schemas.Message
 	volts    []float32 // holds the message's cell voltages
 	latest   int64
+	readings []schemas.HealthReading // the BMS's own, one for each day
+	readOn   map[int64]bool
 	timeless tally
 	yield    func(schemas.Message) error
 }
 
 func (o Options) readLogs(files []*file, yield func(schemas.Message) error) (Report, error) {
-	r := &logReader{Options: o, yield: yield}
+	r := &logReader{Options: o, yield: yield, readOn: map[int64]bool{}}
 	var report Report
 	for _, f := range files {
 		o.tell(f)
@@ -32,7 +34,10 @@ func (o Options) readLogs(files []*file, yield func(schemas.Message) error) (Rep
 		}
 		report.Files = append(report.Files, f.summary(rows))
 	}
-	return report, nil
+	if len(r.readings) == 0 {
+		return report, nil
+	}
+	return report, yield(schemas.Message{Readings: r.readings})
 }
 
 func (r *logReader) readFile(f *file) (count int, err error) {
@@ -89,6 +94,16 @@ func (r *logReader) add(p *parser, at int64, now *row) {
 		SOCPercent: float32(p.number(&k.soc)), OdometerKm: float32(p.number(&k.odometer)), PackVoltageV: float32(p.number(&k.total)),
 		MinCellVoltageV: float32(p.number(&k.lowest)), MaxCellVoltageV: float32(p.number(&k.highest)),
 	}
+	reading.ChargedEnergyKWh = schemas.NewSignal(float32(p.number(&k.meter)))
+	if k.byPower {
+		reading.PowerKW, now.current = schemas.NewSignal(now.current), float32(math.NaN())
+	}
+	if day := at / (24 * time.Hour).Microseconds(); k.soh.found() && p.date.found() && !r.readOn[day] {
+		if soh := asShare(p.number(&k.soh), k.soh); soh > 0 && soh < 2 {
+			r.readOn[day] = true
+			r.readings = append(r.readings, schemas.HealthReading{UnixMicro: at, Source: schemas.MethodBMS, SOH: &soh, OdometerKm: optional(float64(reading.OdometerKm))})
+		}
+	}
 	if r.volts = p.cellVoltages(r.volts); len(r.volts) > from {
 		reading.CellVoltagesV = r.volts[from:len(r.volts):len(r.volts)]
 	}
@@ -128,7 +143,7 @@ func (r *logReader) flush(f *file) error {
 }
 
 func (k packColumns) found() bool {
-	return slices.ContainsFunc([]column{k.soc, k.odometer, k.total, k.lowest, k.highest, k.cellRange()}, column.found)
+	return slices.ContainsFunc([]column{k.soc, k.odometer, k.total, k.lowest, k.highest, k.cellRange(), k.meter}, column.found) || k.byPower
 }
 
 // Span is how far one file of a vehicle's log reaches.
@@ -148,6 +163,9 @@ func Measure(path string, o Options) (Span, error) {
 	}
 	var times, kms []float64 // two of each a message
 	_, err = o.readLogs([]*file{f}, func(m schemas.Message) error {
+		if len(m.Samples) == 0 {
+			return nil
+		}
 		for _, i := range []int{min(1, len(m.Samples)-1), max(len(m.Samples)-2, 0)} {
 			if times = append(times, float64(m.Samples[i].UnixMicro)/1e6); m.Pack != nil && m.Pack[i].OdometerKm > 0 {
 				kms = append(kms, float64(m.Pack[i].OdometerKm))

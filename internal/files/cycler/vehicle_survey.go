@@ -20,6 +20,8 @@ import (
 type packColumns struct {
 	read                                  bool // the file is read as such a log
 	soc, odometer, total, lowest, highest column
+	meter, soh                            column
+	byPower                               bool // the layout's current is a power, in kW
 	cells                                 []column
 	listed                                bool // the one column of cells holds them all, as a list
 }
@@ -31,8 +33,19 @@ func choosePack(all map[Role][]column) packColumns {
 		lowest: first(MinCellVoltage), highest: first(MaxCellVoltage), cells: all[CellVoltages],
 	}
 	slices.SortStableFunc(k.cells, func(a, b column) int { return cmp.Compare(padNumbers(a.name), padNumbers(b.name)) })
-	k.listed = len(k.cells) == 1
+	k.listed, k.soh = len(k.cells) == 1, first(SOH)
 	return k
+}
+
+// chooseEnergy takes power and an energy meter where a log has no current. Power stands in the current's place, since its
+// sign is found in the same way.
+func (l *layout) chooseEnergy(r *table.Reader, all map[Role][]column) {
+	power, meter := append(all[Power], none)[0], append(all[ChargedEnergy], none)[0]
+	filled := func(c column) bool { return len(r.Preview(c.index)) > 0 }
+	if l.pack.meter = none; l.current.found() && (l.current.mapped || !power.mapped) && (filled(l.current) || !filled(power) && !filled(meter)) {
+		return
+	}
+	l.current, l.pack.byPower, l.pack.meter = power, power.found(), meter
 }
 
 // matchesPattern reports whether a name fits a shell's pattern, such as V*, or a regular expression, in any letter case.
@@ -87,6 +100,8 @@ type logSurvey struct {
 	scratch                []float32
 	steps                  votes // changes of current, against those of the pack's voltage
 	amps, volts            float64
+	// The last readings of the energy meter and the state of charge, and how far each has risen while the meter did.
+	meter, soc, metered, gained float64
 }
 
 // see takes in the present row, and returns its state of charge.
@@ -107,7 +122,12 @@ func (l *logSurvey) see(p *parser, now *row) float32 {
 	}
 	l.amps, l.volts = amps, volts
 	l.odometer = cmp.Or(l.odometer, known(p.number(&p.pack.odometer)))
-	return float32(p.number(&p.pack.soc))
+	meter, soc := p.number(&p.pack.meter), p.number(&p.pack.soc)
+	if meter > l.meter && l.meter > 0 && soc >= l.soc {
+		l.metered, l.gained = l.metered+meter-l.meter, l.gained+soc-l.soc
+	}
+	l.meter, l.soc = cmp.Or(known(meter), l.meter), cmp.Or(known(soc), l.soc)
+	return float32(soc)
 }
 
 // socVotes weighs each tick of the state of charge against the charge that flowed since the tick before.
@@ -143,7 +163,7 @@ func (v votes) majority(least int) int {
 }
 
 func (s *survey) enoughOfLog(p *parser) bool {
-	if !p.pack.soc.found() {
+	if !p.pack.soc.found() || !p.current.found() {
 		return s.rows >= maxPoints/2
 	}
 	rising, falling := socVotes(s.points)
@@ -183,7 +203,17 @@ func (s *survey) settleLog(f *file, o Options) error {
 	if err := cmp.Or(f.settleSOCUnit(socs), s.checkLogPace(f)); err != nil {
 		return err
 	}
-	if high := quantile(amps, 0.9); high > 5000 && f.current.unit == "" {
+	if !k.soh.mapped && f.format.name != "LeafSpy" {
+		k.soh = none
+	}
+	if k.meter.unit == "" && s.log.metered > 50*s.log.gained*k.soc.factor && s.log.gained > 0 {
+		f.foundf("column %q holds watt-hours, by its size, and is read so (--unit charged-energy=kWh overrules that)", k.meter.name)
+		k.meter.factor = 1e-3
+	}
+	if high := quantile(amps, 0.9); k.byPower && high > 1500 && f.current.unit == "" {
+		f.foundf("column %q holds watts, by its size, and is read so (--unit power=kW overrules that)", f.current.name)
+		f.current.factor = 1e-3
+	} else if high > 5000 && f.current.unit == "" {
 		return fmt.Errorf("column %q has no unit, and %.0f A is not a vehicle's current: give --unit current=mA or --unit current=A", f.current.name, high)
 	}
 	return s.settleLogSign(f, o.Sign)
@@ -256,6 +286,7 @@ func (s *survey) settleLogSign(f *file, given Sign) error {
 	rising, falling := socVotes(s.points)
 	e := weigh(s.points)
 	switch up, down := rising.majority(3), falling.majority(3); {
+	case !f.current.found():
 	case e.charging.verdict(1)*e.discharging.verdict(1) < 0:
 		f.byState, f.signSource = true, fmt.Sprintf("column %q", f.state.name)
 		f.foundf("the current has no sign, and takes it from column %q", f.state.name)

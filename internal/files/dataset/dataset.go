@@ -3,7 +3,6 @@
 package dataset
 
 import (
-	"cmp"
 	"context"
 	"errors"
 	"fmt"
@@ -15,15 +14,14 @@ import (
 	"regexp"
 	"runtime"
 	"slices"
-	"strconv"
 	"strings"
 
 	"golang.org/x/sync/errgroup"
 	"golang.org/x/text/unicode/norm"
 
 	"github.com/cellspan/cellspan/features"
+	"github.com/cellspan/cellspan/health"
 	"github.com/cellspan/cellspan/internal/files/cycler"
-	"github.com/cellspan/cellspan/internal/files/table"
 	"github.com/cellspan/cellspan/schemas"
 )
 
@@ -61,6 +59,13 @@ func newSession(o Options) *session {
 	return s
 }
 
+// quiet returns a session that gives no warnings and draws no bar.
+func (s *session) quiet() *session {
+	o := s.Options
+	o.Warn, o.Progress = nil, nil
+	return newSession(o)
+}
+
 func (s *session) warn(text string) {
 	if s.Warn != nil {
 		s.meter.aside(func() { s.Warn(text) })
@@ -76,9 +81,14 @@ type Cell struct {
 	Protocol string  // from a table that lists the cell; a cycler file's own comes with its messages
 	// Labels holds the cell's other columns in that table, by name.
 	Labels map[string]string
+	// Identity is what that table says of the cell, as the register would hold it.
+	Identity health.Identity
+
+	nominalFault, identityFault error // in its nominal capacity, and in the rest of its identity
 
 	session *session
-	// A cell comes from just one of these three.
+	events  []cycler.History // its health readings and charge sessions
+	// Besides those, a cell comes from at most one of these three.
 	files   []string
 	digests *digestSource
 	row     *schemas.Result
@@ -88,21 +98,25 @@ type Cell struct {
 	summaries  []cycler.Summary // of the file that its digests came from
 }
 
-// Open returns the cells at the paths, in their order. A cell listed twice in one table comes once.
+// Open returns the cells at the paths, in their order. A cell listed twice in one table comes once, and so does a pack
+// whose sessions and readings are in several.
 func Open(paths []string, o Options) ([]Cell, error) {
 	s := newSession(o)
 	var cells []Cell
-	origin := map[string]int{}
+	origin, places := map[string]int{}, map[string]int{}
 	for i, path := range paths {
 		found, err := s.open(path)
 		if err != nil {
 			return nil, err
 		}
 		for _, c := range found {
-			if _, err := c.listedNominal(); err != nil && s.ListedNominal {
-				return nil, fmt.Errorf("%s: %w", path, err)
+			if err := c.checkIdentity(); err != nil {
+				return nil, err
 			}
 			earlier, seen := origin[c.ID]
+			if seen && (earlier != i || c.Labels == nil) && cells[places[c.ID]].join(c) {
+				continue
+			}
 			if seen && earlier == i && c.row == nil {
 				s.warnf("%s: cell %q is listed twice, and is read once", path, c.ID)
 				continue
@@ -110,7 +124,7 @@ func Open(paths []string, o Options) ([]Cell, error) {
 			if seen {
 				s.warnf("%s: there is another cell named %q in %s; to read several files as one cell, give their folder", path, c.ID, paths[earlier])
 			}
-			origin[c.ID], cells = i, append(cells, c)
+			origin[c.ID], places[c.ID], cells = i, len(cells), append(cells, c)
 		}
 	}
 	warnOfCase(s, cells, func(c Cell) string { return c.ID })
@@ -187,23 +201,13 @@ func stem(name string) string {
 // Profile returns the profile that the cell is read under.
 func (c Cell) Profile() schemas.Profile {
 	p := c.session.Profile
-	if ah, err := c.listedNominal(); c.session.ListedNominal && err == nil && ah > 0 {
-		p.NominalCapacityAh = ah
+	if p.Use == schemas.UseField {
+		return c.Identity.Profile(p)
+	}
+	if c.session.ListedNominal && c.Identity.NominalCapacityAh > 0 {
+		p.NominalCapacityAh = c.Identity.NominalCapacityAh
 	}
 	return p
-}
-
-// listedNominal returns the cell's nominal capacity in the table that lists it, or 0.
-func (c Cell) listedNominal() (float64, error) {
-	text := cmp.Or(c.Labels["nominal_capacity_ah"], c.Labels["nominal_capacity"])
-	if table.IsMissing(text) {
-		return 0, nil
-	}
-	ah, err := strconv.ParseFloat(strings.Replace(text, ",", ".", 1), 64)
-	if err != nil || !(ah > 0) || math.IsInf(ah, 0) {
-		return 0, fmt.Errorf("cell %q has a nominal_capacity_ah of %.40q: give a positive number, or leave it empty", c.ID, text)
-	}
-	return ah, nil
 }
 
 // Features returns the cell's result with no range yet: its row of a feature table, or what its history gives.

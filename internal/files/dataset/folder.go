@@ -82,11 +82,23 @@ func (s *session) openFolder(folder string) ([]Cell, error) {
 	if err != nil {
 		return nil, err
 	}
+	events, err := s.takeEvents(&l)
+	if err != nil {
+		return nil, err
+	}
+	cells, err := s.openListing(folder, l, len(events) > 0)
+	if err != nil || len(events) == 0 {
+		return cells, err
+	}
+	return s.attachEvents(folder, cells, events, len(l.tables()["cells"]) > 0)
+}
+
+// openListing returns a folder's cells, without their events. A folder that has some needs nothing else.
+func (s *session) openListing(folder string, l listing, hasEvents bool) (cells []Cell, err error) {
 	tables := l.tables()
 	cellsPath, cyclesPath := only(tables["cells"]), only(tables["cycles"])
-	var cells []Cell
 	if cellsPath != "" {
-		if cells, err = s.readCells(cellsPath); err != nil {
+		if cells, _, err = s.readCells(cellsPath); err != nil {
 			return nil, err
 		}
 	}
@@ -94,7 +106,16 @@ func (s *session) openFolder(folder string) ([]Cell, error) {
 	case cyclesPath != "" && (cellsPath != "" || len(byName(l.folders, folderName)[capacityCurves]) > 0):
 		return s.attachDigests(cells, cyclesPath, l)
 	case cellsPath != "":
-		return s.attachFiles(cells, cellsPath, l)
+		return s.attachFiles(cells, cellsPath, l, hasEvents)
+	case hasEvents && !slices.ContainsFunc(l.files, s.Reader.HasSamples):
+		var names []string
+		for _, path := range slices.Concat(l.files, l.folders) {
+			names = append(names, filepath.Base(path))
+		}
+		if len(names) > 0 {
+			s.warnf("%s: %s is left out: list the cells in a cells.csv, if it is one's", folder, some(names))
+		}
+		return nil, nil
 	case len(l.files) == 0 && len(l.folders) > 0:
 		return nil, fmt.Errorf("%s holds only folders: give each cell's folder as a PATH, or list them in a cells.csv", folder)
 	case len(l.files) == 0:
@@ -107,7 +128,7 @@ func (s *session) openFolder(folder string) ([]Cell, error) {
 }
 
 // attachFiles gives each listed cell the file, or the folder of files, that has its name.
-func (s *session) attachFiles(cells []Cell, cellsPath string, l listing) ([]Cell, error) {
+func (s *session) attachFiles(cells []Cell, cellsPath string, l listing, hasEvents bool) ([]Cell, error) {
 	files, folders := byName(l.files, stem), byName(l.folders, folderName)
 	unlisted := map[string]bool{}
 	for _, path := range slices.Concat(l.files, l.folders) {
@@ -127,7 +148,7 @@ func (s *session) attachFiles(cells []Cell, cellsPath string, l listing) ([]Cell
 			}
 			c.files = append(c.files, inner.files...)
 		}
-		if len(c.files) == 0 {
+		if len(c.files) == 0 && !hasEvents {
 			s.warnf("%s: cell %q has no file or folder of its name, and is left out", cellsPath, c.ID)
 			continue
 		}
@@ -137,7 +158,7 @@ func (s *session) attachFiles(cells []Cell, cellsPath string, l listing) ([]Cell
 		found = append(found, c)
 	}
 	if len(found) == 0 {
-		return nil, fmt.Errorf("%s: no listed cell has a file or folder of its name beside it, and there is no cycles.csv", cellsPath)
+		return nil, fmt.Errorf("%s: no listed cell has a file or folder of its name beside it, and there is no cycles.csv, readings.csv or sessions.csv", cellsPath)
 	}
 	if len(unlisted) > 0 {
 		var names []string

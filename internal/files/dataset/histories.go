@@ -8,14 +8,17 @@ import (
 	"github.com/cellspan/cellspan/internal/files/cycler"
 )
 
-// openHistories returns the cells of a table that has a row for each cycle, or none if the file is not one.
+// openHistories returns the cells of a table of cycles, sessions or readings, or none if the file is not one.
 func (s *session) openHistories(path string) ([]Cell, error) {
 	histories, err := cycler.ReadHistories(path, s.Reader)
 	if err != nil || len(histories) == 0 {
 		return nil, err
 	}
+	if len(histories[0].Digests) == 0 {
+		return s.cellsOfEvents(path, histories), nil
+	}
 	// A data set's own table, which `cellspan cycles` writes too, has more figures than a cycler's summary.
-	own, _, _ := newSession(Options{Profile: s.Profile, Reader: s.Reader}).readCycles(path)
+	own, _, _ := s.quiet().readCycles(path)
 	var cells []Cell
 	for _, h := range histories {
 		if listed := own[h.CellID]; len(listed) == len(h.Digests) {
@@ -38,7 +41,7 @@ func (s *session) openHistoryFolder(folder string, paths []string) []Cell {
 	if s.Reader.ByName && len(paths) > 1 {
 		return nil
 	}
-	quiet := newSession(Options{Profile: s.Profile, Reader: s.Reader})
+	quiet := s.quiet()
 	var tables, others []string
 	for _, path := range paths {
 		if histories, err := cycler.ReadHistories(path, quiet.Reader); err != nil {
@@ -55,7 +58,7 @@ func (s *session) openHistoryFolder(folder string, paths []string) []Cell {
 		cells = append(cells, found...)
 	}
 	if len(cells) > 0 && len(others) > 0 {
-		s.warnf("%s: %s could not be read as a table of cycles, and is left out", folder, some(others))
+		s.warnf("%s: %s could not be read as a table of cycles, sessions or readings, and is left out", folder, some(others))
 	}
 	return cells
 }

@@ -21,7 +21,7 @@ type wholeTest struct {
 // separateTests returns a folder's exports if they cannot be one cell's: each holds a whole window, and some
 // ran at the same time or start from a higher capacity than the one before ended with. Otherwise it returns none.
 func (s *session) separateTests(paths []string) []string {
-	quiet := newSession(Options{Profile: s.Profile, Reader: s.Reader, Context: s.Context})
+	quiet := s.quiet()
 	// The smallest export comes first, since that is where the parts of one test fail, and cheaply.
 	paths = slices.SortedStableFunc(slices.Values(paths), func(a, b string) int { return cmp.Compare(sizeOf(a), sizeOf(b)) })
 	var tests []wholeTest

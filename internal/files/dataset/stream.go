@@ -38,6 +38,9 @@ func (c Cell) History() (windowing.History, error) {
 
 // Inspect is History, and also shows each message to see and returns what was understood of each cycler file.
 func (c Cell) Inspect(see func(schemas.Message)) (windowing.History, []cycler.Summary, error) {
+	if c.hasOnlyEvents() && !c.session.Reader.Field {
+		return windowing.History{}, nil, fmt.Errorf("%s is a %s, which is of packs in service: give --use field", c.events[0].Summary().Path, c.events[0].Summary().Format)
+	}
 	h, report, err := c.reduce(pass{}, see)
 	if disagreeing := c.disagreements(h, report.Checks); len(disagreeing) > 0 {
 		h, report, err = c.reduce(pass{repeat: true, disagreeing: disagreeing}, func(schemas.Message) {})
@@ -48,6 +51,7 @@ func (c Cell) Inspect(see func(schemas.Message)) (windowing.History, []cycler.Su
 
 func (c Cell) reduce(p pass, see func(schemas.Message)) (windowing.History, cycler.Report, error) {
 	w := windowing.New(c.Profile())
+	w.SetIdentity(c.Identity)
 	report, err := c.stream(p, func(m schemas.Message) error {
 		see(m)
 		w.Add(m)
@@ -76,11 +80,24 @@ func (c Cell) stream(p pass, yield func(schemas.Message) error) (cycler.Report, 
 		}
 		return yield(m)
 	}
+	report, err := c.streamSource(p, labelled)
+	for _, h := range c.events {
+		if report.Files = append(report.Files, h.Summary()); err == nil {
+			err = labelled(h.Events)
+		}
+	}
+	return report, err
+}
+
+// streamSource sends the cell's samples or digests.
+func (c Cell) streamSource(p pass, labelled func(schemas.Message) error) (cycler.Report, error) {
 	switch {
 	case c.row != nil:
 		return cycler.Report{}, fmt.Errorf("cell %q comes from a table of features, which has no cycles: give its cycler files or data set folder", c.ID)
 	case c.digests != nil:
 		return cycler.Report{Files: c.summaries}, c.digests.stream(c.session, labelled, c.session.meter.add)
+	case len(c.files) == 0:
+		return cycler.Report{}, nil
 	}
 	o := c.session.Reader
 	if o.NominalAh, o.Disagreeing = c.Profile().NominalCapacityAh, p.disagreeing; p.repeat {

@@ -6,6 +6,7 @@ import (
 	"fmt"
 	"math"
 	"regexp"
+	"slices"
 	"strings"
 
 	"golang.org/x/text/unicode/norm"
@@ -133,14 +134,31 @@ func (l labeller) set(labels map[string]string, column int, value string) {
 	l.spellings[column][folded], labels[l.header[column]], labels[l.plain[column]] = value, value, value
 }
 
-// readCells reads a cells.csv, and keeps a cell that is listed twice.
-func (s *session) readCells(path string) ([]Cell, error) {
+// readCells reads a cells.csv, and keeps a cell that is listed twice. It returns the register's names for its columns too.
+func (s *session) readCells(path string) (cells []Cell, columns []string, _ error) {
+	var readErr error
+	doubt := s.Reader.Calendar().Settle(func(calendar *table.Calendar) error {
+		reading := s
+		if cells != nil { // the warnings have been given
+			reading = s.quiet()
+		}
+		cells, columns, readErr = reading.readCellRows(path, calendar)
+		return readErr
+	})
+	for i := range cells {
+		cells[i].session, cells[i].identityFault = s, cmp.Or(cells[i].identityFault, doubt)
+	}
+	return cells, columns, readErr
+}
+
+func (s *session) readCellRows(path string, calendar *table.Calendar) ([]Cell, []string, error) {
 	r, err := s.openTable(path, cellIDColumn)
 	if err != nil {
-		return nil, err
+		return nil, nil, err
 	}
 	defer r.Close()
 	idAt, lifeAt, columns := find(r.Header, cellIDColumn), find(r.Header, lifeColumn), newLabeller(r.Header)
+	identity := findIdentityColumns(r.Header, idAt)
 	livedAt := find(r.Header, LivedColumn)
 	var cells []Cell
 	err = eachCell(r, idAt, func(id string) (err error) {
@@ -157,7 +175,7 @@ func (s *session) readCells(path string) ([]Cell, error) {
 				columns.set(c.Labels, i, text)
 			}
 		}
-		if lifeAt >= 0 && math.IsNaN(c.Life) {
+		if identity.read(r, calendar, &c); lifeAt >= 0 && math.IsNaN(c.Life) {
 			c.Labels[lifeColumn] = ""
 		}
 		if livedAt >= 0 {
@@ -171,7 +189,7 @@ func (s *session) readCells(path string) ([]Cell, error) {
 		cells = append(cells, c)
 		return nil
 	})
-	return cells, err
+	return cells, slices.DeleteFunc(identity.names, func(name string) bool { return name == "" }), err
 }
 
 // ListedAlive reports whether the cell's table has a column of lives, and leaves this one's empty.

@@ -237,6 +237,18 @@ func (r *Reader) IsNote() bool {
 	return note
 }
 
+// PreviewNumbers returns those of a column's first values that are numbers with no unit, before Next is called.
+func (r *Reader) PreviewNumbers(column int) (numbers []float64) {
+	defer func(current *row) { r.row = current }(r.row)
+	for i := range r.preview {
+		r.row = &r.preview[i]
+		if v, err := r.Number(column); err == nil && v == v {
+			numbers = append(numbers, v)
+		}
+	}
+	return numbers
+}
+
 // Preview returns a column's first values, before Next is called. It leaves out the fields that have none.
 func (r *Reader) Preview(column int) [][]byte {
 	var values [][]byte

@@ -68,6 +68,9 @@ func (r *Reader) findMarks() {
 func (r *Reader) shownMark(column int) mark {
 	for _, row := range r.preview {
 		text := string(row.field(column))
+		if n := len(text); n > 1 && startsNumber(text[0]) && text[n-1]-'0' > 9 {
+			text = unitAfter.ReplaceAllString(text, "$1")
+		}
 		if !strings.ContainsAny(text, ".,") || len(text) < 2 || !startsNumber(text[0]) || eitherWay.MatchString(text) {
 			continue
 		}
@@ -90,6 +93,22 @@ func (r *Reader) Number(column int) (float64, error) {
 		return v, nil
 	}
 	return r.spelledNumber(column, field)
+}
+
+var unitAfter = regexp.MustCompile(`^(.*\d)[\s\x{a0}\x{202f}]*(%|°?\pL+)$`)
+
+// Measure is Number for a field that may be written with its unit, such as 91% or 12.5 kWh.
+func (r *Reader) Measure(column int) (value float64, unit string, _ error) {
+	value, err := r.Number(column)
+	if err == nil {
+		return value, "", nil
+	}
+	m := unitAfter.FindStringSubmatch(decodeLegacy(r.Field(column)))
+	if m == nil {
+		return 0, "", err
+	}
+	value, err = r.spelledNumber(column, []byte(m[1]))
+	return value, m[2], err
 }
 
 // spelledNumber reads what is not plain digits: grouped thousands, full-width digits, words for no value.
