@@ -130,9 +130,10 @@ linters:
             - github.com/cellspan/cellspan/sink
             - github.com/cellspan/cellspan/internal/server
             - github.com/cellspan/cellspan/internal/files/table
+            - github.com/cellspan/cellspan/internal/terminal/output
           deny:
             - pkg: github.com/cellspan/cellspan
-              desc: server imports only ingest, sink, base, the table reader and the pure packages
+              desc: server imports only ingest, sink, base, the table reader and writer, and the pure packages
         terminal:
           list-mode: lax
           files: ["${base-path}/internal/terminal/**", "!$test"]

@@ -152,7 +152,7 @@ func (c *statusCmd) showCells(ctx context.Context, con console, client api.Clien
 			con.warnf("%d cells of fleet %s moved in the order while it was read, and are missing.", total-len(cells), fleet)
 		}
 	}
-	return writeCells(con.out, c.Format, all)
+	return api.WriteCells(con.out, c.Format, all)
 }
 
 func (c *statusCmd) showCell(ctx context.Context, con console, client api.Client) error {
@@ -178,7 +178,7 @@ func (c *statusCmd) showCell(ctx context.Context, con console, client api.Client
 	case c.Format == output.JSON:
 		return output.WriteJSON(con.out, found[0])
 	case c.Format == output.CSV:
-		return writeCells(con.out, c.Format, []api.Cell{found[0].Cell})
+		return api.WriteCells(con.out, c.Format, []api.Cell{found[0].Cell})
 	}
 	return describeCell(con.out, found[0])
 }

@@ -30,39 +30,6 @@ func writeFleets(w io.Writer, format output.Format, fleets []api.Fleet) error {
 	return output.Write(w, format, fleets, columns...)
 }
 
-func writeCells(w io.Writer, format output.Format, cells []api.Cell) error {
-	figure := func(name, verb string, field func(api.Cell) *float64) output.Column[api.Cell] {
-		return output.Number(name, verb, func(c api.Cell) float64 { return output.Optional(field(c)) })
-	}
-	columns := []output.Column[api.Cell]{
-		output.Text("fleet", func(c api.Cell) string { return c.Fleet }),
-		output.Text("cell_id", func(c api.Cell) string { return c.CellID }),
-		output.Text("status", func(c api.Cell) string { return string(c.Status) }),
-		figure("cycle", "%.0f", func(c api.Cell) *float64 { return &c.Cycle }),
-		figure("soh", "%.3f", func(c api.Cell) *float64 { return c.SOH }),
-		figure("lower", "%.0f", func(c api.Cell) *float64 { return c.Lower }),
-		figure("median", "%.0f", func(c api.Cell) *float64 { return c.Median }),
-		figure("upper", "%.0f", func(c api.Cell) *float64 { return c.Upper }),
-		figure("required_life", "%.0f", func(c api.Cell) *float64 { return c.RequiredLife }),
-		figure("probability_short", "%.2f", func(c api.Cell) *float64 { return c.ProbabilityShort }),
-		output.Text("conditions", conditionNames),
-	}
-	if format == output.CSV {
-		columns = output.WithLabels(columns, cells, func(c api.Cell) map[string]string { return c.Labels })
-	}
-	return output.Write(w, format, cells, columns...)
-}
-
-func conditionNames(c api.Cell) string {
-	var names []string
-	for i, holds := range c.Fields() {
-		if *holds && holds != &c.HasRange {
-			names = append(names, index.AllConditions[i].Name)
-		}
-	}
-	return strings.Join(names, " ")
-}
-
 // facts are the lines that describe one cell.
 type facts [][2]string
 
@@ -78,7 +45,7 @@ func describeCell(w io.Writer, c api.CellDetail) error {
 	f.add("fleet", "%s", c.Fleet)
 	f.add("status", "%s", c.Status)
 	f.add("reason", "%s", c.Reason)
-	f.add("conditions", "%s", conditionNames(c.Cell))
+	f.add("conditions", "%s", c.ConditionNames())
 	f.add("age", "%.0f cycles", c.Cycle)
 	if c.CycleLife != nil {
 		f.add("life reached", "%.0f cycles", *c.CycleLife)

@@ -127,7 +127,7 @@ func (s server) cells(r *http.Request) (CellList, error) {
 	page, total := f.Select(q, nil)
 	list := CellList{Cells: make([]Cell, len(page)), Total: total, Next: nextPage(r, params, q, total)}
 	for i, c := range page {
-		list.Cells[i] = newCell(c, f.Peers)
+		list.Cells[i] = NewCell(c, f.Peers)
 	}
 	return list, nil
 }

@@ -46,10 +46,12 @@ paths:
         - {name: limit, in: query, schema: {type: integer, minimum: 1, maximum: 1000, default: 100}}
         - name: order
           in: query
-          schema: {type: string, enum: [worst, id], default: worst}
+          schema: {type: string, pattern: "^(worst|-?(id|soh|cycle|years|km|life|end_date|probability_short|last_data|spread))$", default: worst}
           description: >-
             Worst first is at risk, ended short, alive with a range, with no range, ended, and retired; within each, by
             life or its lower bound as a share of that required. It changes as cells report, so walk a whole fleet by id.
+            The other orders ascend, or descend after a minus sign, and put cells whose figure is not known last.
+        - {name: q, in: query, schema: {type: string}, description: "Words in any letter case, each a part of the id, the protocol or a label's value"}
         - {name: search, in: query, schema: {type: string}, description: A part of the cell's id}
         - {name: protocol, in: query, schema: {type: string}}
         - {name: label, in: query, schema: {type: string}, description: "A label from the register and its value, such as depot:north"}
@@ -294,6 +296,7 @@ components:
       type: object
       description: The best present range, which is the forecast's if that has one and otherwise the prediction's.
       required: [fleet, cell_id, protocol, labels, status, reason, cycle, soh, source, basis, model_id, lower, median, upper, coverage,
+        soh_lower, soh_upper, in_service, last_data, odometer_km, dates, km,
         cycle_life, required_life, margin, probability_short, place, last_seen, has_range, general, extrapolated, at_risk, urgent,
         ended, ended_short, window_open, silent, unusable, spread_stands_out, other_profile, retired]
       properties:
@@ -305,6 +308,13 @@ components:
         reason: {type: string}
         cycle: {type: number, description: The present age}
         soh: {type: [number, "null"], description: Present capacity as a share of nominal}
+        soh_lower: {type: [number, "null"]}
+        soh_upper: {type: [number, "null"]}
+        in_service: {type: [string, "null"], format: date-time}
+        last_data: {type: [string, "null"], format: date-time, description: "The time that its latest data bears, where last_seen is when that arrived"}
+        odometer_km: {type: [number, "null"]}
+        dates: {oneOf: [{$ref: "#/components/schemas/DateRange"}, {type: "null"}], description: Null once the cell has ended}
+        km: {oneOf: [{$ref: "#/components/schemas/DistanceRange"}, {type: "null"}], description: Null once the cell has ended}
         source: {type: string, enum: [forecast, prediction, ""]}
         basis: {type: string, description: "As in a Forecast, or empty"}
         model_id: {type: string}
@@ -497,6 +507,54 @@ components:
         usage: {$ref: "#/components/schemas/Usage"}
         capacity: {type: [array, "null"], items: {$ref: "#/components/schemas/HealthRange"}}
         pack: {oneOf: [{$ref: "#/components/schemas/PackSpread"}, {type: "null"}]}
+        as_of: {type: string, format: date-time, description: The time of the last observation}
+        fade_per_year: {$ref: "#/components/schemas/Interval", description: In points of health}
+        health_ahead: {type: array, items: {$ref: "#/components/schemas/HealthAhead"}}
+        warranty: {$ref: "#/components/schemas/WarrantyRisk"}
+
+    Interval:
+      type: object
+      required: [lower, median, upper]
+      properties:
+        lower: {type: number}
+        median: {type: number}
+        upper: {type: number}
+
+    HealthAhead:
+      type: object
+      description: State of health on a date to come, and what the pack's own source will read then.
+      required: [date, km, lower, median, upper, reading_lower, reading_median, reading_upper]
+      properties:
+        date: {type: string, format: date-time}
+        km: {type: [number, "null"]}
+        lower: {type: number}
+        median: {type: number}
+        upper: {type: number}
+        reading_lower: {type: number}
+        reading_median: {type: number}
+        reading_upper: {type: number}
+
+    WarrantyRisk:
+      type: object
+      required: [chance_short, stages]
+      properties:
+        chance_short: {type: [number, "null"], description: Of falling short at any stage that can be judged}
+        stages: {type: array, items: {$ref: "#/components/schemas/StageRisk"}}
+
+    StageRisk:
+      type: object
+      required: [threshold, chance_short, expired, estimated]
+      properties:
+        threshold: {type: number}
+        years: {type: number}
+        km: {type: number}
+        cycles: {type: number}
+        chance_short: {type: [number, "null"], description: "That health is, or was, under the threshold when the stage ends"}
+        reason: {type: string, description: Why the stage cannot be judged}
+        ends: {type: string, format: date-time}
+        binds: {type: string, description: "The term that ends it: years, km or cycles"}
+        expired: {type: boolean}
+        estimated: {type: boolean, description: "The term rests on an estimate of the age, or another term could not be judged"}
 
     DateRange:
       type: object

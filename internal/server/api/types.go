@@ -48,6 +48,12 @@ type Cell struct {
 	Reason   string            `json:"reason"`
 	Cycle    float64           `json:"cycle"`
 	SOH      *float64          `json:"soh"`
+	SOHLower *float64          `json:"soh_lower"`
+	SOHUpper *float64          `json:"soh_upper"`
+
+	InService  *time.Time `json:"in_service"`
+	LastData   *time.Time `json:"last_data"`
+	OdometerKm *float64   `json:"odometer_km"`
 
 	// Source is "forecast" or "prediction".
 	Source   string        `json:"source"`
@@ -57,6 +63,9 @@ type Cell struct {
 	Median   *float64      `json:"median"`
 	Upper    *float64      `json:"upper"`
 	Coverage *float64      `json:"coverage"`
+	// Dates and Km are nil once the cell has ended.
+	Dates *schemas.DateRange     `json:"dates"`
+	Km    *schemas.DistanceRange `json:"km"`
 
 	CycleLife        *float64 `json:"cycle_life"`
 	RequiredLife     *float64 `json:"required_life"`
@@ -110,10 +119,12 @@ func newFleet(f *index.Fleet) Fleet {
 	}
 }
 
-func newCell(c *index.Cell, peers index.Peers) Cell {
+// NewCell describes a cell among its peers.
+func NewCell(c *index.Cell, peers index.Peers) Cell {
 	out := Cell{
 		Fleet: c.Fleet, CellID: c.ID, Protocol: c.Protocol(), Status: c.Status(), Reason: c.Reason(), Cycle: c.Age,
 		CycleLife: unlessZero(c.Life), RequiredLife: unlessZero(c.RequiredLife), Place: peers.Place(c), Conditions: c.Conditions,
+		LastData: unlessZero(c.LastData()), OdometerKm: c.OdometerKm(), Dates: c.EndDates(), Km: c.EndKm(),
 	}
 	if out.Labels = c.Labels(); out.Labels == nil {
 		out.Labels = map[string]string{}
@@ -131,8 +142,8 @@ func newCell(c *index.Cell, peers index.Peers) Cell {
 	if c.HasChance {
 		out.ProbabilityShort = new(c.Chance)
 	}
-	if c.Forecast != nil {
-		out.SOH = c.Forecast.SOH
+	if f := c.Forecast; f != nil {
+		out.SOH, out.SOHLower, out.SOHUpper, out.InService = f.SOH, f.SOHLower, f.SOHUpper, unlessZero(f.Usage.InService)
 	}
 	if c.Progress != nil {
 		out.LastSeen = unlessZero(c.Progress.LastSeen)
@@ -142,7 +153,7 @@ func newCell(c *index.Cell, peers index.Peers) Cell {
 
 func newCellDetail(d *index.Detail) CellDetail {
 	out := CellDetail{
-		Cell: newCell(&d.Cell, d.Peers), Prediction: d.WholePrediction, Forecast: d.WholeForecast, Outcome: d.Outcome,
+		Cell: NewCell(&d.Cell, d.Peers), Prediction: d.WholePrediction, Forecast: d.WholeForecast, Outcome: d.Outcome,
 		Profile: unlessZero(d.Profile()), FleetProfile: d.Settings.Profile, Register: d.Identity,
 	}
 	if p := d.Progress; p != nil {

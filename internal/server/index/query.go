@@ -24,7 +24,9 @@ var statuses = []schemas.Status{
 // Query picks one page of a fleet's cells. The API and the pages read it from the same parameters.
 type Query struct {
 	Offset, Limit int
-	ByID          bool
+	Order         Order
+	// Words are in lower case. Each must be a part of the id, the protocol or the value of a label.
+	Words []string
 	// Search is a part of an id. Each of these that is not empty must match.
 	Search, Protocol, Status string
 	// Label is the name of a label from the register, which must have LabelValue.
@@ -56,9 +58,10 @@ func (q *Query) set(name, value string) (err error) {
 			return bad(fmt.Sprint("a whole number from 1 to ", MaxLimit))
 		}
 	case "order":
-		if q.ByID = value == "id"; !q.ByID && value != "worst" {
-			return bad("worst or id")
-		}
+		q.Order, err = parseOrder(value)
+		return err
+	case "q":
+		q.Words = strings.Fields(strings.ToLower(value))
 	case "search":
 		q.Search = value
 	case "protocol":
@@ -86,7 +89,7 @@ func (q *Query) set(name, value string) (err error) {
 
 // Parameters returns the names that ParseQuery knows.
 func Parameters() []string {
-	names := []string{"offset", "limit", "order", "search", "protocol", "label", "status"}
+	names := []string{"offset", "limit", "order", "q", "search", "protocol", "label", "status"}
 	for _, c := range AllConditions {
 		names = append(names, c.Name)
 	}
@@ -102,20 +105,31 @@ func (q Query) matches(c *Cell) bool {
 			}
 		}
 	}
+	for _, word := range q.Words {
+		if !c.mentions(word) {
+			return false
+		}
+	}
 	if q.Label != "" && c.Labels()[q.Label] != q.LabelValue {
 		return false
 	}
 	return (q.Status == "" || string(c.Status()) == q.Status) && (q.Protocol == "" || c.Protocol() == q.Protocol) && strings.Contains(c.ID, q.Search)
 }
 
+func (c *Cell) mentions(word string) bool {
+	has := func(text string) bool { return strings.Contains(strings.ToLower(text), word) }
+	for _, value := range c.Labels() {
+		if has(value) {
+			return true
+		}
+	}
+	return has(c.ID) || has(c.Protocol())
+}
+
 // Select returns the query's page of the cells that pass its filters, and how many pass in all. Unless among
 // is nil, they must pass that too.
 func (f *Fleet) Select(q Query, among func(*Cell) bool) (page []*Cell, total int) {
-	cells := f.WorstFirst
-	if q.ByID {
-		cells = f.ByID
-	}
-	for _, c := range cells() {
+	for _, c := range q.Order.sorted(f) {
 		if (among == nil || among(c)) && q.matches(c) {
 			if total++; total > q.Offset && len(page) < q.Limit {
 				page = append(page, c)
