@@ -19,12 +19,20 @@ import (
 type History struct {
 	CellID  string // "" if the table names none
 	Digests []schemas.Digest
-	Events  schemas.Message
+	events  schemas.Message
 	summary Summary
 }
 
 // Summary says what was understood of the table.
 func (h History) Summary() Summary { return h.summary }
+
+// SendEvents yields the sessions or readings as one message, if any row gave one.
+func (h History) SendEvents(yield func(schemas.Message) error) error {
+	if len(h.events.Sessions)+len(h.events.Readings) == 0 {
+		return nil
+	}
+	return yield(h.events)
+}
 
 // errSummary marks a file that has an export's columns, but not its rows.
 var errSummary = errors.New("each row is a whole cycle or step, but no column of discharge capacity is known: name it with --column discharge-capacity=NAME, or export the records")
@@ -91,10 +99,8 @@ func (o Options) sendHistories(histories []History, yield func(schemas.Message) 
 				return report, err
 			}
 		}
-		if len(h.Digests) == 0 {
-			if err := yield(h.Events); err != nil {
-				return report, err
-			}
+		if err := h.SendEvents(yield); err != nil {
+			return report, err
 		}
 		report.Files = append(report.Files, h.summary)
 	}

@@ -88,6 +88,9 @@ type eventReader interface {
 }
 
 func (t *eventTable) read(kind eventKind) (histories []History, _ error) {
+	if !t.HasRows() {
+		return nil, fmt.Errorf("%s: %w", t.Path, errNoRows)
+	}
 	var rows eventReader
 	if t.cell = t.column(CellID); !t.cell.found() && t.Columns[CellID] == "" {
 		t.cell = t.described(CellID, t.named(vehicleNames[0]))
@@ -112,8 +115,8 @@ func (t *eventTable) read(kind eventKind) (histories []History, _ error) {
 			histories = append(histories, History{CellID: id, summary: Summary{Path: t.Path, Format: string(kind), Kind: t.Kind}})
 		}
 		h := &histories[places[id]]
-		if h.summary.Rows++; !rows.add(&h.Events) {
-			h.Events.Flags = []schemas.Flag{schemas.FlagRowsLeftOut}
+		if h.summary.Rows++; !rows.add(&h.events) {
+			h.events.Flags = []schemas.Flag{schemas.FlagRowsLeftOut}
 			t.leftOut.add(t.Line())
 		}
 	}
@@ -127,7 +130,7 @@ func (t *eventTable) read(kind eventKind) (histories []History, _ error) {
 	for i := range histories {
 		h := &histories[i]
 		if h.summary.Columns = strings.Join(t.columns, ", "); !t.calendar.Pattern.IsZero() && !t.calendar.Pattern.HasYear() && t.Year == 0 {
-			h.Events.Flags = append(h.Events.Flags, schemas.FlagYearAssumed)
+			h.events.Flags = append(h.events.Flags, schemas.FlagYearAssumed)
 		}
 	}
 	t.tell(t.leftOut, "rows with no usable time, or without a figure that each needs, are left out")
@@ -172,7 +175,7 @@ func (t *eventTable) named(pattern *regexp.Regexp) column {
 
 // described adds a column to the summary.
 func (t *eventTable) described(role Role, c column) column {
-	if c.role = role; !c.found() {
+	if !c.found() {
 		return c
 	}
 	text := fmt.Sprintf("%s %q", role, c.name)
@@ -189,23 +192,10 @@ func (t *eventTable) text(c column) string {
 	return text
 }
 
-// number returns a field in its role's own unit. A unit that is written in the field wins over the header's.
 func (t *eventTable) number(c column) float64 {
-	value, unit, err := t.Measure(c.index)
-	if q, _ := quantityOf(c.role); err == nil && unit != "" && !c.fixed {
-		if c.unit, c.factor = unitKey(unit), q.units[unitKey(unit)]; c.factor == 0 {
-			err = t.Errorf(c.index, "%.40q is not a unit of %s: mend it", unit, c.role)
-		} else if c.role == Temperature {
-			c.zero = zeroOf(c)
-		}
-	}
-	if t.err = cmp.Or(t.err, err); err != nil {
-		return math.NaN()
-	}
-	if c.factor < 1 { // 22760 Wh gives the same bits as 22.76 kWh
-		return value/(1/c.factor) - c.zero
-	}
-	return value*c.factor - c.zero
+	value, err := c.measure(t.Reader)
+	t.err = cmp.Or(t.err, err)
+	return value
 }
 
 // instantColumns hold a time: whole, or as a day and a time of day.

@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"errors"
 	"fmt"
+	"math"
 	"slices"
 	"strconv"
 	"strings"
@@ -13,8 +14,8 @@ import (
 
 // column is where a role was found, and how to scale it.
 type column struct {
-	role   Role // set only in a table of events
-	index  int  // -1 if the file has none
+	role   Role
+	index  int // -1 if the file has none
 	name   string
 	unit   string // "" if neither the file nor a flag gives one
 	factor float64
@@ -26,6 +27,26 @@ type column struct {
 var none = column{index: -1}
 
 func (c column) found() bool { return c.index >= 0 }
+
+// measure reads a field in its role's own unit. A unit that is written in the field wins over the header's.
+func (c column) measure(r *table.Reader) (float64, error) {
+	value, unit, err := r.Measure(c.index)
+	if err != nil {
+		return math.NaN(), err
+	}
+	if unit != "" && !c.fixed {
+		q, _ := quantityOf(c.role)
+		if c.unit, c.factor = unitKey(unit), q.units[unitKey(unit)]; c.factor == 0 {
+			return math.NaN(), r.Errorf(c.index, "%.40q is not a number, or has a unit that is not known: mend it, or leave the field empty", r.Field(c.index))
+		} else if c.role == Temperature {
+			c.zero = zeroOf(c)
+		}
+	}
+	if c.factor == 1e-3 { // 22760 Wh gives the same bits as 22.76 kWh
+		return value/1000 - c.zero, nil
+	}
+	return value*c.factor - c.zero, nil
+}
 
 // layout is how one file is read. The header gives a first one, which the survey corrects.
 type layout struct {
@@ -73,7 +94,7 @@ func (o Options) candidates(role Role, header, units []string) []column {
 		if unit == "" && units != nil {
 			unit = unitKey(units[i])
 		}
-		c := column{index: i, name: name, factor: 1, mapped: mapped}
+		c := column{role: role, index: i, name: name, factor: 1, mapped: mapped}
 		if chosen, ok := o.Units[role]; ok {
 			unit, c.fixed = unitKey(chosen), true
 		}

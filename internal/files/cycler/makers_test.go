@@ -213,6 +213,7 @@ func TestAVehiclesRawUnitsAreMendedOrRefusedWithTheirCure(t *testing.T) {
 		"16 bits with a factor": {amps: func(i int) any { return 65536 - 300 - 10*i }, says: "wrap round", units: map[Role]string{Current: "0.1"}},
 		"tenths of a percent":   {soc: func(i int) any { return 800 - 10*i }, says: "units of 0.1%"},
 		"halves of a percent":   {soc: func(i int) any { return 160 - 2*i }, says: "--unit soc=0.5", refused: true},
+		"units in the fields":   {soc: func(i int) any { return fmt.Sprint(80-i, "%") }, amps: func(i int) any { return fmt.Sprint(-30000-1000*i, " mA") }},
 		"halves, given":         {soc: func(i int) any { return 160 - 2*i }, units: map[Role]string{SOC: "0.5"}},
 		"LeafSpy": {head: "Date/Time,Pack Amps,SOC,Pack Volts", tail: ",384.9,0,12", amps: func(i int) any { return 30 + i },
 			time: func(i int) any { return fmt.Sprintf("2024/01/08 %d:%02d:00", 8+i/30, 2*i%60) }, soc: func(i int) any { return 800000 - 10000*i }},

@@ -77,8 +77,8 @@ func (r *readingTable) add(m *schemas.Message) bool {
 func (r *readingTable) finish(histories []History) {
 	var changes []float64
 	for _, h := range histories {
-		for i, now := range h.Events.Readings {
-			if before := h.Events.Readings[max(i-1, 0)]; i > 0 && now.EnergyKWh != nil && before.EnergyKWh != nil {
+		for i, now := range h.events.Readings {
+			if before := h.events.Readings[max(i-1, 0)]; i > 0 && now.EnergyKWh != nil && before.EnergyKWh != nil {
 				changes = append(changes, known(math.Abs(*now.EnergyKWh / *before.EnergyKWh - 1)))
 			}
 		}

@@ -149,11 +149,11 @@ func (p *parser) number(c *column) float64 {
 		return math.NaN()
 	}
 	v, err := p.table.Number(c.index)
-	if err != nil {
+	if v = v*c.factor - c.zero; err != nil {
+		v, err = c.measure(p.table)
 		p.fail(err)
-		return math.NaN()
 	}
-	if v = v*c.factor - c.zero; math.Abs(v) > math.MaxFloat32 {
+	if math.Abs(v) > math.MaxFloat32 {
 		return math.NaN()
 	}
 	return v

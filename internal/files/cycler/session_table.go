@@ -142,11 +142,11 @@ func (s *sessionTable) finish(histories []History) {
 	if s.hasNoEnds() {
 		s.warnf("%s: the charges have no end or duration, and each is taken to last an hour (--column end=NAME or duration=NAME gives it)", s.Path)
 		for i := range histories {
-			m := &histories[i].Events
+			m := &histories[i].events
 			m.Flags = append(m.Flags, schemas.FlagTimeMended)
 			assumeEnds(m.Sessions)
 		}
-	} else if sessions := histories[0].Events.Sessions; !s.cell.found() && overlapping(sessions) > max(2, len(sessions)/50) {
+	} else if sessions := histories[0].events.Sessions; !s.cell.found() && overlapping(sessions) > max(2, len(sessions)/50) {
 		s.warnf("%s: %d charges ran at the same time as another, so these are not one pack's, and their health means nothing: "+
 			"name the vehicle's column with --column cell=NAME", s.Path, overlapping(sessions))
 	}

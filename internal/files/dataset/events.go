@@ -46,7 +46,11 @@ func (s *session) takeEvents(l *listing) (events []cycler.History, _ error) {
 			continue
 		}
 		found, err := cycler.ReadHistories(only(paths), o)
-		if err != nil {
+		if cycler.IsTooEarly(err) && len(l.files) > 1 {
+			s.warnf("%v; the file is left out", err)
+			l.files = slices.DeleteFunc(l.files, func(path string) bool { return slices.Contains(paths, path) })
+			continue
+		} else if err != nil {
 			return nil, err
 		}
 		if len(found) > 0 && len(found[0].Digests) == 0 {

@@ -104,6 +104,7 @@ func TestATableOfDatesAndHealthIsReadings(t *testing.T) {
 		"time,soh_percent,note\n20240201,91.3,a\n20240313,90,b\n20240401,n/a,c\n":                                   shares,
 		"date,SOH (%)\n2024-02,0.913\n45364,0.9\n":                                                                  shares,
 		"date,soh,capacity_ah,energy_kwh,source,odometer_km,cycle\n2024-02-01,,140,,Test,5,2\n2024-03-13,,,48,,,\n": "2024-02-01 00:00 [- 140 - test 5]; 2024-03-13 00:00 [- - 48 bms -]",
+		"date,soh,odometer\n,%,miles\n2024-02-01,91.3,1000\n":                                                       "2024-02-01 00:00 [0.913 - - bms 1609.34]",
 		"date,Capacity (kWh)\n2024-02-01,48\n":                                                                      "2024-02-01 00:00 [- - 48 bms -]",
 	} {
 		if _, all, _, err := events([]string{saveTable(t, text)}, cycler.Options{}); err != nil || describe(all["table"]) != want {
@@ -122,6 +123,7 @@ func TestATableOfEventsThatIsInDoubtIsRefusedWithItsCure(t *testing.T) {
 		"date,soh\nlast spring,0.95\n":                                                 `line 2, column "date"`,
 		"date,soh,source\n2024-01-01,0.95,dealer\n":                                    "neither bms nor test",
 		"cell_id,date,soh\n,2024-01-01,0.95\n":                                         "names no pack",
+		"date,soh\n":                                                                   "no row of data",
 		"date,Zustand\n2024-01-01,0.95\n":                                              "soh=NAME",
 		"date,energy_kwh\n2024-01-01,12\n2024-01-02,31\n2024-01-04,8\n2024-01-05,22\n": "--column soc-start=NAME",
 		"start,end,von,bis,kwh\n2024-01-01 10:00,2024-01-01 11:00,20,80,30\n":          "give --column soc-start=NAME --column soc-end=NAME",

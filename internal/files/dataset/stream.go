@@ -83,7 +83,7 @@ func (c Cell) stream(p pass, yield func(schemas.Message) error) (cycler.Report, 
 	report, err := c.streamSource(p, labelled)
 	for _, h := range c.events {
 		if report.Files = append(report.Files, h.Summary()); err == nil {
-			err = labelled(h.Events)
+			err = h.SendEvents(labelled)
 		}
 	}
 	return report, err

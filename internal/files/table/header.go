@@ -2,7 +2,9 @@ package table
 
 import (
 	"bytes"
+	"errors"
 	"fmt"
+	"io"
 	"regexp"
 	"slices"
 	"strings"
@@ -146,7 +148,7 @@ func Find(names []string, wanted ...string) int {
 	return -1
 }
 
-var unitCell = regexp.MustCompile(`(?i)^([(\[].{0,14}[)\]]|[mµμuk]?(s|v|a|ah|wh|w|ohms?|Ω)|sec|min|h|(°|deg ?)?[cfk]|%|cycles?|units?|-|#|V vs\.? .*)$`)
+var unitCell = regexp.MustCompile(`(?i)^([(\[].{0,14}[)\]]|[mµμuk]?(s|v|a|ah|wh|w|ohms?|Ω)|sec|min|h|km|mi|miles|(°|deg ?)?[cfk]|%|cycles?|units?|-|#|V vs\.? .*)$`)
 
 // takeUnits removes a row of units from under the header.
 func (r *Reader) takeUnits() {
@@ -236,6 +238,9 @@ func (r *Reader) IsNote() bool {
 	}
 	return note
 }
+
+// HasRows reports whether anything follows the header, before Next is called.
+func (r *Reader) HasRows() bool { return len(r.preview) > 0 || !errors.Is(r.ahead, io.EOF) }
 
 // PreviewNumbers returns those of a column's first values that are numbers with no unit, before Next is called.
 func (r *Reader) PreviewNumbers(column int) (numbers []float64) {
