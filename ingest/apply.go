@@ -1,6 +1,7 @@
 package ingest
 
 import (
+	"bytes"
 	"cmp"
 	"errors"
 	"fmt"
@@ -29,6 +30,8 @@ func (p *partition) apply(m *delivery) {
 	case c != nil && c.holds(m):
 	case kind == "reset":
 		p.applyCommand(c, name, commandReset, m)
+	case kind == "control" && bytes.HasPrefix(m.Data(), []byte(registerPrefix)):
+		p.applyEntry(name, m.Data()[len(registerPrefix):], m)
 	case kind == "control":
 		p.applyCommand(c, name, command(m.Data()), m)
 	case c != nil && c.stage == stageDamaged:
@@ -119,6 +122,7 @@ func (p *partition) applyCommand(c *cell, name string, do command, m *delivery) 
 		c.pendingPublish |= pendingImport
 	case commandDelete:
 		p.discardWindow(c, stageDeleted)
+		c.change.entry = nil
 		c.head = head{stage: stageDeleted, applied: c.applied, appliedAt: c.appliedAt, record: c.record, pendingPublish: pendingErasure}
 		p.outbox.refusals = slices.DeleteFunc(p.outbox.refusals, func(r refusal) bool { return r.Fleet == c.fleet && r.CellID == c.id })
 		p.sweeper.deleted = append(p.sweeper.deleted, c)
@@ -132,13 +136,13 @@ func (p *partition) applyCommand(c *cell, name string, do command, m *delivery) 
 // restart discards a cell's window. Its revisions and version go on, so that what follows replaces what was said.
 func (p *partition) restart(c *cell, to stage, at time.Time) {
 	p.discardWindow(c, to)
-	pending := c.pendingPublish & (pendingErasure | pendingRetirement)
+	pending := c.pendingPublish & (pendingErasure | pendingRetirement | pendingEntry)
 	if c.retired {
 		pending |= pendingRetirement // the id is another cell's now
 	}
 	c.head = head{
 		stage: to, applied: c.applied, appliedAt: c.appliedAt, lastSeen: c.lastSeen, resetAt: at.UnixMicro(), createdAt: c.createdAt,
-		record: c.record, prediction: c.prediction, forecast: c.forecast, pendingPublish: pending, version: c.version,
+		record: c.record, prediction: c.prediction, forecast: c.forecast, pendingPublish: pending, version: c.version, entryHash: c.entryHash,
 	}
 	p.schedule.urgently(c, time.Now())
 }

@@ -6,6 +6,7 @@ import (
 	"fmt"
 	"sync"
 
+	"github.com/cellspan/cellspan/health"
 	"github.com/cellspan/cellspan/windowing"
 )
 
@@ -25,8 +26,9 @@ const (
 // change is what a round has done to a cell and not yet stored.
 type change struct {
 	cell    *cell
-	before  head   // as stored
-	journal []byte // the messages applied
+	before  head             // as stored
+	journal []byte           // the messages applied
+	entry   *health.Identity // the last register entry applied, which outlasts a reset of the journal
 	// window, if set, holds all that the cell has been given, and is to be stored whole.
 	window   *windowing.Window
 	snapshot []byte // replaces all of the cell's records, and makes the journal needless
@@ -123,7 +125,7 @@ func (p *partition) window(ctx context.Context, c *cell) (window *windowing.Wind
 	}
 	records := 0
 	if c.base == 0 {
-		window = windowing.New(p.Profile(c.fleet))
+		window, err = p.newWindow(ctx, c)
 		window.Reported(0)
 	} else {
 		p.metrics.loads.Add(ctx, 1)

@@ -22,6 +22,7 @@ import (
 // erasable are the topics whose messages a deletion purges.
 var erasable = []schemas.Topic{
 	schemas.TopicPredictions, schemas.TopicForecasts, schemas.TopicOutcomes, schemas.TopicProgress, schemas.TopicRejected, refused.Topic,
+	schemas.TopicRegister,
 }
 
 // deletingKey starts the keys, among the cursors, of fleets whose cells are yet to be sent their deletions. Each is

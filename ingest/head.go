@@ -45,6 +45,7 @@ type head struct {
 	// What an operator has said.
 	retired      bool
 	importedLife int
+	entryHash    uint64 // of its register entry, or 0 if it has none
 	// An end of life was withdrawn when the data had reached this age, and this Unix second if it has dates.
 	// dataAt is the second that it had reached at the last review.
 	withdrawnAge        int
@@ -66,6 +67,7 @@ const (
 	pendingRetirement                         // or a reinstatement
 	pendingErasure
 	pendingImport // the results stream may hold an imported life that the head lacks
+	pendingEntry  // its register entry
 )
 
 type stage uint8

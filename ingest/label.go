@@ -58,7 +58,7 @@ func (l label) encode() string {
 	for _, v := range [...]bool{h.forecast.pending, h.retired} {
 		b = codec.AppendBool(b, v)
 	}
-	for _, v := range [...]int64{int64(h.importedLife), h.withdrawnAt, h.dataAt} {
+	for _, v := range [...]int64{int64(h.importedLife), h.withdrawnAt, h.dataAt, int64(h.entryHash)} {
 		b = binary.AppendVarint(b, v)
 	}
 	return base64.RawStdEncoding.EncodeToString(binary.LittleEndian.AppendUint32(b, crc32.Checksum(b, castagnoli)))
@@ -90,7 +90,7 @@ func decodeLabel(text string) (label, error) {
 		h.createdAt, h.lastSeen, h.forecast.pending, h.retired = r.Int(), h.appliedAt-r.Int(), r.Bool(), r.Bool()
 	}
 	if b[0] >= 3 {
-		h.importedLife, h.withdrawnAt, h.dataAt = int(r.Int()), r.Int(), r.Int()
+		h.importedLife, h.withdrawnAt, h.dataAt, h.entryHash = int(r.Int()), r.Int(), r.Int(), uint64(r.Int())
 	} else {
 		h.pendingPublish |= pendingImport
 	}

@@ -60,6 +60,7 @@ func (r Retention) enforce(ctx context.Context, js jetstream.JetStream, now time
 		{refused.Topic, r.Refusals, dropAll},
 		{schemas.TopicPredictions, r.Revisions, dropReplaced},
 		{schemas.TopicOutcomes, r.Revisions, dropReplaced},
+		{schemas.TopicRegister, r.Revisions, dropReplaced},
 		{schemas.TopicChanges, r.Revisions, dropDeletions},
 		{schemas.TopicProgress, r.Cycles, dropReplaced},
 	} {

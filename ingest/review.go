@@ -74,9 +74,13 @@ func (p *partition) review(ctx context.Context, c *cell) (r review, err error) {
 	if window == nil {
 		return r, p.outbox.postProgress(progressOf(r))
 	}
+	// A cell that is only registered has nothing else to report.
+	if err := p.postEntry(c, window.Identity()); err != nil || c.lastSeen == 0 {
+		return r, err
+	}
 	settings := p.settingsOf(c.fleet)
 	r.inputsHash = p.inputsHashOf(c, settings.hash())
-	p.followProfile(c, window, settings.profile, r.inputsHash != c.inputsHash)
+	p.followProfile(c, window, window.Identity().Profile(settings.profile), r.inputsHash != c.inputsHash || c.pendingPublish&pendingEntry != 0)
 	window.Reported(c.reported)
 	status := window.StatusWith(c.reported, p.Prior(c.fleet, c.id))
 	r.reported, r.tally, c.cycle = window.Mark(), window.Tally(), status.Cycle
@@ -96,7 +100,7 @@ func (p *partition) review(ctx context.Context, c *cell) (r review, err error) {
 	return r, p.outbox.postProgress(progress)
 }
 
-// followProfile moves a window over to its fleet's profile, if that differs and the window's figures allow it.
+// followProfile moves a window over to the profile that its fleet and the register give it, if that differs and the window's figures allow it.
 func (p *partition) followProfile(c *cell, window *windowing.Window, profile schemas.Profile, news bool) {
 	if window.Profile() == profile {
 		return

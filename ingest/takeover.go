@@ -47,7 +47,7 @@ func (p *partition) restoreCells(ctx context.Context) error {
 			return err
 		}
 		c.forecast.revision, c.appliedAt = last.Revision, time.Now().UnixMicro()
-		c.lastSeen = c.appliedAt
+		c.lastSeen, c.entryHash = c.appliedAt, 1 // it may have an entry, which a reset looks for
 		p.setAside(c, cause)
 	}
 	return nil

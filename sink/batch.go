@@ -48,6 +48,7 @@ type batch struct {
 	cycles       []cycleRow
 	observations []observationsRow
 	exposure     []exposureRow
+	register     []registerRow
 	unreadable   int
 }
 
@@ -83,6 +84,8 @@ func (b *batch) add(m stored) {
 		read = b.addForecast
 	case schemas.TopicChanges:
 		read = b.addChange
+	case schemas.TopicRegister:
+		read = b.addEntry
 	default:
 		return // a topic of a later release
 	}
@@ -235,6 +238,7 @@ func (b *batch) insert(ctx context.Context, s *Store) error {
 		func() error {
 			return insert(ctx, s, "raw_deletions (fleet, cell_id, deleted_at, sequence)", b.deletions)
 		},
+		func() error { return insert(ctx, s, "raw_register", b.register) },
 		func() error { return insert(ctx, s, "raw_changes", b.changes) },
 		func() error { return insert(ctx, s, "raw_result_details", b.details) },
 		func() error { return insert(ctx, s, "raw_results", b.results) },

@@ -96,8 +96,14 @@ WITH
 SELECT
     fleet, cell_id,
     {{template "profile"}},
-    notEmpty(configured) AND profile != configured AS differs
-FROM raw_profiles FINAL;
+    -- Where the register gives nominal values or a chemistry, the fleet's do not count.
+    notEmpty(configured) AND if(ifNull(has_own, 0),
+        arraySlice(profile, 2, 4) != arraySlice(configured, 2, 4) OR profile[1] != ifNull(own_capacity, profile[1]), profile != configured) AS differs
+FROM raw_profiles AS _raw FINAL
+ANY LEFT JOIN (
+    SELECT fleet, cell_id, nominal_capacity_ah AS own_capacity, 1 AS has_own FROM register
+    WHERE coalesce(nominal_capacity_ah, nominal_energy_kwh) IS NOT NULL OR chemistry != ''
+) AS registered USING (fleet, cell_id);
 
 CREATE OR REPLACE VIEW refusals {{.OnCluster}} AS
 SELECT * FROM raw_refusals FINAL;

@@ -1,7 +1,10 @@
 {{- /* The views that judge a cell by all that is known of it. */ -}}
 
 CREATE OR REPLACE VIEW cell_summary {{.OnCluster}} AS
-SELECT * EXCEPT (known, open_window) FROM ({{template "cells"}}) WHERE known;
+SELECT * EXCEPT (known, open_window)
+FROM ({{template "cells"}}) AS cells
+ANY LEFT JOIN (SELECT fleet, cell_id, labels FROM register) AS labelled USING (fleet, cell_id)
+WHERE known;
 
 CREATE OR REPLACE VIEW latest_results {{.OnCluster}} AS
 SELECT
@@ -19,13 +22,13 @@ ANY LEFT JOIN (SELECT * EXCEPT published_at FROM raw_result_details FINAL) AS de
 CREATE OR REPLACE VIEW latest_forecasts {{.OnCluster}} AS
 SELECT *
 FROM forecasts
-ANY LEFT JOIN (SELECT fleet, cell_id, required_life, margin, probability_short FROM cell_summary) AS judged USING (fleet, cell_id);
+ANY LEFT JOIN (SELECT fleet, cell_id, required_life, margin, probability_short, labels FROM cell_summary) AS judged USING (fleet, cell_id);
 
 -- This and the next two first pick the cells that might qualify, so that only those are grouped.
 CREATE OR REPLACE VIEW cells_at_risk {{.OnCluster}} AS
 SELECT
     fleet, cell_id, toLowCardinality(protocol) AS protocol, toLowCardinality(model_id) AS model_id, toLowCardinality(status) AS status,
-    lower, median, upper, required_life, margin, probability_short, urgent, source, basis, cycle, soh
+    lower, median, upper, required_life, margin, probability_short, urgent, source, basis, cycle, soh, labels
 FROM cell_summary
 WHERE at_risk AND (fleet, cell_id) IN (
     SELECT fleet, cell_id FROM raw_forecasts FINAL
@@ -113,12 +116,12 @@ SELECT
     if(retired OR soh IS NULL, NULL, rank() OVER (PARTITION BY fleet ORDER BY retired, soh DESC)) AS health_rank,
     if(retired OR median IS NULL, NULL, rank() OVER (PARTITION BY fleet ORDER BY retired, median DESC)) AS life_rank,
     spread_rest_mv, spread_load_mv, spread_trend_mv_per_100_cycles, weakest_cell, fleet_spread_rest_mv, fleet_spread_load_mv,
-    NOT retired AND {{template "stands_out"}} AS spread_stands_out
+    NOT retired AND {{template "stands_out"}} AS spread_stands_out, labels
 FROM (
     SELECT *
     FROM forecasts
     ANY LEFT JOIN (
-        SELECT fleet, cell_id, required_life, margin, probability_short, at_risk, ended, retired FROM cell_summary
+        SELECT fleet, cell_id, required_life, margin, probability_short, at_risk, ended, retired, labels FROM cell_summary
         WHERE fleet IN (SELECT DISTINCT fleet FROM raw_forecasts WHERE profile[5] = 1) -- which spares the fleets that have none
     ) AS judged USING (fleet, cell_id)
     WHERE use = 'field'

@@ -30,6 +30,9 @@ const (
 	maxHeapGrowth  = 512 << 20
 )
 
+// maxProgramBytes bounds the memory for compiling, which nested brackets make thousands of times a program's size.
+const maxProgramBytes = 64 << 10
+
 // Library defines the shipped mappings, as functions that any program may call.
 //
 //go:embed library.jq
@@ -51,11 +54,13 @@ func Load(spec, dir string) (*Mapping, error) {
 		}
 		return m, nil
 	}
-	text, err := os.ReadFile(path)
+	file, err := os.Open(path)
 	if err != nil {
 		return nil, err
 	}
-	if text, _, err = transform.Bytes(unicode.BOMOverride(transform.Nop), text); err == nil {
+	defer func() { _ = file.Close() }()
+	text, err := io.ReadAll(io.LimitReader(transform.NewReader(file, unicode.BOMOverride(transform.Nop)), maxProgramBytes+1))
+	if err == nil {
 		var m *Mapping
 		if m, err = compile(string(text)); err == nil {
 			return m, nil
@@ -67,6 +72,9 @@ func Load(spec, dir string) (*Mapping, error) {
 func compile(program string) (*Mapping, error) {
 	if strings.TrimSpace(program) == "" {
 		return nil, errors.New("the program is empty")
+	}
+	if len(program) > maxProgramBytes {
+		return nil, fmt.Errorf("the program has more than %d KiB, which is the limit", maxProgramBytes>>10)
 	}
 	query, err := gojq.Parse(program)
 	if syntax, ok := errors.AsType[*gojq.ParseError](err); ok {

@@ -25,7 +25,7 @@ func TestAMappingIsAFileOrTheProgramItself(t *testing.T) {
 		}
 	}
 	for spec, want := range map[string]string{
-		"absent.jq": "no such file", "bad.jq": "bad.jq: line 2", "telsa": "shipped mapping (tesla", " ": "empty",
+		"absent.jq": "no such file", "bad.jq": "bad.jq: line 2", "telsa": "shipped mapping (tesla", " ": "empty", strings.Repeat("[", maxProgramBytes+1): "64 KiB",
 		"input": "not allowed", `import "own" as own; .`: "cannot load module",
 	} {
 		if _, err := Load(spec, dir); err == nil || !strings.Contains(err.Error(), want) {

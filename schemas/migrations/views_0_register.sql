@@ -1,0 +1,2 @@
+CREATE OR REPLACE VIEW register {{.OnCluster}} AS
+SELECT * FROM raw_register FINAL;

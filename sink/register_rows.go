@@ -1,0 +1,34 @@
+package sink
+
+import (
+	"encoding/json"
+	"time"
+
+	"github.com/cellspan/cellspan/health"
+)
+
+type registerRow struct {
+	cell
+	NominalCapacityAh *float64          `ch:"nominal_capacity_ah"`
+	NominalEnergyKWh  *float64          `ch:"nominal_energy_kwh"`
+	Chemistry         string            `ch:"chemistry"`
+	InService         *time.Time        `ch:"in_service"`
+	PriorCycles       *float64          `ch:"prior_cycles"`
+	PackReplaced      *time.Time        `ch:"pack_replaced"`
+	Labels            map[string]string `ch:"labels"`
+	PublishedAt       time.Time         `ch:"published_at"`
+}
+
+func (b *batch) addEntry(id cell, m stored) error {
+	e := health.Identity{Labels: map[string]string{}}
+	if err := json.Unmarshal(m.payload, &e); err != nil {
+		return err
+	}
+	if err := e.Validate(); err != nil {
+		return err
+	}
+	b.register = append(b.register, registerRow{
+		id, unlessZero(e.NominalCapacityAh), unlessZero(e.NominalEnergyKWh), e.Chemistry, date(e.InService), e.PriorCycles, date(e.PackReplaced), e.Labels, m.time,
+	})
+	return nil
+}
