@@ -5,6 +5,7 @@ import (
 	"errors"
 	"fmt"
 	"regexp"
+	"slices"
 	"sync"
 	"time"
 
@@ -12,14 +13,15 @@ import (
 
 	"github.com/cellspan/cellspan/internal/demo/replay"
 	"github.com/cellspan/cellspan/internal/files/dataset"
+	"github.com/cellspan/cellspan/schemas"
 )
 
 func init() {
-	register[replayCmd]("replay", "Service", "Publish cycler files, vehicles' logs or a data set folder as a gateway would.")
+	register[replayCmd]("replay", "Service", "Publish cycler files, vehicles' logs, sessions, readings or a data set folder as a gateway would.")
 }
 
 type replayCmd struct {
-	Paths  []string      `arg:"" name:"path" help:"Cycler files, folders of one cell's files, or data set folders."`
+	Paths  []string      `arg:"" name:"path" help:"Cycler files, logs, tables of sessions or readings, folders of one cell's files, or data set folders."`
 	Fleet  string        `default:"default" help:"Fleet to publish the cells in."`
 	Follow bool          `help:"Keep publishing what is added to the files, until interrupted."`
 	Poll   time.Duration `default:"1s" help:"How often --follow looks for changes."`
@@ -36,14 +38,62 @@ func (c replayCmd) Run(ctx context.Context, con console) error {
 		return err
 	}
 	o.Context, o.Progress = ctx, nil // publishing has a bar of its own
+	publishing, err := c.publishing(con, c.Fleet)
+	if err != nil {
+		return err
+	}
 	if c.Follow {
-		return c.follow(ctx, con, o)
+		return c.follow(ctx, con, o, publishing)
 	}
 	cells, err := c.recorded(c.Paths, o)
 	if err != nil {
 		return err
 	}
-	return c.send(ctx, con, c.Fleet, cells, 0)
+	return c.withJetStream(func(js jetstream.JetStream) error {
+		err := c.publish(ctx, con, js, cells, publishing)
+		if err == nil {
+			c.compareProfiles(ctx, js, cells, o)
+		}
+		return err
+	})
+}
+
+// compareProfiles warns if the service scores the cells otherwise than the flags say, since no message carries those.
+// It looks at the cell whose register entry overrules least.
+func (c replayCmd) compareProfiles(ctx context.Context, js jetstream.JetStream, cells []replay.Cell, o dataset.Options) {
+	overruled := func(cell replay.Cell) (n int) {
+		if cell.Entry == nil {
+			return 0
+		}
+		for _, given := range []bool{cell.Entry.NominalCapacityAh > 0, cell.Entry.NominalEnergyKWh > 0, cell.Entry.Chemistry != ""} {
+			if given {
+				n++
+			}
+		}
+		return n
+	}
+	cell := slices.MinFunc(cells, func(a, b replay.Cell) int { return overruled(a) - overruled(b) })
+	if c.profileFlags == (profileFlags{}) && !cell.InService {
+		return
+	}
+	served, err := replay.ServedProfile(ctx, js, c.Fleet, cell.ID)
+	if ctx.Err() != nil {
+		return
+	} else if err != nil {
+		o.Warn(fmt.Sprintf("the flags could not be compared with the profile of fleet %q, which is the one that counts: %v", c.Fleet, err))
+		return
+	}
+	asked := c.onlyGiven(o.Profile, served)
+	if cell.InService {
+		asked.Use = schemas.UseField
+	}
+	if cell.Entry != nil {
+		asked, served = cell.Entry.Profile(asked), cell.Entry.Profile(served)
+	}
+	if asked != served {
+		o.Warn(fmt.Sprintf("the service scores cell %q of fleet %q as %q, not as %q: these flags only say how to read the files, so set the fleet's profile "+
+			"in the service's settings, or give each cell its own nominal values with cellspan register", cell.ID, c.Fleet, served, asked))
+	}
 }
 
 func (c replayCmd) recorded(paths []string, o dataset.Options) ([]replay.Cell, error) {
@@ -56,11 +106,8 @@ func (c replayCmd) recorded(paths []string, o dataset.Options) ([]replay.Cell, e
 }
 
 // follow publishes until ctx ends, and then prints what was stored.
-func (c replayCmd) follow(ctx context.Context, con console, o dataset.Options) error {
-	publishing, err := c.publishing(con, c.Fleet)
+func (c replayCmd) follow(ctx context.Context, con console, o dataset.Options, publishing replay.Options) error {
 	switch {
-	case err != nil:
-		return err
 	case c.Digests:
 		return errors.New("--follow sends a cycle while it runs, and --digests only once it has ended: give one of them")
 	case c.Poll <= 0:
@@ -79,6 +126,9 @@ func (c replayCmd) follow(ctx context.Context, con console, o dataset.Options) e
 					ids[cell.ID] = true
 				}
 				more, err := replay.Publish(ctx, js, cells, publishing)
+				if err == nil && totals.Messages == 0 && more.Messages > 0 {
+					c.compareProfiles(ctx, js, cells, o)
+				}
 				totals = totals.Plus(more)
 				return err
 			},

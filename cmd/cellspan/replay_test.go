@@ -1,7 +1,11 @@
 package main
 
 import (
+	"context"
 	"encoding/json"
+	"errors"
+	"fmt"
+	"io"
 	"os"
 	"path/filepath"
 	"strings"
@@ -11,6 +15,8 @@ import (
 	"github.com/cellspan/cellspan/internal/demo/simulate"
 	"github.com/cellspan/cellspan/internal/files/dataset"
 	"github.com/cellspan/cellspan/internal/server/broker"
+	"github.com/cellspan/cellspan/internal/testkit"
+	"github.com/cellspan/cellspan/internal/testkit/brokertest"
 	"github.com/cellspan/cellspan/internal/testkit/telemetrytest"
 	"github.com/cellspan/cellspan/schemas"
 )
@@ -75,5 +81,70 @@ func TestSimulateRefusesWhatItCannotDo(t *testing.T) {
 		if _, _, err := cellspan(t, append([]string{"simulate", "--nats", server.URL()}, args...)...); err == nil || !strings.Contains(err.Error(), words) {
 			t.Errorf("%v: got %v, want %q", args, err, words)
 		}
+	}
+}
+
+func TestReplayRegistersAFoldersCellsAndWarnsOfFlagsThatItsFleetDoesNotShare(t *testing.T) {
+	natsURL, _ := brokertest.Start(t)
+	serveInProcess(t, "--nats", natsURL, "--use", "field", "--nominal-capacity", "150")
+	dir := t.TempDir()
+	for name, text := range map[string]string{
+		"cells.csv": "cell_id,nominal_capacity_ah,depot\nvan 7,160,north\n", "readings.csv": "cell_id,date,capacity_ah\nvan 7,2024-01-05,150\n",
+	} {
+		testkit.Check(t, os.WriteFile(filepath.Join(dir, name), []byte(text), 0o600))
+	}
+	for _, c := range []struct {
+		fleet, path, flag, says string
+	}{
+		{"listed", dir, "--nominal-capacity=160", ""},
+		{"listed", dir, "--end-of-life=0.7", "end of life at 80%, in the field\", not as"},
+		{"same", filepath.Join(dir, "readings.csv"), "--nominal-capacity=150", ""},
+		{"other", filepath.Join(dir, "readings.csv"), "--nominal-capacity=160", `as "150 Ah,`},
+	} {
+		_, warnings, err := cellspan(t, "replay", c.path, c.flag, "--nats", natsURL, "--fleet", c.fleet)
+		if err != nil || !strings.Contains(warnings, c.says) || strings.Contains(warnings, "the service scores") != (c.says != "") || strings.Contains(warnings, "could not") {
+			t.Errorf("%s in fleet %s: %v\n%s", c.flag, c.fleet, err, warnings)
+		}
+	}
+	testkit.Eventually(t, func() error {
+		if got := mustRun(t, "register", "--nats", natsURL, "--fleet", "listed", "--format", "csv"); !strings.HasSuffix(got, "\nvan_7,160,,,,,,north\n") {
+			return errors.New("the register is " + got)
+		}
+		return nil
+	})
+}
+
+func TestReplayFollowsAFileUntilItIsInterrupted(t *testing.T) {
+	server, js := telemetrytest.Start(t, broker.ServerOptions{})
+	path := filepath.Join(t.TempDir(), "cell.csv")
+	testkit.Check(t, os.WriteFile(path, []byte("cycle,capacity_ah\n1,1.1\n2,1.09\n3,1.0"), 0o600))
+	ctx, interrupt := context.WithCancel(t.Context())
+	defer interrupt()
+	var out strings.Builder
+	done := make(chan error, 1)
+	go func() {
+		done <- run(ctx, []string{"replay", path, "--follow", "--poll", "10ms", "--nats", server.URL(), "--format", "csv"}, console{out: &out, err: io.Discard})
+	}()
+	await := func(want string) {
+		testkit.Eventually(t, func() error {
+			got := ""
+			for _, m := range telemetrytest.Read(t, js)["default.cell"] {
+				for _, d := range m.Digests {
+					got += fmt.Sprint(*d.DischargeCapacityAh, " ")
+				}
+			}
+			if got != want {
+				return errors.New("the capacities are " + got)
+			}
+			return nil
+		})
+	}
+	await("1.1 1.09 ")
+	file := testkit.Must(os.OpenFile(path, os.O_APPEND|os.O_WRONLY, 0))
+	testkit.Must(file.WriteString("8\n4,1.07\n"))
+	testkit.Check(t, file.Close())
+	await("1.1 1.09 1.08 1.07 ")
+	if interrupt(); <-done != nil || !strings.Contains(out.String(), "\n1,") {
+		t.Errorf("it printed %q", out.String())
 	}
 }

@@ -61,21 +61,25 @@ func (f telemetryFlags) send(ctx context.Context, con console, fleet string, cel
 	if err != nil {
 		return err
 	}
-	return f.withJetStream(func(js jetstream.JetStream) error {
-		bar := steps.Begin(con.err, int64(len(cells)), "publishing cells")
-		o.Parallel, o.CellDone = parallel, func(string) { bar.Add(1) }
-		// The bar counts cells, and one long file would leave it standing still.
-		o.Progress = func(t replay.Totals) { bar.Describe(fmt.Sprintf("publishing cells (%.1f MB)", float64(t.Bytes)/1e6)) }
-		totals, err := replay.Publish(ctx, js, cells, o)
-		if err != nil && totals.Messages > 0 {
-			bar.Stop()
-			return fmt.Errorf("%w (%d of %d cells are stored whole; it is safe to publish them again)", err, totals.Cells, len(cells))
-		}
-		if err != nil {
-			return err
-		}
-		return writeTotals(con, f.Format, totals)
-	})
+	o.Parallel = parallel
+	return f.withJetStream(func(js jetstream.JetStream) error { return f.publish(ctx, con, js, cells, o) })
+}
+
+// publish shows a bar while it sends the cells, and prints what was stored.
+func (f telemetryFlags) publish(ctx context.Context, con console, js jetstream.JetStream, cells []replay.Cell, o replay.Options) error {
+	bar := steps.Begin(con.err, int64(len(cells)), "publishing cells")
+	o.CellDone = func(string) { bar.Add(1) }
+	// The bar counts cells, and one long file would leave it standing still.
+	o.Progress = func(t replay.Totals) { bar.Describe(fmt.Sprintf("publishing cells (%.1f MB)", float64(t.Bytes)/1e6)) }
+	totals, err := replay.Publish(ctx, js, cells, o)
+	if err != nil && totals.Messages > 0 {
+		bar.Stop()
+		return fmt.Errorf("%w (%d of %d cells are stored whole; it is safe to publish them again)", err, totals.Cells, len(cells))
+	}
+	if err != nil {
+		return err
+	}
+	return writeTotals(con, f.Format, totals)
 }
 
 func writeTotals(con console, format output.Format, totals replay.Totals) error {

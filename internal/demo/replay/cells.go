@@ -30,7 +30,9 @@ func Recorded(cells []dataset.Cell, p schemas.Profile, warn func(string)) []Cell
 		if out[i] = (Cell{ID: id, Messages: cell.Messages}); p.Use == schemas.UseLab { // a vehicle has no cycles to gather
 			out[i] = throughWindow(out[i], p, func(m schemas.Message) bool { return len(m.Digests) > 0 })
 		}
-		out[i].History = cell.History
+		if out[i].History, out[i].InService = cell.History, cell.HasOnlyEvents(); len(cell.IdentityColumns) > 0 {
+			out[i].Entry = &Entry{cell.Identity, cell.IdentityColumns}
+		}
 	}
 	return out
 }
@@ -64,7 +66,7 @@ func Reduced(cell Cell, p schemas.Profile) Cell {
 	if cell.History == nil {
 		return throughWindow(cell, p, func(schemas.Message) bool { return true })
 	}
-	return Cell{ID: cell.ID, Messages: func(yield func(schemas.Message) error) error {
+	return Cell{ID: cell.ID, Entry: cell.Entry, Messages: func(yield func(schemas.Message) error) error {
 		h, err := cell.History()
 		if err != nil {
 			return err
@@ -107,7 +109,7 @@ func digestsOf(h windowing.History) schemas.Message {
 
 // Paced makes each of a cell's messages, or each digest in one, wait its turn: one every interval.
 func Paced(ctx context.Context, cell Cell, interval time.Duration) Cell {
-	return Cell{ID: cell.ID, Messages: func(yield func(schemas.Message) error) error {
+	return Cell{ID: cell.ID, Entry: cell.Entry, Messages: func(yield func(schemas.Message) error) error {
 		turns := time.NewTicker(interval)
 		defer turns.Stop()
 		inTurn := func(m schemas.Message) error {

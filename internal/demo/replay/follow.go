@@ -10,6 +10,7 @@ import (
 	"math"
 	"os"
 	"path/filepath"
+	"reflect"
 	"slices"
 	"time"
 
@@ -74,6 +75,10 @@ func (f Follower) publishNew(path string, ledgers map[string]*ledger) error {
 		if ledgers[cell.ID] = l; l.path != path {
 			return fmt.Errorf("two cells would be published as %q and be taken for one: rename one of them", cell.ID)
 		}
+		if reflect.DeepEqual(cell.Entry, l.entry) {
+			cells[i].Entry = nil
+		}
+		l.entry = cell.Entry
 		changed := func() {
 			f.Warn(fmt.Sprintf("cell %q: rows that were sent now read otherwise, and are sent again; if its file was edited or replaced, run cellspan reset and replay it", cell.ID))
 		}
@@ -106,7 +111,8 @@ func versionOf(path string) uint64 {
 
 // ledger is what has been stored of one cell.
 type ledger struct {
-	path string
+	path  string
+	entry *Entry // the last that was offered to the register
 	// batches are by the time of their first samples. A file gives the same ones each time it is read, but for the last.
 	batches map[int64]batchSent
 	objects map[uint64]bool // hashes of the digests, readings and sessions

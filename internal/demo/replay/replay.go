@@ -25,6 +25,10 @@ type Cell struct {
 	Messages func(yield func(schemas.Message) error) error
 	// History, if not nil, is what Messages reduces to, with each cycle's own flags from the reader.
 	History func() (windowing.History, error)
+	// Entry, if not nil, goes to the fleet's register before the telemetry.
+	Entry *Entry
+	// InService says that it has only sessions and readings, which no lab's fleet uses.
+	InService bool
 }
 
 // Encoding is the form that messages take on the wire.
@@ -52,7 +56,7 @@ type Options struct {
 	CellDone func(id string)
 	// Progress is called after each acknowledgement, one call at a time.
 	Progress func(Totals)
-	// Warn is told, once, that messages are having to be sent again.
+	// Warn is told, once, that messages are having to be sent again, and if the register cannot be changed.
 	Warn func(string)
 }
 
@@ -90,6 +94,7 @@ func Publish(ctx context.Context, js jetstream.JetStream, cells []Cell, o Option
 		return Totals{}, err
 	}
 	r := &run{Options: o, js: js}
+	r.register(ctx, cells)
 	group, groupCtx := errgroup.WithContext(ctx)
 	group.SetLimit(o.Parallel)
 	for _, cell := range cells {

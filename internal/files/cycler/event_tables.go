@@ -35,10 +35,19 @@ func (o Options) eventKind(names []string) eventKind {
 		return chargeSessions
 	case !has(Date, Time) || has(Current) || o.IsHeader(names):
 		return noEvents
-	case lab && o.namesHistory(names), o.Columns[Drawn] != "" && has(Cycle):
+	case lab && (o.namesHistory(names) || table.Find(names, "cycle_life") >= 0), o.Columns[Drawn] != "" && has(Cycle):
 		return noEvents
-	case has(SOH), !lab && has(Passed, Drawn, Energy) && !has(SOC, Voltage):
+	case has(SOH):
 		return healthReadings
+	case has(Passed, Drawn, Energy) && !has(SOC, Voltage):
+		// In the lab, a table with other columns too may be one of features.
+		known := 0
+		for _, role := range []Role{CellID, Date, Time, Passed, Energy, Source, Odometer, Temperature} {
+			known += len(o.candidates(role, names, nil))
+		}
+		if !lab || known >= len(names) {
+			return healthReadings
+		}
 	}
 	return noEvents
 }

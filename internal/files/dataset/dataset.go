@@ -83,6 +83,8 @@ type Cell struct {
 	Labels map[string]string
 	// Identity is what that table says of the cell, as the register would hold it.
 	Identity health.Identity
+	// IdentityColumns are that table's, as Register has them, or nil if there is no table.
+	IdentityColumns []string
 
 	nominalFault, identityFault error // in its nominal capacity, and in the rest of its identity
 

@@ -12,18 +12,18 @@ import (
 	"github.com/cellspan/cellspan/internal/files/cycler"
 )
 
-// hasOnlyEvents reports whether all that is known of a pack is its health readings and charge sessions.
-func (c Cell) hasOnlyEvents() bool {
+// HasOnlyEvents reports whether all that is known of a pack is its health readings and charge sessions.
+func (c Cell) HasOnlyEvents() bool {
 	return len(c.events) > 0 && c.files == nil && c.digests == nil
 }
 
 // join takes in another cell of the same id, if either has only events, and reports whether it did.
 func (c *Cell) join(other Cell) bool {
-	if !c.hasOnlyEvents() && !other.hasOnlyEvents() || c.row != nil || other.row != nil {
+	if !c.HasOnlyEvents() && !other.HasOnlyEvents() || c.row != nil || other.row != nil {
 		return false
 	}
 	first := *c
-	if !other.hasOnlyEvents() {
+	if !other.HasOnlyEvents() {
 		*c = other
 	}
 	listed := first
@@ -31,7 +31,7 @@ func (c *Cell) join(other Cell) bool {
 		listed = other
 	}
 	c.Life, c.Protocol, c.Labels, c.Identity = listed.Life, listed.Protocol, listed.Labels, listed.Identity
-	c.events = slices.Concat(first.events, other.events)
+	c.IdentityColumns, c.events = listed.IdentityColumns, slices.Concat(first.events, other.events)
 	return true
 }
 

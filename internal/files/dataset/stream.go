@@ -38,7 +38,7 @@ func (c Cell) History() (windowing.History, error) {
 
 // Inspect is History, and also shows each message to see and returns what was understood of each cycler file.
 func (c Cell) Inspect(see func(schemas.Message)) (windowing.History, []cycler.Summary, error) {
-	if c.hasOnlyEvents() && !c.session.Reader.Field {
+	if c.HasOnlyEvents() && !c.session.Reader.Field {
 		return windowing.History{}, nil, fmt.Errorf("%s is a %s, which is of packs in service: give --use field", c.events[0].Summary().Path, c.events[0].Summary().Format)
 	}
 	h, report, err := c.reduce(pass{}, see)

@@ -146,7 +146,7 @@ func (s *session) readCells(path string) (cells []Cell, columns []string, _ erro
 		return readErr
 	})
 	for i := range cells {
-		cells[i].session, cells[i].identityFault = s, cmp.Or(cells[i].identityFault, doubt)
+		cells[i].session, cells[i].IdentityColumns, cells[i].identityFault = s, columns, cmp.Or(cells[i].identityFault, doubt)
 	}
 	return cells, columns, readErr
 }

@@ -36,7 +36,7 @@ type Stored struct {
 // String keeps a failing test's message readable.
 func (s Stored) String() string { return fmt.Sprintf("%.60q %v", s.Payload, s.Header) }
 
-// Read returns the stream's messages in order, by "fleet.cell". All of them must decode.
+// Read returns the stream's telemetry in order, by "fleet.cell". All of them must decode.
 func Read(t testing.TB, js jetstream.JetStream) map[string][]Stored {
 	t.Helper()
 	stream, err := js.Stream(t.Context(), schemas.StreamTelemetry)
@@ -49,11 +49,14 @@ func Read(t testing.TB, js jetstream.JetStream) map[string][]Stored {
 		if err != nil {
 			t.Fatal(err)
 		}
+		_, cell, isTelemetry := strings.Cut(raw.Subject, ".telemetry.")
+		if !isTelemetry { // a command, such as a register entry
+			continue
+		}
 		stored := Stored{Header: raw.Header, Payload: raw.Data}
 		if err := schemas.Decode(raw.Data, &stored.Message); err != nil {
 			t.Fatalf("%s: %v", raw.Subject, err)
 		}
-		_, cell, _ := strings.Cut(raw.Subject, ".telemetry.")
 		cells[cell] = append(cells[cell], stored)
 	}
 	return cells
