@@ -11,7 +11,6 @@ import (
 	"gonum.org/v1/plot/plotter"
 	"gonum.org/v1/plot/vg"
 	"gonum.org/v1/plot/vg/draw"
-	"gonum.org/v1/plot/vg/vgsvg"
 
 	"github.com/cellspan/cellspan/internal/base/chart"
 )
@@ -51,18 +50,6 @@ func shortened(text string) string {
 	return string(runes)
 }
 
-// svg draws the chart as an element that scales with the page. The library escapes the labels, and dot the tips.
 func (c *figure) svg(width, height vg.Length, description string) template.HTML {
-	for _, axis := range []*plot.Axis{&c.X, &c.Y} {
-		axis.Max += 0.015 * (axis.Max - axis.Min) // so that the furthest mark does not look cut off
-	}
-	canvas := vgsvg.New(width, height)
-	c.Draw(draw.Crop(draw.New(canvas), 2, -8, 4, -6))
-	var file strings.Builder
-	_, _ = canvas.WriteTo(&file) // a Builder does not fail
-	drawing := file.String()
-	drawing = drawing[strings.Index(drawing, "<g"):strings.LastIndex(drawing, "</svg>")]
-	return template.HTML(fmt.Sprintf(
-		`<svg viewBox="0 0 %[1]g %[2]g" role="img" aria-label="%[3]s">%[4]s<g transform="matrix(1 0 0 -1 0 %[2]g)">%[5]s</g></svg>`,
-		width, height, html.EscapeString(description), drawing, c.tips.String()))
+	return c.SVG(width, height, description, &c.tips)
 }
