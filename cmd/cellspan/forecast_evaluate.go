@@ -15,6 +15,7 @@ import (
 type evaluateForecastFlags struct {
 	Forecast bool   `help:"Score the forecaster, at ages 100, 200, 400 and so on."`
 	Own      string `placeholder:"COLUMN" help:"With --forecast and --by, also learn from the left-out cells that have yes in this column."`
+	Living   bool   `help:"With --own, stop those cells at 20 to 90% of their lives, so that none has ended."`
 	Alone    bool   `help:"With --forecast, learn from DATA alone."`
 }
 
@@ -23,11 +24,13 @@ func (f evaluateForecastFlags) given() bool { return f != evaluateForecastFlags{
 func (c *evaluateCmd) evaluateForecaster(ctx context.Context, con console) (err error) {
 	switch {
 	case !c.Forecast:
-		return errors.New("--own and --alone are for a forecaster: give --forecast too")
+		return errors.New("--own, --living and --alone are for a forecaster: give --forecast too")
 	case c.Splits != "" || c.OriginalSplit || c.Repeats != nil:
 		return errors.New("--forecast leaves cells out with --by or --folds, and takes no --splits, --original-split or --repeats")
+	case c.CensorAt != nil:
+		return errors.New("--censor-at is for a model of cycle 100: with --forecast, give --own and --living")
 	}
-	plan := forecasting.Plan{By: c.By, Folds: 5, Own: c.Own, Progress: con.err}
+	plan := forecasting.Plan{By: c.By, Folds: 5, Own: c.Own, Living: c.Living, Progress: con.err}
 	if c.Folds != nil {
 		plan.Folds = *c.Folds
 	}

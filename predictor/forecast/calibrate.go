@@ -49,7 +49,7 @@ func (m *Model) leftOutScores(rows []example, lacking map[uint16][]int) [len(anc
 	for i := 0; i < len(rows); i += 1 + len(rows)/mostRows {
 		if e := &rows[i]; len(lacking[e.group]) > 0 {
 			leaves = m.appendLeaves(leaves[:0], &e.features, lacking[e.group], 0)
-			scores.add(m.spreadOf(leaves).score(e.logResidual.float()), e.censored, 1)
+			scores.add(m.spreadOf(leaves, e.batch).score(e.logResidual.float()), e.censored, 1)
 		}
 	}
 	quantiles := anchors

@@ -52,3 +52,30 @@ func (d distribution) given(age float64) func(p float64) float64 {
 		return max(age, d.origin+math.Exp(interpolate(d.logits, d.logs, z)))
 	}
 }
+
+// mixed returns the mixture in which another distribution, of the same origin and anchors, has a given weight.
+func (d distribution) mixed(other distribution, weight float64) distribution {
+	logs := make([]float64, len(d.logs))
+	for i, z := range d.logits {
+		low, high := min(d.logs[i], other.logs[i]), max(d.logs[i], other.logs[i])
+		for range 30 {
+			logs[i] = (low + high) / 2
+			life := d.origin + math.Exp(logs[i])
+			if (1-weight)*d.beyond(life)+weight*other.beyond(life) > 1/(1+math.Exp(z)) {
+				low = logs[i]
+			} else {
+				high = logs[i]
+			}
+		}
+	}
+	return distribution{d.origin, d.logits, logs}
+}
+
+// widened adds a logistic error of the given scale to the log of the cycles left.
+func (d distribution) widened(scale float64) distribution {
+	logs := make([]float64, len(d.logs))
+	for i, z := range d.logits {
+		logs[i] = d.logs[i] + scale*z
+	}
+	return distribution{d.origin, d.logits, logs}
+}

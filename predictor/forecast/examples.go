@@ -14,6 +14,10 @@ type example struct {
 	censored    bool
 	// group is the row's lab, or its cell if that is one of the fleet's own. The rows of a group err together.
 	group uint16
+	// batch is that of one of the fleet's own cells, and otherwise anyBatch.
+	batch uint16
+	// imputed says that the cell was alive, and that the end is one draw from its general forecast.
+	imputed bool
 	// atEndOfLife says that the threshold is the one of the cell's profile.
 	atEndOfLife bool
 }
@@ -26,15 +30,20 @@ const fewestPoints = 3
 
 // trainingSeries is the whole of one cell's history, from which rows are drawn.
 type trainingSeries struct {
+	id      string
+	batch   uint16
 	history windowing.CapacityHistory
 	curve   curve
 	// life is the known age at the profile's end of life, or 0.
 	life  float64
 	alive bool
+	// imputedShare of a living cell's rows at its end of life take that from the quantile function imputedLife.
+	imputedShare float64
+	imputedLife  func(p float64) float64
 }
 
 func newTrainingSeries(c Cell) trainingSeries {
-	l := trainingSeries{history: c.History, curve: read(c.History).curve, life: c.Life, alive: c.Alive}
+	l := trainingSeries{id: c.ID, history: c.History, curve: read(c.History).curve, life: c.Life, alive: c.Alive}
 	if l.life == 0 && !l.alive {
 		l.life = c.History.Life
 	}
@@ -62,7 +71,7 @@ func (l trainingSeries) end(threshold float64) (age float64, censored bool) {
 // examples draws so many rows for each unit of log age. The ages owe nothing to the cell's life but that it is
 // alive at them. Phase sets one cell's ages and thresholds off from the next one's.
 func (l trainingSeries) examples(density float64, phase int) []example {
-	const golden, root2 = 0.6180339887498949, 0.4142135623730951 // whose multiples spread most evenly
+	const golden, root2, root3 = 0.6180339887498949, 0.4142135623730951, 0.7320508075688772 // whose multiples spread most evenly
 	spread := func(i int, step float64) float64 { _, f := math.Modf(float64(float64(i) * step)); return f }
 	points, endOfLife := l.history.Points, l.history.Profile.EndOfLife
 	// Past the last point every row repeats its state. Were they drawn up to any life, long lives would count for more.
@@ -95,12 +104,16 @@ func (l trainingSeries) examples(density float64, phase int) []example {
 			}
 		}
 		end, censored := l.end(q.threshold)
+		imputed := censored && q.threshold == endOfLife && spread(i+3*phase, root3) < l.imputedShare
+		if imputed {
+			end, censored = l.imputedLife(clamp(spread(i+5*phase, root2), anchors[0], anchors[len(anchors)-1])), false
+		}
 		if end <= now.age {
 			continue
 		}
 		rows = append(rows, example{
 			features: q.features(), logResidual: toFixed(math.Log(end-now.age+leastLeft(now.age)) - q.guess()),
-			censored: censored, atEndOfLife: q.threshold == endOfLife,
+			censored: censored, imputed: imputed, atEndOfLife: q.threshold == endOfLife,
 		})
 	}
 }

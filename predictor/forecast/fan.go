@@ -13,14 +13,14 @@ const fanDepth = 0.08
 
 // fan returns the range of health at ages to come. The forest gives the ages at which several thresholds will be
 // reached, and each edge of the fan joins one quantile of these. Each edge meets the end of life at its bound.
-func (m *Model) fan(f *schemas.Forecast, states []state, own distribution) []schemas.HealthRange {
+func (v view) fan(f *schemas.Forecast, states []state, own distribution) []schemas.HealthRange {
 	endOfLife := f.Profile.EndOfLife
 	margin := max(*f.SOH-endOfLife, 0)
 	thresholds := []float64{endOfLife + margin*2/3, endOfLife + margin/3, endOfLife, endOfLife - fanDepth}
 	lives := make([]distribution, len(thresholds))
 	for i, threshold := range thresholds {
 		if lives[i] = own; threshold != endOfLife {
-			lives[i] = m.life(states, threshold, m.all[:min(len(m.all), 72)])
+			lives[i] = v.life(states, threshold, 72)
 		}
 	}
 	edge := func(p, health, bound float64) func(age float64) float64 {

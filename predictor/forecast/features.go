@@ -44,7 +44,7 @@ var featureTable = [...]struct {
 	name string
 	of   func(q *question) float64
 }{
-	{"age", func(q *question) float64 { return math.Log(q.age + 20) }},
+	{"age", func(q *question) float64 { return math.Log(q.age + ageOffset) }},
 	{"margin", func(q *question) float64 { return compress(q.margin()) }},
 	{"fade_last_quarter", func(q *question) float64 { return compress(q.quarter) }},
 	{"line_cycles_left", func(q *question) float64 { return q.guess() }},
@@ -58,6 +58,14 @@ var featureTable = [...]struct {
 	{"bend_last_half", func(q *question) float64 { return compress(q.eighth) - compress(q.half) }},
 	{"bend_newest", func(q *question) float64 { return compress(q.newest) - compress(q.quarter) }},
 }
+
+// ageOffset is added to an age before its log is taken.
+const ageOffset = 20
+
+// ageFeature and shapeFeatures index featureTable. The latter are the margin, the loss and the fades.
+const ageFeature = 0
+
+var shapeFeatures = [...]int{1, 2, 5, 6, 7, 8, 9}
 
 const featureCount, trendCount = len(featureTable), 4
 
@@ -79,6 +87,8 @@ func (q question) features() (row featureRow) {
 	}
 	return row
 }
+
+func (row *featureRow) age() float64 { return math.Exp(row[ageFeature].float()) - ageOffset }
 
 func (row *featureRow) floats() (x [featureCount]float64) {
 	for i, v := range row {

@@ -19,7 +19,7 @@ import (
 // describes them.
 const (
 	magic   = "cellspan-forecaster\n"
-	version = 1
+	version = 2
 )
 
 // header is the first section, in JSON.
@@ -28,6 +28,23 @@ type header struct {
 	// Labs names the first groups. Those after them are the fleet's own cells.
 	Labs   []string    `json:"labs"`
 	Scores calibration `json:"scores"`
+	// General is nil in version 1.
+	General *generalHeader `json:"general,omitempty"`
+}
+
+// generalHeader describes the general forecaster within a fleet's. Its rows come first, and its trees last.
+type generalHeader struct {
+	Rows   int         `json:"rows"`
+	Trees  int         `json:"trees"`
+	Scores calibration `json:"scores"`
+}
+
+// version is the oldest that can hold the header, so a forecaster that was loaded is saved as it was.
+func (h header) version() byte {
+	if len(h.Card.Batches) == 0 && h.General == nil {
+		return 1
+	}
+	return version
 }
 
 // An example is stored as 16-bit words: its features, miss, group and marks.
@@ -36,6 +53,8 @@ const (
 
 	markCensored    = 1
 	markAtEndOfLife = 2
+	markImputed     = 4
+	batchShift      = 3 // the batch has the other bits
 )
 
 // Save writes the forecaster's file. The same forecaster always gives the same bytes.
@@ -45,10 +64,17 @@ func (m *Model) Save(w io.Writer) error {
 }
 
 func (m *Model) encode() []byte {
-	head, _ := json.Marshal(m.header) // its only floats are lives and a profile, which were checked
+	h, trees := m.header, m.trees
+	if g := m.general; g != nil {
+		h.General, trees = &generalHeader{len(g.examples), len(g.trees), g.Scores}, slices.Concat(trees, g.trees)
+	}
+	head, _ := json.Marshal(h) // its only floats are lives and a profile, which were checked
 	rows := make([]byte, 0, len(m.examples)*exampleBytes)
 	for _, e := range m.examples {
-		var marks uint16
+		marks := e.batch << batchShift
+		if e.imputed {
+			marks |= markImputed
+		}
 		if e.censored {
 			marks |= markCensored
 		}
@@ -63,10 +89,10 @@ func (m *Model) encode() []byte {
 		}
 	}
 	sections := [][]byte{head, rows}
-	for _, tree := range m.trees {
+	for _, tree := range trees {
 		sections = append(sections, tree.Sample, tree.Splits)
 	}
-	return modelfile.Encode(magic, version, sections)
+	return modelfile.Encode(magic, h.version(), sections)
 }
 
 func (m *Model) idOf(file []byte) string {
@@ -75,14 +101,14 @@ func (m *Model) idOf(file []byte) string {
 
 // Load reads a forecaster's file, and refuses one that is damaged.
 func Load(r io.Reader) (*Model, error) {
-	file, _, body, err := modelfile.Read(r, magic, version)
+	file, fileVersion, body, err := modelfile.Read(r, magic, version)
 	if errors.Is(err, modelfile.ErrOtherKind) {
 		return nil, errors.New("not a cellspan forecaster, or a damaged one: give a file made by cellspan train --forecast")
 	}
 	if err != nil {
 		return nil, err
 	}
-	m, err := decode(body)
+	m, err := decode(fileVersion, body)
 	if err != nil {
 		return nil, modelfile.Damaged(err)
 	}
@@ -102,7 +128,7 @@ func LoadEither(r io.Reader) (*predictor.Model, *Model, error) {
 	return p, nil, err
 }
 
-func decode(body *modelfile.Sections) (*Model, error) {
+func decode(fileVersion byte, body *modelfile.Sections) (*Model, error) {
 	m := &Model{}
 	if err := json.Unmarshal(body.Next(), &m.header); err != nil {
 		return nil, fmt.Errorf("header: %w", err)
@@ -110,11 +136,23 @@ func decode(body *modelfile.Sections) (*Model, error) {
 	if err := m.validate(); err != nil {
 		return nil, err
 	}
-	card, rows := m.header.Card, body.Next()
-	for body.More() && len(m.trees) < card.Trees {
-		m.trees = append(m.trees, forest.Tree{Sample: body.Next(), Splits: body.Next()})
+	if m.version() != fileVersion {
+		return nil, errors.New("its header is of another version")
 	}
-	if !body.Whole() || len(m.trees) != card.Trees || len(rows) != card.Rows*exampleBytes {
+	card, rows := m.header.Card, body.Next()
+	trees := func(n int) (read []forest.Tree) {
+		for body.More() && len(read) < n {
+			read = append(read, forest.Tree{Sample: body.Next(), Splits: body.Next()})
+		}
+		return read
+	}
+	m.trees = trees(card.Trees)
+	whole := len(m.trees) == card.Trees && len(rows) == card.Rows*exampleBytes
+	if g := m.General; g != nil {
+		m.general = &Model{header: header{Card: Card{Basis: schemas.BasisGeneral}, Labs: m.Labs, Scores: g.Scores}, trees: trees(g.Trees)}
+		whole = whole && len(m.general.trees) == g.Trees
+	}
+	if !whole || !body.Whole() {
 		return nil, errors.New("its sections do not match its header")
 	}
 	m.examples = make([]example, card.Rows)
@@ -125,25 +163,42 @@ func decode(body *modelfile.Sections) (*Model, error) {
 			e.features[f] = fixed(word(f))
 		}
 		e.logResidual, e.group = fixed(word(featureCount)), word(featureCount+1)
-		e.censored, e.atEndOfLife = word(featureCount+2)&markCensored != 0, word(featureCount+2)&markAtEndOfLife != 0
+		marks := word(featureCount + 2)
+		e.censored, e.atEndOfLife, e.imputed = marks&markCensored != 0, marks&markAtEndOfLife != 0, marks&markImputed != 0
+		if e.batch = marks >> batchShift; int(e.batch) > len(card.Batches) {
+			return nil, errors.New("a row is of no batch")
+		}
+	}
+	if g := m.general; g != nil {
+		g.examples = slices.Clip(m.examples[:m.General.Rows])
+		if err := g.index(tableOf(g.examples)); err != nil {
+			return nil, err
+		}
 	}
 	return m, m.index(tableOf(m.examples))
 }
 
 func (h header) validate() error {
-	card := h.Card
+	card, g := h.Card, h.General
 	switch {
 	case card.Basis != schemas.BasisGeneral && card.Basis != schemas.BasisFleet:
 		return fmt.Errorf("its basis is %.32q", card.Basis)
 	case !slices.Equal(card.Features, featureNames()):
 		return errors.New("its features are not those of its version")
-	case card.Trees < 1 || card.Trees > maxTrees || card.Rows < 1 || card.Rows > modelfile.MaxBytes/exampleBytes || len(h.Labs) > maxLabs:
+	case card.Trees < 1 || card.Trees > maxTrees || card.Rows < 1 || card.Rows > modelfile.MaxBytes/exampleBytes || len(h.Labs) > maxLabs || len(card.Batches) > maxBatches,
+		g != nil && (g.Trees < 1 || g.Trees > maxTrees || g.Rows < 1 || g.Rows > card.Rows):
 		return errors.New("its sizes are out of range")
-	}
-	for i := 1; i < len(h.Scores); i++ {
-		if h.Scores[i] <= h.Scores[i-1] {
-			return errors.New("its calibration does not rise")
-		}
+	case !h.Scores.rises() || g != nil && !g.Scores.rises():
+		return errors.New("its calibration does not rise")
 	}
 	return nil
+}
+
+func (c calibration) rises() bool {
+	for i := 1; i < len(c); i++ {
+		if c[i] <= c[i-1] {
+			return false
+		}
+	}
+	return true
 }

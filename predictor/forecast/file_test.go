@@ -9,6 +9,7 @@ import (
 	"strings"
 	"testing"
 
+	"github.com/cellspan/cellspan/health"
 	"github.com/cellspan/cellspan/internal/testkit"
 	"github.com/cellspan/cellspan/internal/testkit/synthetic"
 	"github.com/cellspan/cellspan/predictor"
@@ -32,14 +33,40 @@ func TestAVersion1FileGivesTheForecastThatItGave(t *testing.T) {
 	}
 }
 
+// version2 has a general forecaster of three made-up labs, two batches, and imputed rows.
+func version2() []byte { return testkit.Must(os.ReadFile("testdata/v2.forecaster")) }
+
+func TestAVersion2FileGivesTheForecastsThatItGave(t *testing.T) {
+	m := testkit.Must(Load(bytes.NewReader(version2())))
+	for batch, want := range map[string][3]float64{"ended": {64.1, 81.1, 113.6}, "living": {42.4, 83, 214.6}, "new": {42.4, 84.5, 349.4}} {
+		h := synthetic.History(5, 30, func(age float64) float64 { return 1 - 0.2*age*age/6400 })
+		h.Identity.Labels = map[string]string{"batch": batch}
+		if f := ranged(t, m, h, nil); math.Abs(*f.Lower-want[0])+math.Abs(*f.Median-want[1])+math.Abs(*f.Upper-want[2]) > 0.5 {
+			t.Errorf("batch %q gets %v, %v, %v", batch, *f.Lower, *f.Median, *f.Upper)
+		}
+	}
+}
+
+func TestAFileOfAnyVersionIsSavedAsItWas(t *testing.T) {
+	for _, file := range [][]byte{version1(), version2()} {
+		if !bytes.Equal(testkit.Must(Load(bytes.NewReader(file))).encode(), file) {
+			t.Errorf("version %d changed", file[len(magic)])
+		}
+	}
+}
+
 func TestASavedForecasterIsTheSameOne(t *testing.T) {
-	var file bytes.Buffer
-	testkit.Check(t, smallGeneral().Save(&file))
-	p, back, err := LoadEither(bytes.NewReader(file.Bytes()))
-	testkit.Check(t, err)
-	h := synthetic.History(1, 200, steady)
-	if p != nil || back.ID() != smallGeneral().ID() || !bytes.Equal(back.encode(), file.Bytes()) || !slices.Equal(ranged(t, back, h, nil).Quantiles, ranged(t, smallGeneral(), h, nil).Quantiles) {
-		t.Error("it came back changed")
+	living := stoppedAt(300, cellsOf(4, kneeLab))
+	for _, m := range []*Model{smallGeneral(), trained(Options{Base: smallGeneral(), Own: living}), trained(Options{Others: otherLabs(), Own: living})} {
+		var file bytes.Buffer
+		testkit.Check(t, m.Save(&file))
+		p, back, err := LoadEither(bytes.NewReader(file.Bytes()))
+		testkit.Check(t, err)
+		for _, h := range []health.Record{synthetic.History(1, 200, steady), until(living[0].History, 100)} {
+			if p != nil || back.ID() != m.ID() || !bytes.Equal(back.encode(), file.Bytes()) || !slices.Equal(ranged(t, back, h, nil).Quantiles, ranged(t, m, h, nil).Quantiles) {
+				t.Errorf("%s came back changed", m.ID())
+			}
+		}
 	}
 }
 
@@ -58,7 +85,8 @@ func TestLoadRefusesADamagedFile(t *testing.T) {
 	for want, damaged := range map[string][]byte{
 		"checksum":                  file[:len(file)/2],
 		"not a cellspan forecaster": other.Bytes(),
-		"upgrade cellspan":          replaced(magic+"\x01", magic+"\x02"),
+		"upgrade cellspan":          replaced(magic+"\x01", magic+"\x03"),
+		"another version":           replaced(magic+"\x01", magic+"\x02"),
 		"its basis":                 replaced(`"fleet"`, `"fleeT"`),
 		"its features":              replaced(`"margin"`, `"Margin"`),
 		"do not match its header":   replaced(`"trees":10`, `"trees":11`),
@@ -71,11 +99,14 @@ func TestLoadRefusesADamagedFile(t *testing.T) {
 
 // FuzzLoad changes a few bytes under the checksum, so that they reach the decoder. What loads must answer.
 func FuzzLoad(f *testing.F) {
-	file := version1()
-	for at := 0; at < len(file); at += len(file) / 12 {
-		f.Add(uint16(at), []byte{0x7f, 0x80})
+	files := [][]byte{version1(), version2()}
+	for i, file := range files {
+		for at := 0; at < len(file); at += len(file) / 12 {
+			f.Add(uint8(i), uint32(at), []byte{0x7f, 0x80})
+		}
 	}
-	f.Fuzz(func(t *testing.T, at uint16, patch []byte) {
+	f.Fuzz(func(t *testing.T, which uint8, at uint32, patch []byte) {
+		file := files[int(which)%len(files)]
 		content := slices.Clone(file[:len(file)-sha256.Size])
 		copy(content[int(at)%len(content):], patch)
 		if m, err := Load(bytes.NewReader(sealed(content))); err == nil {

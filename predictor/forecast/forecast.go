@@ -78,8 +78,8 @@ func (m *Model) answer(f *schemas.Forecast, h windowing.CapacityHistory, predict
 
 func (m *Model) addRange(f *schemas.Forecast, h windowing.CapacityHistory, r estimate, prediction *schemas.Result, coverage float64) (reason string) {
 	measuredAt := h.Points[len(h.Points)-1].Age
-	states := r.states(measuredAt)
-	own := m.life(states, h.Profile.EndOfLife, m.all)
+	states, v := r.states(measuredAt), m.viewOf(h, stateOf(r.curve, measuredAt))
+	own := v.life(states, h.Profile.EndOfLife, maxTrees)
 	life := own
 	var reasons []string
 	note := func(flag schemas.Flag, format string, args ...any) {
@@ -92,6 +92,12 @@ func (m *Model) addRange(f *schemas.Forecast, h windowing.CapacityHistory, r est
 		} else {
 			note(schemas.FlagPredictionOverruled, "the capacities since cycle %d disagree with the range that was predicted then", windowing.LastCycle)
 		}
+	}
+	switch {
+	case v.newBatch:
+		note(schemas.FlagNewBatch, "the forecaster has learnt from no cell of batch %q, so the range is widened: retrain it with the cells of that batch, living and ended", h.Identity.Labels[batchLabel])
+	case v.novelty > 0:
+		note(schemas.FlagUnlikeFleet, "few of the cells that the forecaster has learnt from had such a history at this age, so the range is widened")
 	}
 	if r.health < h.Profile.EndOfLife {
 		note(schemas.FlagUnderThreshold, "capacity is under the end of life, and the life ends if it stays there")
@@ -113,7 +119,7 @@ func (m *Model) addRange(f *schemas.Forecast, h windowing.CapacityHistory, r est
 	for _, p := range estimator.Levels {
 		f.Quantiles = append(f.Quantiles, schemas.Quantile{P: p, Cycles: quantile(p)})
 	}
-	f.Capacity = m.fan(f, states, own)
+	f.Capacity = v.fan(f, states, own)
 	addUsage(f)
 	return strings.Join(reasons, "; ")
 }

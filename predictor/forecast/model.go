@@ -23,6 +23,11 @@ type Model struct {
 	trees    []forest.Tree
 	id       func() string
 
+	// general is the forecaster of the other labs' rows alone, which come first. Only a fleet's may have one.
+	general *Model
+	// peers are by batch. They are nil in a general forecaster, and in a file of version 1.
+	peers []peers
+
 	forest     *forest.Forest
 	neighbours []neighbour // by example
 	all        []int       // the numbers of the trees
@@ -42,6 +47,8 @@ type Card struct {
 	Rows     int              `json:"rows"`
 	Trees    int              `json:"trees"`
 	Seed     uint64           `json:"seed"`
+	// Batches are the values of the label "batch" among the fleet's own cells, in order. Having none counts as "".
+	Batches []string `json:"batches,omitempty"`
 }
 
 // Study is cells that were tested alike.
@@ -85,6 +92,7 @@ func (m *Model) ID() string { return m.id() }
 func (m *Model) Card() Card {
 	card := m.header.Card
 	card.Features, card.Studies = slices.Clone(card.Features), slices.Clone(card.Studies)
+	card.Batches = slices.Clone(card.Batches)
 	for i := range card.Studies {
 		card.Studies[i].Lives = maps.Clone(card.Studies[i].Lives)
 	}
@@ -145,7 +153,7 @@ func (m *Model) index(table *forest.Table) (err error) {
 	m.neighbours, m.all = make([]neighbour, len(m.examples)), make([]int, len(m.trees))
 	for i := range m.examples {
 		e := &m.examples[i]
-		m.neighbours[i] = neighbour{at: e.features.trendFeatures(), logResidual: float32(e.logResidual.float()), target: float32(targets[i]), weight: 1, censored: e.censored}
+		m.neighbours[i] = neighbour{at: e.features.trendFeatures(), logResidual: float32(e.logResidual.float()), target: float32(targets[i]), weight: 1, batch: e.batch, censored: e.censored}
 		if int(e.group) < len(m.Labs) {
 			m.neighbours[i].weight = otherWeight
 		}
@@ -153,13 +161,17 @@ func (m *Model) index(table *forest.Table) (err error) {
 	for i := range m.all {
 		m.all[i] = i
 	}
+	if batches := len(m.header.Card.Batches); batches > 0 {
+		m.peers = peersByBatch(m.examples, batches)
+	}
 	m.forest, err = forest.Build(m.trees, table, targets)
 	return err
 }
 
 // life returns the distribution of the age at which health falls through a threshold. The states are equally likely,
 // and the trees are dealt out among them.
-func (m *Model) life(states []state, threshold float64, trees []int) distribution {
+func (m *Model) life(states []state, threshold float64, mostTrees int, batch uint16) distribution {
+	trees := m.all[:min(len(m.all), mostTrees)]
 	states = states[:min(len(states), len(trees))]
 	guesses, centre := make([]float64, len(states)), 0.0
 	for i, s := range states {
@@ -171,7 +183,7 @@ func (m *Model) life(states []state, threshold float64, trees []int) distributio
 		row := question{s, threshold}.features()
 		leaves = m.appendLeaves(leaves, &row, trees[i*len(trees)/len(states):(i+1)*len(trees)/len(states)], guesses[i]-centre)
 	}
-	found, age := m.spreadOf(leaves), states[0].age
+	found, age := m.spreadOf(leaves, batch), states[0].age
 	d := distribution{origin: age - leastLeft(age), logits: anchorLogits[:], logs: make([]float64, len(anchors))}
 	for i, score := range m.Scores {
 		d.logs[i] = centre + found.logResidual(score.float())

@@ -12,7 +12,16 @@ type neighbour struct {
 	// target is the miss, or for a censored row the mean of those that came as far.
 	logResidual, target float32
 	weight              float32
+	batch               uint16
 	censored            bool
+}
+
+// weightFor counts the rows of the fleet's other batches as other people's.
+func (n *neighbour) weightFor(batch uint16) float64 {
+	if batch != anyBatch && n.batch != batch {
+		return otherWeight
+	}
+	return float64(n.weight)
 }
 
 // otherWeight is that of other people's rows beside the fleet's own. They decide where the fleet has no cell like
@@ -39,7 +48,7 @@ const ridge = 0.3
 
 // trend fits a plane to the misses of the leaves' rows, and returns its slopes. A forest is flat beyond its rows, and
 // a new lab's cells often lie there (Friedberg, Tibshirani, Athey and Wager, Local linear forests, 2021).
-func (m *Model) trend(leaves []leaf) (slopes [trendCount]float64) {
+func (m *Model) trend(leaves []leaf, batch uint16) (slopes [trendCount]float64) {
 	var total, sumY float64
 	var sumX, sumXY [trendCount]float64
 	var sumXX [trendCount * trendCount]float64
@@ -47,7 +56,7 @@ func (m *Model) trend(leaves []leaf) (slopes [trendCount]float64) {
 		share := 1 / float64(len(l.rows))
 		for _, row := range l.rows {
 			n := &m.neighbours[row]
-			w, y := share*float64(n.weight), float64(n.target)
+			w, y := share*n.weightFor(batch), float64(n.target)
 			total, sumY = total+w, sumY+w*y
 			var x [trendCount]float64
 			for i := range x {
@@ -74,9 +83,9 @@ func (m *Model) trend(leaves []leaf) (slopes [trendCount]float64) {
 }
 
 // spreadOf carries each row's miss along the trend to its question, and sums them up.
-func (m *Model) spreadOf(leaves []leaf) spread {
+func (m *Model) spreadOf(leaves []leaf, batch uint16) spread {
 	var t kaplanMeier
-	slopes := m.trend(leaves)
+	slopes := m.trend(leaves, batch)
 	for _, l := range leaves {
 		share := 1 / float64(len(l.rows))
 		for _, row := range l.rows {
@@ -85,7 +94,7 @@ func (m *Model) spreadOf(leaves []leaf) spread {
 			for i, slope := range slopes {
 				miss -= slope * float64(n.at[i]-l.at[i])
 			}
-			t.add(miss, n.censored, share*float64(n.weight))
+			t.add(miss, n.censored, share*n.weightFor(batch))
 		}
 	}
 	return t.spread()

@@ -44,7 +44,8 @@ func (m *Model) lifeAtPrediction(h windowing.CapacityHistory, now distribution) 
 		return now
 	}
 	h.Points = h.Points[:known]
-	return m.life(read(h).states(h.Points[known-1].Age), h.Profile.EndOfLife, m.all)
+	r, age := read(h), h.Points[known-1].Age
+	return m.viewOf(h, stateOf(r.curve, age)).life(r.states(age), h.Profile.EndOfLife, maxTrees)
 }
 
 // update weighs a prediction by the capacities that came after it, by Bayes's rule. What these say of each life is

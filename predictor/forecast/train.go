@@ -3,7 +3,6 @@ package forecast
 import (
 	"cmp"
 	"context"
-	"errors"
 	"fmt"
 	"math"
 	"slices"
@@ -75,21 +74,22 @@ func Train(ctx context.Context, o Options) (*Model, error) {
 		return nil, err
 	}
 	general := len(m.examples)
-	if err := m.addOwn(own); err != nil {
-		return nil, err
+	if len(own) > 0 {
+		if err := m.addGeneral(ctx, o); err != nil {
+			return nil, err
+		}
+		if err := m.addOwn(own); err != nil {
+			return nil, err
+		}
 	}
 	m.header.Card.Rows = len(m.examples)
 	s := newSampler(m.examples, general, o.Seed)
 	if len(s.labs) < fewestGroups && endedGroups(m.examples[general:]) < fewestGroups {
 		return nil, fmt.Errorf("too little to learn from alone: it takes %d cells that have ended, or the cells of %d labs", fewestGroups, fewestGroups)
 	}
-	if len(m.examples) > forest.MaxSize/o.Trees {
-		return nil, fmt.Errorf("%d trees are too many for %d rows: give fewer", o.Trees, len(m.examples))
-	}
-	if err := m.grow(ctx, s); err != nil {
+	if err := m.fit(ctx, s); err != nil {
 		return nil, err
 	}
-	m.calibrate(s)
 	m.id = sync.OnceValue(func() string { return m.idOf(m.encode()) })
 	return m, ctx.Err()
 }
@@ -158,39 +158,29 @@ func (m *Model) addOthers(cells []Cell) error {
 			return fmt.Errorf("there are more than %d labs", maxLabs)
 		}
 		lab := slices.Index(m.Labs, first.Lab)
-		m.addStudy(Study{Lab: first.Lab, Name: first.Study}, cells[:size], studyDensity/math.Sqrt(float64(size)), func(int) int { return lab })
+		m.addStudy(Study{Lab: first.Lab, Name: first.Study}, seriesOf(cells[:size]), studyDensity/math.Sqrt(float64(size)), func(int) int { return lab })
 		cells = cells[size:]
 	}
 	return nil
 }
 
-func (m *Model) addOwn(cells []Cell) error {
-	if len(cells) == 0 {
-		return nil
+func seriesOf(cells []Cell) []trainingSeries {
+	series := make([]trainingSeries, len(cells))
+	for i, c := range cells {
+		series[i] = newTrainingSeries(c)
 	}
-	card, before := &m.header.Card, len(m.examples)
-	card.Basis = schemas.BasisFleet
-	if profile := cells[0].History.Profile; !slices.ContainsFunc(cells, func(c Cell) bool { return c.History.Profile != profile }) {
-		card.Profile = &profile
-	}
-	density := min(ownDensity, allOwnDensity/float64(len(cells)))
-	m.addStudy(Study{Own: true}, cells, density, func(cell int) int { return len(m.Labs) + cell%ownGroups })
-	if len(m.examples) == before {
-		return errors.New("the cells are too young to learn from: no history goes on after its third capacity")
-	}
-	return nil
+	return series
 }
 
-func (m *Model) addStudy(study Study, cells []Cell, density float64, groupOf func(cell int) int) {
+func (m *Model) addStudy(study Study, series []trainingSeries, density float64, groupOf func(cell int) int) {
 	study.Lives = map[string]float64{}
-	for i, c := range cells {
-		l := newTrainingSeries(c)
-		study.Lives[c.ID] = 0
-		if life, alive := l.end(c.History.Profile.EndOfLife); !alive {
-			study.Lives[c.ID] = math.Round(life)
+	for i, s := range series {
+		study.Lives[s.id] = 0
+		if life, alive := s.end(s.history.Profile.EndOfLife); !alive {
+			study.Lives[s.id] = math.Round(life)
 		}
-		for _, e := range l.examples(density, i) {
-			e.group = uint16(groupOf(i))
+		for _, e := range s.examples(density, i) {
+			e.group, e.batch = uint16(groupOf(i)), s.batch
 			m.examples = append(m.examples, e)
 		}
 	}
@@ -208,11 +198,20 @@ func endedGroups(examples []example) int {
 	return len(groups)
 }
 
-func (m *Model) grow(ctx context.Context, s *sampler) (err error) {
+// fit grows the trees and calibrates them.
+func (m *Model) fit(ctx context.Context, s *sampler) (err error) {
+	trees := m.header.Card.Trees
+	if len(m.examples) > forest.MaxSize/trees {
+		return fmt.Errorf("%d trees are too many for %d rows: give fewer", trees, len(m.examples))
+	}
 	settings := forest.Options{MTry: 4, MinLeaf: 10, Seed: s.seed, RandomCuts: true, Sample: s.rows}
 	table := tableOf(m.examples)
-	if m.trees, err = forest.Grow(ctx, nil, m.header.Card.Trees, table, targetsOf(m.examples), settings); err != nil {
+	if m.trees, err = forest.Grow(ctx, nil, trees, table, targetsOf(m.examples), settings); err != nil {
 		return err
 	}
-	return m.index(table)
+	if err := m.index(table); err != nil {
+		return err
+	}
+	m.calibrate(s)
+	return nil
 }

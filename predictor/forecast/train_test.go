@@ -48,19 +48,22 @@ func until(h windowing.CapacityHistory, age float64) windowing.CapacityHistory {
 
 func TestTenOwnCellsGiveNarrowRangesThatHold(t *testing.T) {
 	cells := cellsOf(50, kneeLab)
-	own, held := trained(Options{Base: smallGeneral(), Own: cells[:10]}), 0
+	own, held, wide := trained(Options{Base: smallGeneral(), Own: cells[:10]}), 0, 0
 	for _, c := range cells[10:] {
 		h := until(c.History, 200)
 		f, general := ranged(t, own, h, nil), ranged(t, smallGeneral(), h, nil)
-		if f.Basis != schemas.BasisFleet || general.Basis != schemas.BasisGeneral || width(f) > 0.8 || width(f) >= width(general) {
+		if f.Basis != schemas.BasisFleet || general.Basis != schemas.BasisGeneral || width(f) >= width(general) {
 			t.Errorf("%s gets %s, and from other labs %s", c.ID, spelt(f), spelt(general))
+		}
+		if width(f) > 0.8 {
+			wide++
 		}
 		if holds(f, c.History.Life) {
 			held++
 		}
 	}
-	if ids := own.TrainingCells(); held < 36 || len(ids) != 10 || ids[0] != "knee-00" {
-		t.Errorf("%d of 40 ranges held, having learnt from %v", held, ids)
+	if ids := own.TrainingCells(); held < 36 || wide > 2 || len(ids) != 10 || ids[0] != "knee-00" {
+		t.Errorf("%d of 40 ranges held and %d are wide, having learnt from %v", held, wide, ids)
 	}
 	if f := ranged(t, own, synthetic.History(1, 100, func(age float64) float64 { return 1 - 0.001*age }), nil); !holds(f, 200) {
 		t.Errorf("a cell that is like none of the fleet's gets %s", spelt(f))

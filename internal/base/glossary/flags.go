@@ -16,6 +16,8 @@ var Topics = []Topic{
 	}},
 	{"Forecasts", []Entry{
 		{schemas.FlagJoinedLate, "Early life not recorded", "The history begins after 40% of the cell's age. The range allows for any usual early fade."},
+		{schemas.FlagNewBatch, "New batch", "The fleet's forecaster has learnt from no cell of this batch, so the range is widened. Retrain it as the batch ages."},
+		{schemas.FlagUnlikeFleet, "Unlike the fleet", "Few of the cells that the fleet's forecaster has learnt from had such a history at this age, so the range is widened."},
 		{schemas.FlagOldCapacity, "No recent capacity", "The cell has aged much since its capacity was last measured. It is taken to have lived since."},
 		{schemas.FlagUnderThreshold, "Under the threshold", "Capacity is under the end-of-life threshold, and the fall has yet to last."},
 		{schemas.FlagPredictionOverruled, "Early prediction overruled", "Later capacities disagree with the range from cycle 100, which now has less than half of the weight."},

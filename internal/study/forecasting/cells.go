@@ -9,9 +9,9 @@ import (
 	"strings"
 
 	"github.com/cellspan/cellspan/features"
+	"github.com/cellspan/cellspan/health"
 	"github.com/cellspan/cellspan/internal/files/dataset"
 	"github.com/cellspan/cellspan/predictor/forecast"
-	"github.com/cellspan/cellspan/schemas"
 	"github.com/cellspan/cellspan/windowing"
 )
 
@@ -60,8 +60,8 @@ func Read(path string, o dataset.Options, where ...string) ([]Cell, error) {
 	})
 }
 
-// at returns the cell's forecast from what was known at an age that it lived to, with no prediction.
-func (c Cell) at(m *forecast.Model, age, coverage float64) schemas.Forecast {
+// until returns the cell's record as it was known at an age that it lived to.
+func (c Cell) until(age float64) health.Record {
 	r := c.History
 	if c.cycles != nil {
 		r = c.cycles.Until(age).Capacities()
@@ -70,7 +70,20 @@ func (c Cell) at(m *forecast.Model, age, coverage float64) schemas.Forecast {
 		r.Life, r.Waiting = 0, ""
 	}
 	r.Age = age
-	return m.Forecast(r, nil, coverage)
+	return r
+}
+
+// stillLiving returns the cells as they stood at 20 to 90% of their lives, or of their ages if they have not ended.
+// The shares are evenly spaced in order of id.
+func stillLiving(cells []Cell) []Cell {
+	const first, last = 0.2, 0.9
+	cells = slices.SortedFunc(slices.Values(cells), func(a, b Cell) int { return cmp.Compare(a.ID, b.ID) })
+	for i := range cells {
+		c, share := &cells[i], first+(last-first)*float64(i)/float64(max(len(cells)-1, 1))
+		c.History = c.until(share * cmp.Or(c.Life, c.History.Age))
+		c.Life, c.Alive, c.cycles = 0, true, nil
+	}
+	return cells
 }
 
 // marked reports whether the cell has yes, or a word like it, in a column.

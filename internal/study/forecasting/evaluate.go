@@ -20,6 +20,8 @@ type Plan struct {
 	Folds int
 	// Own, if not empty, is the column that marks the left-out cells that are learnt from as their study's own.
 	Own string
+	// Living shows those own cells only as far as 20 to 90% of their lives.
+	Living bool
 
 	Training forecast.Options // with no cells
 	Coverage float64
@@ -101,6 +103,9 @@ func (p Plan) design() string {
 	if p.Own != "" {
 		design += ", but for the cells marked " + p.Own
 	}
+	if p.Living {
+		design += ", stopped at 20 to 90% of their lives"
+	}
 	return design
 }
 
@@ -120,7 +125,11 @@ func (p Plan) trials(cells []Cell) ([]trial, error) {
 		studies := group(t.test, func(c Cell) string { return c.Study })
 		for _, study := range slices.Sorted(maps.Keys(studies)) {
 			t.test = slices.DeleteFunc(slices.Clone(studies[study]), func(c Cell) bool { return c.marked(p.Own) })
-			if t.training.Own = plain(without(studies[study], t.test)); len(t.training.Own) > 0 && len(t.test) > 0 {
+			own := without(studies[study], t.test)
+			if p.Living {
+				own = stillLiving(own)
+			}
+			if t.training.Own = plain(own); len(t.training.Own) > 0 && len(t.test) > 0 {
 				trials = append(trials, t)
 			}
 		}
@@ -133,6 +142,8 @@ func (p Plan) trials(cells []Cell) ([]trial, error) {
 
 func (p Plan) parts(cells []Cell) (map[string][]Cell, error) {
 	switch {
+	case p.Living && p.Own == "":
+		return nil, errors.New("--living needs --own, such as --by lab --own own")
 	case p.By == "" && p.Own != "":
 		return nil, errors.New("--own needs --by, such as --by lab")
 	case p.By == "" && (p.Folds < 2 || p.Folds > len(cells)):

@@ -99,6 +99,19 @@ func TestNoCellIsTestedOnAForecasterThatHasSeenIt(t *testing.T) {
 	}
 }
 
+func TestLivingOwnCellsShowNothingPastTheirShareOfLife(t *testing.T) {
+	cells, p := read(t, slices.Concat(others, knee.Cells(12))), planBy("lab", "own")
+	p.Living = true
+	own := testkit.Must(p.trials(cells))[0].training.Own
+	for i, c := range own {
+		whole := cells[slices.IndexFunc(cells, func(other Cell) bool { return other.ID == c.ID })]
+		stop := whole.Life * (0.2 + 0.7*float64(i)/9)
+		if last := c.History.Points[len(c.History.Points)-1].Age; len(own) != 10 || c.Life+c.History.Life > 0 || last > stop || last < stop-knee.Every {
+			t.Errorf("%s, of life %v, is shown to cycle %v with the life %v", c.ID, whole.Life, last, c.Life)
+		}
+	}
+}
+
 func TestOneLabIsTestedOnTheBaseAlone(t *testing.T) {
 	p := planBy("lab", "")
 	p.Training.Base = testkit.Must(forecast.Train(t.Context(), With(p.Training, read(t, others), true)))
@@ -112,7 +125,8 @@ func TestOneLabIsTestedOnTheBaseAlone(t *testing.T) {
 func TestEvaluateSaysWhatIsWrongWithAPlan(t *testing.T) {
 	cells := read(t, knee.Cells(2))
 	for want, p := range map[string]Plan{
-		"--own needs --by": planBy("", "own"), "--folds is 3": planBy("", ""), "the same one": planBy("lab", ""), "nothing in such a column": planBy("oven", ""),
+		"--living needs --own": {By: "lab", Living: true},
+		"--own needs --by":     planBy("", "own"), "--folds is 3": planBy("", ""), "the same one": planBy("lab", ""), "nothing in such a column": planBy("oven", ""),
 	} {
 		if _, err := Evaluate(t.Context(), cells, p); err == nil || !strings.Contains(err.Error(), want) {
 			t.Errorf("got %v, want %q", err, want)

@@ -47,7 +47,7 @@ func ask(m *forecast.Model, c Cell, ages []float64, coverage float64) (answers [
 		if age >= a.Life {
 			break
 		}
-		switch f := c.at(m, age, coverage); {
+		switch f := m.Forecast(c.until(age), nil, coverage); {
 		case f.Status == schemas.StatusTooEarly, f.Cycle < age && c.History.Age < age: // or its history has stopped
 		case f.Median == nil:
 			refused++
