@@ -5,6 +5,7 @@ import (
 	"errors"
 	"fmt"
 	"path/filepath"
+	"slices"
 	"strings"
 
 	"github.com/cellspan/cellspan/internal/study/forecasting"
@@ -48,6 +49,9 @@ func (c *trainCmd) trainForecaster(ctx context.Context, con console) error {
 	model, err := forecast.Train(ctx, forecasting.With(o, cells, general))
 	if err != nil {
 		return fmt.Errorf("%s: %w", source, err)
+	}
+	if slices.Equal(model.Card().Batches, []string{""}) {
+		con.warnf("the cells have no column batch: add one, here and for the cells to be forecast, or the ranges may not hold on the next batch")
 	}
 	if err := replace.File(c.Out, model.Save); err != nil {
 		return fmt.Errorf("--out: %w", err)
