@@ -2,6 +2,7 @@ package ingest
 
 import (
 	"cmp"
+	"context"
 	"fmt"
 	"hash/fnv"
 	"log/slog"
@@ -10,6 +11,7 @@ import (
 
 	"github.com/cellspan/cellspan/health"
 	"github.com/cellspan/cellspan/internal/assess"
+	"github.com/cellspan/cellspan/internal/assess/embedded"
 	"github.com/cellspan/cellspan/predictor"
 	"github.com/cellspan/cellspan/predictor/forecast"
 	"github.com/cellspan/cellspan/schemas"
@@ -27,7 +29,9 @@ type Options struct {
 	Forecaster func(fleet string) *forecast.Model
 	// AnyForecaster does so for forecasters of any kind, in place of Forecaster.
 	AnyForecaster func(fleet string) health.Forecaster
-	Coverage      float64
+	// Warranty returns the stages that a fleet's packs are judged against in their forecasts.
+	Warranty func(fleet string) []schemas.WarrantyStage
+	Coverage float64
 	// CacheBytes bounds the memory for windows, 128 MiB by default.
 	CacheBytes int64
 	// MaxOpenCells bounds each fleet's open windows, a million by default.
@@ -38,7 +42,9 @@ type Options struct {
 	Prior func(fleet, cell string) windowing.Prior
 	// Retention returns how long the streams keep what is no cell's last word. By default it is kept for ever.
 	Retention func() Retention
-	Logger    *slog.Logger
+	// Lead, if set, runs on one worker of a deployment at a time, until its context ends. Two may overlap for some seconds.
+	Lead   func(context.Context)
+	Logger *slog.Logger
 }
 
 // options lets a Worker embed its Options without exporting them.
@@ -51,11 +57,16 @@ func (o Options) withDefaults() Options {
 	if o.Model == nil {
 		o.Model = func(string) *predictor.Model { return predictor.Default() }
 	}
-	if o.Forecaster == nil {
-		o.Forecaster = func(string) *forecast.Model { return forecast.Default() }
+	if forest, profile := o.Forecaster, o.Profile; o.AnyForecaster == nil {
+		o.AnyForecaster = func(fleet string) health.Forecaster {
+			if forest != nil {
+				return forest(fleet)
+			}
+			return embedded.Forecaster(profile(fleet).Use)
+		}
 	}
-	if forest := o.Forecaster; o.AnyForecaster == nil {
-		o.AnyForecaster = func(fleet string) health.Forecaster { return forest(fleet) }
+	if o.Warranty == nil {
+		o.Warranty = func(string) []schemas.WarrantyStage { return nil }
 	}
 	if o.Prior == nil {
 		o.Prior = func(string, string) windowing.Prior { return windowing.Prior{} }
@@ -81,7 +92,8 @@ type fleetSettings struct {
 }
 
 func (o *Options) settingsOf(fleet string) fleetSettings {
-	return fleetSettings{o.Profile(fleet), assess.Models{Predictor: o.Model(fleet), Forecaster: o.AnyForecaster(fleet), Query: health.Query{Coverage: o.Coverage}}}
+	query := health.Query{Coverage: o.Coverage, Warranty: o.Warranty(fleet)}
+	return fleetSettings{o.Profile(fleet), assess.Models{Predictor: o.Model(fleet), Forecaster: o.AnyForecaster(fleet), Query: query}}
 }
 
 func (s fleetSettings) hash() uint64 {

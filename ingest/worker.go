@@ -191,6 +191,9 @@ func (w *Worker) keepHolding(ctx context.Context, s *shard, number int) {
 	}
 	if number == 0 {
 		chores.Go(func() { w.keepHouse(ctx) })
+		if w.Lead != nil {
+			chores.Go(func() { w.Lead(ctx) })
+		}
 	}
 	const shortest, longest = 100 * time.Millisecond, 3 * time.Second
 	for wait := shortest; ctx.Err() == nil; wait = min(2*wait, longest) {

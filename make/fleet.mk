@@ -6,7 +6,7 @@ fleet-prior:
 
 # Prints the figures of docs/fleet-model-card.md: on real fleets, and on simulated ones.
 fleet-scores:
-	go test ./internal/study/backtest -count 1 -run TestRealFleets -v
+	go test ./internal/assess/backtest -count 1 -run TestRealFleets -v
 	go test ./predictor/degradation -count 1 -run TestOnSimulatedFleets -v
 
 # Times a fit of 10,000 and of 100,000 packs, and a forecast beside the forest's.

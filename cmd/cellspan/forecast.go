@@ -12,8 +12,10 @@ import (
 
 	"github.com/cellspan/cellspan/health"
 	"github.com/cellspan/cellspan/internal/assess"
+	"github.com/cellspan/cellspan/internal/assess/embedded"
 	"github.com/cellspan/cellspan/internal/files/cycleplot"
 	"github.com/cellspan/cellspan/internal/files/dataset"
+	"github.com/cellspan/cellspan/internal/server/registry"
 	"github.com/cellspan/cellspan/internal/study/forecasting"
 	"github.com/cellspan/cellspan/internal/terminal/output"
 	"github.com/cellspan/cellspan/internal/terminal/replace"
@@ -27,11 +29,14 @@ func init() {
 }
 
 type forecastCmd struct {
-	Paths []string  `arg:"" name:"path" help:"A cycler's or a vehicle's file, a folder of one cell's files, a table of capacities, or a data set folder."`
-	At    []float64 `placeholder:"AGE" help:"Forecast at each of these ages, from what was known then, such as 100,400."`
-	Model []string  `sep:"none" placeholder:"FILE" help:"A forecaster or a model of cycle 100, from cellspan train. Repeat it for one of each (default: the embedded ones)."`
-	Plot  string    `placeholder:"FILE" help:"Draw the capacity so far and to come, and how the range has moved, as a .png, .svg or .pdf."`
-	Fleet string    `default:"default" help:"The fleet to name in the forecasts."`
+	Paths  []string  `arg:"" name:"path" help:"A cycler's or a vehicle's file, a folder of one cell's files, a table of capacities, or a data set folder."`
+	At     []float64 `placeholder:"AGE" help:"Forecast at each of these ages, from what was known then, such as 100,400."`
+	Model  []string  `sep:"none" placeholder:"FILE" help:"A forecaster or a model of cycle 100, from cellspan train. Repeat it for one of each (default: the embedded ones)."`
+	Plot   string    `placeholder:"FILE" help:"Draw the capacity so far and to come, and how the range has moved, as a .png, .svg or .pdf."`
+	On     []string  `placeholder:"DATE" help:"Give each pack's health on these dates, such as 2030-01-01,2032-06-30, in place of its anniversaries."`
+	Pool   bool      `help:"First fit a fleet model to all the packs, so that each is forecast with what its peers show."`
+	Config string    `placeholder:"FILE" help:"The service's YAML file, for the warranty that the fleet's packs are judged against."`
+	Fleet  string    `default:"default" help:"The fleet to name in the forecasts."`
 	coverageFlags
 	priorFlags
 	inputFlags
@@ -61,7 +66,11 @@ func (c *forecastCmd) Run(ctx context.Context, con console) error {
 	if err != nil {
 		return err
 	}
-	o.Context, o.ListedNominal = ctx, true
+	query, err := c.query(o.Profile, forecaster)
+	if err != nil {
+		return err
+	}
+	query.Coverage, o.Context, o.ListedNominal = coverage, ctx, true
 	cells, err := dataset.Open(c.Paths, o)
 	if err != nil {
 		return err
@@ -70,13 +79,28 @@ func (c *forecastCmd) Run(ctx context.Context, con console) error {
 	if len(ages) == 0 {
 		ages = []float64{math.Inf(1)}
 	}
-	models := assess.Models{Predictor: predicts, Forecaster: forecaster, Query: health.Query{Coverage: coverage}}
+	models := assess.Models{Predictor: predicts, Forecaster: orEmbedded(forecaster, o.Profile.Use), Query: query}
+	recordOf := func(cell dataset.Cell) (health.Record, error) {
+		h, err := cell.History()
+		return h.WithPrior(prior).Capacities(), err
+	}
+	var pooled map[string]health.Record // which spares reading the files again
+	if c.Pool {
+		if models.Forecaster, pooled, err = pool(cells, recordOf, forecaster); err != nil {
+			return err
+		}
+	}
 	drawn := cells[:min(len(cells), mostDrawn)]
 	type answers struct {
 		forecasts []schemas.Forecast
 		drawing   forecasting.Drawing
 	}
 	all, err := dataset.Map(cells, func(cell dataset.Cell) (a answers, _ error) {
+		if r, ok := pooled[cell.ID]; ok && c.Plot == "" {
+			f := models.Assess(r, nil)
+			f.Fleet, f.CellID, f.Revision = c.Fleet, cell.ID, 1
+			return answers{forecasts: []schemas.Forecast{f}}, nil
+		}
 		h, err := cell.History()
 		if err != nil {
 			return a, err
@@ -105,8 +129,8 @@ func (c *forecastCmd) Run(ctx context.Context, con console) error {
 			drawings = append(drawings, a.drawing)
 		}
 	}
-	if i := slices.IndexFunc(cells, func(cell dataset.Cell) bool { return !forecaster.Suits(cell.Profile()) }); i >= 0 {
-		con.warnf("warning: the forecaster was fitted to cells of %s, and %s is of %s, so its range may not hold", forecaster.Card().Profile, cells[i].ID, cells[i].Profile())
+	if i := slices.IndexFunc(cells, func(cell dataset.Cell) bool { return forecaster != nil && !forecaster.Suits(cell.Profile()) }); i >= 0 {
+		con.warnf("warning: the forecaster was fitted to %s, and %s is of %s, so its range may not hold", fittedTo(forecaster), cells[i].ID, cells[i].Profile())
 	}
 	if err := c.write(con, forecasts); err != nil || c.Plot == "" {
 		return err
@@ -138,20 +162,37 @@ func (c *forecastCmd) check() error {
 	return replace.Check(c.Plot, c.Paths[0])
 }
 
-// loadBoth returns the last model of each kind among the files, or else the embedded one.
-func loadBoth(paths []string) (*predictor.Model, *forecast.Model, error) {
-	predicts, forecaster := predictor.Default, forecast.Default
+// loadBoth returns the last model of each kind among the files. The predictor is otherwise the embedded one, and the forecaster nil.
+func loadBoth(paths []string) (predicts *predictor.Model, forecaster registry.ForecastModel, _ error) {
 	for _, path := range paths {
 		switch p, f, err := loadEither(path); {
 		case err != nil:
 			return nil, nil, err
 		case f != nil:
-			forecaster = func() *forecast.Model { return f }
+			forecaster = f
 		default:
-			predicts = func() *predictor.Model { return p }
+			predicts = p
 		}
 	}
-	return predicts(), forecaster(), nil
+	if predicts == nil {
+		predicts = predictor.Default()
+	}
+	return predicts, forecaster, nil
+}
+
+func orEmbedded(chosen health.Forecaster, use schemas.Use) health.Forecaster {
+	if chosen != nil {
+		return chosen
+	}
+	return embedded.Forecaster(use)
+}
+
+// fittedTo says what a forecaster suits.
+func fittedTo(m registry.ForecastModel) string {
+	if forest, ok := m.(*forecast.Model); ok {
+		return fmt.Sprintf("cells of %s", forest.Card().Profile)
+	}
+	return "packs in service (use: field)"
 }
 
 func (c *forecastCmd) write(con console, forecasts []schemas.Forecast) error {
@@ -173,6 +214,9 @@ func (c *forecastCmd) write(con console, forecasts []schemas.Forecast) error {
 		figure("coverage", "%g", func(f row) *float64 { return f.Coverage }),
 	}
 	whole := c.Format != output.Table
+	if len(c.On) > 0 && c.Format != output.JSON {
+		return writeHealthAhead(con, c.Format, forecasts)
+	}
 	for i, bound := range []string{"median", "lower", "upper"} {
 		if whole || slices.ContainsFunc(forecasts, func(f row) bool { return f.Dates != nil }) {
 			columns = append(columns, output.Text(bound+"_date", func(f row) string {
@@ -199,7 +243,11 @@ func (c *forecastCmd) write(con console, forecasts []schemas.Forecast) error {
 			output.Text("reason", func(f row) string { return f.Reason }),
 			output.Text("fleet", func(f row) string { return f.Fleet }),
 			output.Text("model_id", func(f row) string { return f.ModelID }))
+		columns = append(columns, packColumns()...)
 	} else {
+		if slices.ContainsFunc(forecasts, func(f row) bool { return f.FadePerYear != nil }) {
+			columns = slices.Insert(columns, len(columns)-1, packColumns()[:2]...)
+		}
 		explainForecasts(con, forecasts)
 	}
 	return output.Write(con.out, c.Format, forecasts, columns...)

@@ -9,6 +9,7 @@ import (
 
 	"github.com/cellspan/cellspan/internal/study/forecasting"
 	"github.com/cellspan/cellspan/internal/terminal/output"
+	"github.com/cellspan/cellspan/schemas"
 )
 
 // evaluateForecastFlags turn evaluate to the forecaster.
@@ -17,11 +18,18 @@ type evaluateForecastFlags struct {
 	Own      string `placeholder:"COLUMN" help:"With --forecast and --by, also learn from the left-out cells that have yes in this column."`
 	Living   bool   `help:"With --own, stop those cells at 20 to 90% of their lives, so that none has ended."`
 	Alone    bool   `help:"With --forecast, learn from DATA alone."`
+	Backtest string `placeholder:"DATE,..." help:"With --use field, score the fleet model: at each date, fit what was known and forecast the readings from 180 days later on."`
 }
 
 func (f evaluateForecastFlags) given() bool { return f != evaluateForecastFlags{} }
 
 func (c *evaluateCmd) evaluateForecaster(ctx context.Context, con console) (err error) {
+	switch {
+	case c.Backtest != "":
+		return c.backtest(ctx, con)
+	case c.Use != nil && *c.Use == schemas.UseField && c.Forecast:
+		con.warnf("warning: this scores a forecaster of cycles on packs that have ended: --backtest DATE,... scores the fleet model, which packs in service get")
+	}
 	switch {
 	case !c.Forecast:
 		return errors.New("--own, --living and --alone are for a forecaster: give --forecast too")
@@ -40,16 +48,7 @@ func (c *evaluateCmd) evaluateForecaster(ctx context.Context, con console) (err 
 	if plan.Training, err = c.forecasterOptions(con, c.Alone); err != nil {
 		return err
 	}
-	reading, err := c.inputFlags.options(con)
-	if err != nil {
-		return err
-	}
-	var where []string
-	for _, id := range c.Exclude {
-		where = append(where, "cell_id!="+id)
-	}
-	reading.Context = ctx
-	cells, err := forecasting.Read(c.Data, reading, where...)
+	cells, err := c.histories(ctx, con)
 	if err != nil {
 		return err
 	}
@@ -78,6 +77,19 @@ func (c *evaluateCmd) evaluateForecaster(ctx context.Context, con console) (err 
 	}
 	return writeStudies(con, c.Format, "study", rows,
 		output.Text("scored", func(s forecasting.Study) string { return strconv.FormatBool(s.Scored) }))
+}
+
+func (c *evaluateCmd) histories(ctx context.Context, con console) ([]forecasting.Cell, error) {
+	reading, err := c.inputFlags.options(con)
+	if err != nil {
+		return nil, err
+	}
+	var where []string
+	for _, id := range c.Exclude {
+		where = append(where, "cell_id!="+id)
+	}
+	reading.Context = ctx
+	return forecasting.Read(c.Data, reading, where...)
 }
 
 func writeStudies(con console, format output.Format, heading string, studies []forecasting.Study, more ...output.Column[forecasting.Study]) error {

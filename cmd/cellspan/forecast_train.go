@@ -10,12 +10,14 @@ import (
 
 	"github.com/cellspan/cellspan/internal/study/forecasting"
 	"github.com/cellspan/cellspan/internal/terminal/replace"
+	"github.com/cellspan/cellspan/predictor/degradation"
 	"github.com/cellspan/cellspan/predictor/forecast"
+	"github.com/cellspan/cellspan/schemas"
 )
 
 // trainForecastFlags turn train to the forecaster.
 type trainForecastFlags struct {
-	Forecast bool `help:"Train a forecaster on whole capacity histories, ended and living, on top of the embedded one."`
+	Forecast bool `help:"Train a forecaster on whole capacity histories, ended and living, on top of the embedded one. With --use field, that is a fleet model."`
 	Alone    bool `help:"With --forecast, learn from DATA alone."`
 }
 
@@ -36,6 +38,9 @@ func (c *trainCmd) trainForecaster(ctx context.Context, con console) error {
 	if err != nil {
 		return err
 	}
+	if len(cells) > 0 && cells[0].History.Profile.Use == schemas.UseField {
+		return c.trainFleetModel(con, cells, source)
+	}
 	general := forecasting.ManyLabs(cells)
 	if o.Source = source; general {
 		con.warnf("the lab column names several labs, so this is a general forecaster, calibrated for a lab that is not among them")
@@ -52,6 +57,23 @@ func (c *trainCmd) trainForecaster(ctx context.Context, con console) error {
 	}
 	if slices.Equal(model.Card().Batches, []string{""}) {
 		con.warnf("the cells have no column batch: add one, here and for the cells to be forecast, or the ranges may not hold on the next batch")
+	}
+	if err := replace.File(c.Out, model.Save); err != nil {
+		return fmt.Errorf("--out: %w", err)
+	}
+	return printForecaster(con.out, c.Format, model)
+}
+
+func (c *trainCmd) trainFleetModel(con console, cells []forecasting.Cell, source string) error {
+	if c.Alone || c.Trees != nil {
+		con.warnf("warning: --alone and --trees are for lab cells: a fleet model has no trees, and always starts from the embedded prior")
+	}
+	model, err := degradation.Default().Fit(slices.Values(forecasting.Records(cells)))
+	if err != nil {
+		return fmt.Errorf("%s: %w", source, err)
+	}
+	if n := len(cells) - model.Card().Packs; n > 0 {
+		con.warnf("warning: %d of %d packs have no usable measurement, and are left out: cellspan forecast says why", n, len(cells))
 	}
 	if err := replace.File(c.Out, model.Save); err != nil {
 		return fmt.Errorf("--out: %w", err)

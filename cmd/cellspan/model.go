@@ -2,15 +2,25 @@ package main
 
 import (
 	"cmp"
+	"context"
+	"errors"
 	"fmt"
 	"io"
 	"os"
 	"strings"
+	"time"
 
+	"github.com/nats-io/nats.go/jetstream"
+
+	"github.com/cellspan/cellspan/health"
+	"github.com/cellspan/cellspan/internal/assess/embedded"
 	"github.com/cellspan/cellspan/internal/server/registry"
 	"github.com/cellspan/cellspan/internal/terminal/output"
+	"github.com/cellspan/cellspan/internal/terminal/replace"
 	"github.com/cellspan/cellspan/predictor"
+	"github.com/cellspan/cellspan/predictor/degradation"
 	"github.com/cellspan/cellspan/predictor/forecast"
+	"github.com/cellspan/cellspan/schemas"
 )
 
 func init() {
@@ -18,16 +28,27 @@ func init() {
 }
 
 type modelCmd struct {
-	File     string `arg:"" optional:"" name:"MODEL" help:"A predictor's or a forecaster's file (default: the embedded predictor)."`
-	Model    string `placeholder:"FILE" help:"The same, as other commands take it."`
-	Forecast bool   `help:"With no file, print the embedded forecaster."`
+	File     string      `arg:"" optional:"" name:"MODEL" help:"A predictor's or a forecaster's file (default: the embedded predictor)."`
+	Model    string      `placeholder:"FILE" help:"The same, as other commands take it."`
+	Forecast bool        `help:"With no file, print the embedded forecaster."`
+	Use      schemas.Use `placeholder:"lab|field" help:"With field, print the embedded fleet model."`
+	Fleet    string      `help:"Print the forecaster that was published or refitted for this running fleet."`
+	Out      string      `placeholder:"FILE" help:"With --fleet, also write its file."`
+	natsFlags
 	formatFlags
 }
 
-func (c modelCmd) Run(con console) error {
+func (c modelCmd) Run(ctx context.Context, con console) error {
 	path := cmp.Or(c.File, c.Model)
-	if path == "" && c.Forecast {
-		return printForecaster(con.out, c.Format, forecast.Default())
+	switch {
+	case c.Fleet != "" && path != "":
+		return errors.New("give a model's file or --fleet, not both")
+	case c.Fleet != "":
+		return c.withJetStream(func(js jetstream.JetStream) error { return c.printInForce(ctx, con, js) })
+	case c.Out != "":
+		return errors.New("--out writes a running fleet's forecaster: give --fleet too")
+	case path == "" && (c.Forecast || c.Use == schemas.UseField):
+		return printForecaster(con.out, c.Format, embedded.Forecaster(c.Use))
 	}
 	p, f, err := loadEither(path)
 	switch {
@@ -39,8 +60,33 @@ func (c modelCmd) Run(con console) error {
 	return printModel(con.out, c.Format, p)
 }
 
+func (c modelCmd) printInForce(ctx context.Context, con console, js jetstream.JetStream) error {
+	models, err := registry.Open(ctx, js)
+	if err != nil {
+		return err
+	}
+	published, err := models.InForce(ctx, c.Fleet, registry.Forecaster)
+	if err != nil {
+		return err
+	}
+	m, ok := published.(registry.ForecastModel)
+	if !ok {
+		state, err := models.Refits(ctx, c.Fleet)
+		if err != nil || state.Latest == nil {
+			return cmp.Or(err, fmt.Errorf("no forecaster has been published or refitted for fleet %s: it has %s", c.Fleet, startingModel))
+		}
+		m = state.Latest
+	}
+	if c.Out != "" {
+		if err := replace.File(c.Out, m.Save); err != nil {
+			return fmt.Errorf("--out: %w", err)
+		}
+	}
+	return printForecaster(con.out, c.Format, m)
+}
+
 // loadEither returns a file's predictor or its forecaster, and the embedded predictor for an empty path.
-func loadEither(path string) (*predictor.Model, *forecast.Model, error) {
+func loadEither(path string) (*predictor.Model, registry.ForecastModel, error) {
 	if path == "" {
 		return predictor.Default(), nil, nil
 	}
@@ -49,10 +95,12 @@ func loadEither(path string) (*predictor.Model, *forecast.Model, error) {
 		return nil, nil, fmt.Errorf("read the model: %w", err)
 	}
 	defer file.Close()
-	p, f, err := forecast.LoadEither(file)
+	m, err := registry.Read(file)
 	if err != nil {
 		return nil, nil, fmt.Errorf("%s: %w", path, err)
 	}
+	p, _ := m.(*predictor.Model)
+	f, _ := m.(registry.ForecastModel)
 	return p, f, nil
 }
 
@@ -74,7 +122,41 @@ func printFacts(w io.Writer, format output.Format, facts []fact) error {
 		output.Text("value", func(f fact) string { return f.value }))
 }
 
-func printForecaster(w io.Writer, format output.Format, m *forecast.Model) error {
+func printForecaster(w io.Writer, format output.Format, m health.Forecaster) error {
+	if forest, ok := m.(*forecast.Model); ok {
+		return printForest(w, format, forest)
+	}
+	return printFleetModel(w, format, m.(*degradation.Model))
+}
+
+func printFleetModel(w io.Writer, format output.Format, m *degradation.Model) error {
+	card := m.Card()
+	if format == output.JSON {
+		return output.WriteJSON(w, struct {
+			ID   string        `json:"model_id"`
+			Kind registry.Kind `json:"kind"`
+			degradation.Card
+		}{m.ID(), registry.Forecaster, card})
+	}
+	facts := []fact{{"model_id", m.ID()}, {"kind", string(registry.Forecaster)}, {"basis", string(card.Basis)}}
+	if card.Packs > 0 {
+		facts = append(facts, fact{"data", fmt.Sprintf("%d packs, of which %d were checked by a test; %d observations, to %s",
+			card.Packs, card.Tested, card.Observations, card.AsOf.Format(time.DateOnly))})
+	}
+	for _, g := range card.Groups {
+		text := fmt.Sprintf("%s: %d packs", cmp.Or(g.Label, "no model"), g.Packs)
+		if g.Years > 0 {
+			text += fmt.Sprintf(", which lose %v points in %v years", g.LossByThen, g.Years)
+		}
+		facts = append(facts, fact{"group", text})
+	}
+	for _, study := range card.Studies {
+		facts = append(facts, fact{"study", fmt.Sprintf("%s: %d packs, %d observations", study.Name, study.Packs, study.Observations)})
+	}
+	return printFacts(w, format, facts)
+}
+
+func printForest(w io.Writer, format output.Format, m *forecast.Model) error {
 	card := m.Card()
 	if format == output.JSON {
 		return output.WriteJSON(w, struct {

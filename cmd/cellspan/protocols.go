@@ -12,7 +12,6 @@ import (
 	"github.com/cellspan/cellspan/internal/study/protocols"
 	"github.com/cellspan/cellspan/internal/terminal/output"
 	"github.com/cellspan/cellspan/predictor"
-	"github.com/cellspan/cellspan/predictor/forecast"
 	"github.com/cellspan/cellspan/schemas"
 	"github.com/cellspan/cellspan/windowing"
 )
@@ -65,7 +64,7 @@ func (c *protocolsCmd) Run(ctx context.Context, con console) error {
 }
 
 // results reads the paths that hold predictions, and predicts the cells at the others.
-func (c *protocolsCmd) results(ctx context.Context, con console, model *predictor.Model, forecaster *forecast.Model) ([]schemas.Result, error) {
+func (c *protocolsCmd) results(ctx context.Context, con console, model *predictor.Model, forecaster health.Forecaster) ([]schemas.Result, error) {
 	coverage, err := c.coverage()
 	if err != nil {
 		return nil, err
@@ -100,6 +99,7 @@ func (c *protocolsCmd) forecasts(ctx context.Context, con console, models assess
 	if err != nil {
 		return nil, err
 	}
+	models.Forecaster = orEmbedded(models.Forecaster, o.Profile.Use)
 	o.Context, o.ListedNominal, o.Warn = ctx, true, nil // predicting gave the warnings
 	cells, err := dataset.Open(c.Paths, o)
 	if err != nil {

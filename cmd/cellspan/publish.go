@@ -37,8 +37,8 @@ func (c *publishCmd) Run(ctx context.Context, con console) error {
 			if f.Suits(profile) {
 				return nil
 			}
-			return fmt.Errorf("the forecaster was fitted to cells of %s, and those of fleet %s are %s, so its ranges may not hold: train it on cells like the fleet's, or add --force",
-				f.Card().Profile, c.Fleet, profile)
+			return fmt.Errorf("the forecaster was fitted to %s, and those of fleet %s are %s, so its ranges may not hold: train it on cells like the fleet's, or add --force",
+				fittedTo(f), c.Fleet, profile)
 		})
 	case !slices.ContainsFunc(slices.Concat(features.Table(), features.ExtraTable()), func(d features.Definition) bool { return slices.Contains(p.Card().Features, d.Name) }):
 		return fmt.Errorf("%s uses none of the 33 features that a window gives, so every cell would get no_model: train it on a table from `cellspan features`", c.File)
@@ -97,9 +97,13 @@ func (c *rollbackCmd) Run(ctx context.Context, con console) error {
 			return err
 		}
 		withdrawn, current, err := models.Rollback(ctx, c.Fleet, c.Kind)
-		if err == nil {
-			con.warnf("withdrew model %s; fleet %s is back to %s", withdrawn, c.Fleet, cmp.Or(current, startingModel))
+		if err != nil {
+			return err
 		}
-		return err
+		con.warnf("withdrew model %s; fleet %s is back to %s", withdrawn, c.Fleet, cmp.Or(current, startingModel))
+		if state, err := models.Refits(ctx, c.Fleet); err == nil && state.Paused {
+			con.warnf("the service makes no more refits of it until you run cellspan retrain --fleet %s", c.Fleet)
+		}
+		return nil
 	})
 }

@@ -1,19 +1,24 @@
 package main
 
 import (
+	"cmp"
 	"context"
+	"errors"
 	"fmt"
 
 	"github.com/nats-io/nats.go/jetstream"
 
+	"github.com/cellspan/cellspan/health"
 	"github.com/cellspan/cellspan/ingest"
+	"github.com/cellspan/cellspan/internal/assess/backtest"
 	"github.com/cellspan/cellspan/internal/server/config"
 	"github.com/cellspan/cellspan/internal/server/registry"
+	"github.com/cellspan/cellspan/internal/server/service"
 	"github.com/cellspan/cellspan/internal/study/forecasting"
 	"github.com/cellspan/cellspan/internal/terminal/output"
+	"github.com/cellspan/cellspan/predictor/degradation"
 	"github.com/cellspan/cellspan/predictor/forecast"
 	"github.com/cellspan/cellspan/schemas"
-	"github.com/cellspan/cellspan/windowing"
 )
 
 func init() {
@@ -49,7 +54,7 @@ func (c *retrainCmd) Run(ctx context.Context, con console) error {
 	if err != nil {
 		return err
 	}
-	_, inForce, err := loadBoth(c.Model)
+	_, chosen, err := loadBoth(c.Model)
 	if err != nil {
 		return err
 	}
@@ -62,10 +67,30 @@ func (c *retrainCmd) Run(ctx context.Context, con console) error {
 		if err != nil {
 			return err
 		}
-		if m, ok := published.(*forecast.Model); ok {
-			inForce = m
+		settings, err := config.Load(c.Config, config.Fleet{Profile: schemas.DefaultProfile()})
+		if err != nil {
+			return err
 		}
-		cells, err := c.cells(ctx, js)
+		fleet := settings.Fleet(c.Fleet)
+		if m, ok := published.(registry.ForecastModel); ok {
+			chosen = m
+		} else if chosen == nil {
+			if _, chosen, err = loadBoth(fleet.Models); err != nil {
+				return err
+			}
+		}
+		inForce, isForest := chosen.(*forecast.Model)
+		if !isForest {
+			profile, err := ingest.FleetProfile(ctx, js, c.Fleet)
+			if err == nil && profile.Use == schemas.UseField {
+				return c.refit(ctx, con, models, service.Records(ctx, js, c.Fleet, fleet), chosen, coverage)
+			}
+			if err != nil && !errors.Is(err, ingest.ErrUnknownCell) {
+				return err
+			}
+			inForce = forecast.Default()
+		}
+		cells, err := c.cells(ctx, js, fleet)
 		if err != nil {
 			return err
 		}
@@ -90,16 +115,65 @@ func (c *retrainCmd) Run(ctx context.Context, con console) error {
 	})
 }
 
-func (c *retrainCmd) cells(ctx context.Context, js jetstream.JetStream) (cells []forecasting.Cell, err error) {
-	settings, err := config.Load(c.Config, config.Fleet{Profile: schemas.DefaultProfile()})
+// refit does now what the service does by itself for a field fleet, and ends a pause that a rollback began.
+// If an operator chose a fleet model, the new one is published over it.
+func (c *retrainCmd) refit(ctx context.Context, con console, models *registry.Registry, packs backtest.Source, chosen registry.ForecastModel, coverage float64) error {
+	state, err := models.Refits(ctx, c.Fleet)
 	if err != nil {
-		return nil, err
+		return err
 	}
-	priors := settings.Fleet(c.Fleet).Vehicles
-	err = ingest.EachHistory(ctx, js, c.Fleet, func(id string, h windowing.History) error {
-		cells = append(cells, forecasting.NewCell(id, h.WithPrior(priors[id]).Capacities()))
+	own, _ := chosen.(*degradation.Model)
+	inForce := cmp.Or(own, state.Latest, degradation.Default())
+	r := struct {
+		Fleet     string `json:"fleet"`
+		Published bool   `json:"published"`
+		ModelID   string `json:"model_id"`
+		backtest.Verdict
+	}{Fleet: c.Fleet, ModelID: inForce.ID()}
+	if r.Verdict, err = backtest.Refit(packs, inForce, coverage); err != nil {
+		return fmt.Errorf("fleet %s: %w", c.Fleet, err)
+	}
+	switch r.Published = r.Better && !c.DryRun; {
+	case r.Published && own != nil:
+		if err = putInForce(ctx, con, models, c.Fleet, r.Model); err == nil {
+			err = models.Trim(ctx, c.Fleet, registry.Forecaster, c.Keep)
+		}
+	case r.Published:
+		err = models.PublishRefit(ctx, c.Fleet, state, r.Model, c.Keep)
+	case state.Paused && !c.DryRun:
+		err = models.PublishRefit(ctx, c.Fleet, state, nil, c.Keep)
+	}
+	if errors.Is(err, registry.ErrChanged) { // most likely the service has just done the same
+		return c.refit(ctx, con, models, packs, chosen, coverage)
+	}
+	if err != nil {
+		return err
+	}
+	if r.Published {
+		r.ModelID = r.Model.ID()
+	}
+	if c.Format == output.JSON {
+		return output.WriteJSON(con.out, r)
+	}
+	if sayRetrained(con, r.Published, r.Better, r.ModelID, r.Reason); r.Retrained == nil {
 		return nil
-	})
+	}
+	return writeBacktest(con, c.Format, "forecaster", []namedScores{{"in force", *r.InForce}, {"retrained", *r.Retrained}})
+}
+
+func sayRetrained(con console, published, better bool, inForce, reason string) {
+	switch {
+	case published:
+		con.warnf("published a retrained forecaster: %s", reason)
+	case better:
+		con.warnf("a retrained forecaster would be published: %s", reason)
+	default:
+		con.warnf("kept %s, and not a retrained forecaster: %s", inForce, reason)
+	}
+}
+
+func (c *retrainCmd) cells(ctx context.Context, js jetstream.JetStream, settings config.Fleet) (cells []forecasting.Cell, err error) {
+	err = service.Records(ctx, js, c.Fleet, settings)(func(id string, r health.Record) { cells = append(cells, forecasting.NewCell(id, r)) })
 	if err == nil && len(cells) == 0 {
 		err = fmt.Errorf("fleet %s has no cells: check --fleet", c.Fleet)
 	}
@@ -110,16 +184,10 @@ func (c *retrainCmd) write(con console, r retraining) error {
 	if c.Format == output.JSON {
 		return output.WriteJSON(con.out, r)
 	}
-	switch {
-	case r.Published:
-		con.warnf("published a retrained forecaster: %s", r.Reason)
-	case r.Better:
-		con.warnf("a retrained forecaster would be published: %s", r.Reason)
-	case r.Retrained == nil:
+	if r.Retrained == nil {
 		con.warnf("kept %s: %s", r.ModelID, r.Reason)
 		return nil
-	default:
-		con.warnf("kept %s, and not a retrained forecaster: %s", r.ModelID, r.Reason)
 	}
+	sayRetrained(con, r.Published, r.Better, r.ModelID, r.Reason)
 	return writeStudies(con, c.Format, "forecaster", []forecasting.Study{{Name: "in force", Scores: *r.InForce}, {Name: "retrained", Scores: *r.Retrained}})
 }

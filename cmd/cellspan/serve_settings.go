@@ -11,9 +11,9 @@ import (
 	"go.opentelemetry.io/otel/metric"
 
 	"github.com/cellspan/cellspan/internal/server/config"
+	"github.com/cellspan/cellspan/internal/server/registry"
 	"github.com/cellspan/cellspan/internal/server/service"
 	"github.com/cellspan/cellspan/predictor"
-	"github.com/cellspan/cellspan/predictor/forecast"
 )
 
 // settingsFlags give the settings that SIGHUP reads again.
@@ -28,7 +28,7 @@ type settingsFlags struct {
 
 // load reads the settings file, and every model that it or a flag names.
 func (f settingsFlags) load() (service.Settings, error) {
-	s := service.Settings{Predictors: map[string]*predictor.Model{}, Forecasters: map[string]*forecast.Model{}}
+	s := service.Settings{Predictors: map[string]*predictor.Model{}, Forecasters: map[string]registry.ForecastModel{}}
 	profile, err := f.profile()
 	if err != nil {
 		return s, err
@@ -39,13 +39,21 @@ func (f settingsFlags) load() (service.Settings, error) {
 	if err != nil {
 		return s, err
 	}
-	loadModels := func(fleet config.Fleet) (err error) {
+	loadModels := func(fleet config.Fleet) error {
 		for _, path := range fleet.Models {
-			if _, loaded := s.Predictors[path]; !loaded && err == nil {
-				s.Predictors[path], s.Forecasters[path], err = loadEither(path)
+			if s.Predictors[path] != nil || s.Forecasters[path] != nil {
+				continue
+			}
+			switch p, f, err := loadEither(path); {
+			case err != nil:
+				return err
+			case f != nil:
+				s.Forecasters[path] = f
+			default:
+				s.Predictors[path] = p
 			}
 		}
-		return err
+		return nil
 	}
 	if err := loadModels(s.Config.Default); err != nil {
 		return s, err

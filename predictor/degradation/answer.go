@@ -11,6 +11,7 @@ import (
 	"gonum.org/v1/gonum/floats"
 
 	"github.com/cellspan/cellspan/health"
+	"github.com/cellspan/cellspan/predictor/forecast"
 	"github.com/cellspan/cellspan/predictor/internal/estimator"
 	"github.com/cellspan/cellspan/schemas"
 )
@@ -30,7 +31,11 @@ const (
 var pathBuffers = sync.Pool{New: func() any { return new([(nodes + 2) * drawCount]float64) }}
 
 // Answer returns the forecast of a pack in service. All is filled in but the fleet, the cell and the revision.
+// A lab cell, which a field fleet has if it was stored before the fleet became one, gets the embedded forest's.
 func (m *Model) Answer(r health.Record, q health.Query) schemas.Forecast {
+	if !m.Suits(r.Profile) {
+		return forecast.Default().Answer(r, q)
+	}
 	f := schemas.Forecast{
 		ModelID: m.id, Basis: m.stored.Card.Basis, Profile: r.Profile, Cycle: r.Age, Usage: r.Usage, Pack: r.Pack,
 		Flags: append([]schemas.Flag{}, r.Flags...), Quantiles: []schemas.Quantile{}, Capacity: []schemas.HealthRange{},

@@ -97,7 +97,7 @@ func FuzzAnyRecordGetsAConsistentAnswerOrAReason(f *testing.F) {
 	f.Add([]byte{0, 255, 255, 3, 0, 0, 0, 0, 0, 1, 255, 4}, int16(-9000), 15.0)
 	f.Add([]byte{9, 200, 0, 5}, int16(9000), math.NaN())
 	f.Fuzz(func(t *testing.T, data []byte, born int16, ratio float64) {
-		r := health.Record{Profile: schemas.Profile{EndOfLife: 0.8}, Breaks: []health.Break{{Point: 1, Ratio: ratio}}}
+		r := health.Record{Profile: schemas.Profile{Use: schemas.UseField, EndOfLife: 0.8}, Breaks: []health.Break{{Point: 1, Ratio: ratio}}}
 		if born != 0 {
 			r.Usage.InService = simfleet.Start.AddDate(0, 0, int(born))
 		}
@@ -210,7 +210,7 @@ func TestARecordedEndOfLifeSettlesTheWarranty(t *testing.T) {
 
 func TestWhatIsNotKnownIsNull(t *testing.T) {
 	reading := health.Observation{UnixMilli: simfleet.After(4).UnixMilli(), SOH: 0.91, Method: schemas.MethodBMS}
-	r := health.Record{Profile: schemas.Profile{EndOfLife: 0.7}, Points: []health.Observation{reading}}
+	r := health.Record{Profile: schemas.Profile{Use: schemas.UseField, EndOfLife: 0.7}, Points: []health.Observation{reading}}
 	if f := ask(Default(), r, schemas.WarrantyStage{Years: 8}); f.Status != schemas.StatusTooEarly || !strings.Contains(f.Reason, "date in service") ||
 		math.Abs(*f.SOH-0.91) > 0.005 || f.Warranty.ChanceShort != nil {
 		t.Errorf("one reading of a pack of unknown age gives %+v", f)

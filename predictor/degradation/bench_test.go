@@ -8,6 +8,7 @@ import (
 
 	"github.com/cellspan/cellspan/health"
 	"github.com/cellspan/cellspan/internal/testkit/simfleet"
+	"github.com/cellspan/cellspan/predictor/forecast"
 	"github.com/cellspan/cellspan/schemas"
 )
 
@@ -51,6 +52,7 @@ func BenchmarkAnswer(b *testing.B) {
 	}
 	q := health.Query{Coverage: 0.95, Warranty: []schemas.WarrantyStage{{Years: 8, Km: 160_000}}}
 	for name, answer := range map[string]func() schemas.Forecast{
+		"forest":      func() schemas.Forecast { return forecast.Default().Answer(r, q) },
 		"fleet model": func() schemas.Forecast { return Default().Answer(r, q) },
 	} {
 		b.Run(name, func(b *testing.B) {

@@ -55,6 +55,18 @@ type Card struct {
 	Tested       int       `json:"tested"`
 	Observations int       `json:"observations"`
 	AsOf         time.Time `json:"as_of,omitzero"`
+	// Groups are the fleet's packs by their label model.
+	Groups []Group `json:"groups,omitzero"`
+}
+
+// Group is the packs of a fleet that share a curve.
+type Group struct {
+	Label string `json:"label"`
+	Packs int    `json:"packs"`
+	// Years is the age that three of them have reached, or 0. Past it, a forecast allows for a knee.
+	Years float64 `json:"years"`
+	// LossByThen is the points that a usual one has lost by that age.
+	LossByThen float64 `json:"loss_by_then"`
 }
 
 // Study is a fleet that a prior has learnt from.
@@ -85,8 +97,18 @@ func (m *Model) ID() string { return m.id }
 func (m *Model) Card() Card {
 	card := m.stored.Card
 	card.Studies = slices.Clone(card.Studies)
+	card.Groups = nil
+	for _, g := range m.stored.Groups {
+		card.Groups = append(card.Groups, Group{g.Label, g.Packs, round(g.Frontier, 10), round(g.Mean.loss(g.Frontier, m.stored.Pace*g.Frontier), 10)})
+	}
 	return card
 }
+
+// Suits reports whether cells of a profile are packs in service.
+func (m *Model) Suits(p schemas.Profile) bool { return p.Use == schemas.UseField }
+
+// TrainingCells returns nil, since the model holds no figure of any one pack.
+func (m *Model) TrainingCells() []string { return nil }
 
 func (m *Model) group(label string) *group {
 	if i := slices.IndexFunc(m.stored.Groups, func(g group) bool { return g.Label == label }); i >= 0 {

@@ -35,6 +35,8 @@ type Fleet struct {
 	RequiredKm    float64 `json:"required_km"`
 	// Models are the paths of model files. Of each kind of model the last counts.
 	Models modelPaths `json:"model"`
+	// ManualRefit leaves a field fleet's model to cellspan retrain. Otherwise the service refits it by itself.
+	ManualRefit bool `json:"manual_refit"`
 	// Vehicles holds what is known of some vehicles' lives before their logging began, by id.
 	Vehicles priors `json:"vehicles"`
 	Intake
@@ -43,6 +45,14 @@ type Fleet struct {
 // Warranty returns the life that the fleet requires.
 func (f Fleet) Warranty() schemas.Warranty {
 	return schemas.Warranty{Cycles: f.RequiredLife, Years: f.RequiredYears, Km: f.RequiredKm}
+}
+
+// Stages returns the warranty as a forecast is asked about it.
+func (f Fleet) Stages() []schemas.WarrantyStage {
+	if w := f.Warranty(); w != (schemas.Warranty{}) {
+		return []schemas.WarrantyStage{{Years: w.Years, Km: w.Km, Cycles: w.Cycles}}
+	}
+	return nil
 }
 
 func (f Fleet) validate() error {

@@ -13,6 +13,7 @@ import (
 
 	"github.com/cellspan/cellspan/health"
 	"github.com/cellspan/cellspan/predictor"
+	"github.com/cellspan/cellspan/predictor/degradation"
 )
 
 // Follower holds each fleet's published models in memory.
@@ -43,14 +44,28 @@ func (r *Registry) Follow(ctx context.Context, log *slog.Logger) (*Follower, err
 
 // Model returns a fleet's published predictor, or nil.
 func (f *Follower) Model(fleet string) *predictor.Model {
-	m, _ := (*f.models.Load())[place{fleet, Predictor}].(*predictor.Model)
+	m, _ := f.at(place{fleet, Predictor}).(*predictor.Model)
 	return m
 }
 
 // Forecaster returns a fleet's published forecaster, or nil.
 func (f *Follower) Forecaster(fleet string) health.Forecaster {
-	m, _ := (*f.models.Load())[place{fleet, Forecaster}].(health.Forecaster)
+	m, _ := f.at(place{fleet, Forecaster}).(health.Forecaster)
 	return m
+}
+
+// Refit returns a fleet's latest refit, or nil.
+func (f *Follower) Refit(fleet string) *degradation.Model {
+	m, _ := f.at(place{fleet, refit}).(*degradation.Model)
+	return m
+}
+
+// at may be called on a nil follower, which has no models.
+func (f *Follower) at(p place) Model {
+	if f == nil {
+		return nil
+	}
+	return (*f.models.Load())[p]
 }
 
 // Run takes up changes until ctx ends. It polls, since a poll that was missed needs no repair.
@@ -115,7 +130,7 @@ func (f *Follower) load(ctx context.Context, entry jetstream.KeyValueEntry, into
 	if i := slices.IndexFunc(l.Models, func(id string) bool { return KindOf(id) == unknownKind }); i >= 0 {
 		return fmt.Errorf("fleet %s: %w", l.Fleet, refuseKind(l.Models[i]))
 	}
-	for _, kind := range []Kind{Predictor, Forecaster} {
+	for _, kind := range []Kind{Predictor, Forecaster, refit} {
 		id, at := l.current(kind), place{l.Fleet, kind}
 		if id == "" {
 			continue

@@ -5,6 +5,7 @@
 package registry
 
 import (
+	"bufio"
 	"bytes"
 	"cmp"
 	"context"
@@ -18,8 +19,10 @@ import (
 
 	"github.com/nats-io/nats.go/jetstream"
 
+	"github.com/cellspan/cellspan/health"
 	"github.com/cellspan/cellspan/internal/base/quota"
 	"github.com/cellspan/cellspan/predictor"
+	"github.com/cellspan/cellspan/predictor/degradation"
 	"github.com/cellspan/cellspan/predictor/forecast"
 	"github.com/cellspan/cellspan/schemas"
 )
@@ -28,7 +31,9 @@ const (
 	modelBucket = "cellspan_models"
 	fleetBucket = "cellspan_fleets"
 	// A list has version 2 while it holds a forecaster, which a reader of version 1 would take for a predictor.
-	listVersion = 2
+	// It has version 3 while an operator's choice is a fleet model. Refits leave the version as it is: an older
+	// reader passes over them.
+	listVersion = 3
 )
 
 // Registry is the published models of one deployment.
@@ -38,12 +43,19 @@ type Registry struct {
 	fleets jetstream.KeyValue
 }
 
-// Model is a *predictor.Model or a health.Forecaster.
+// Model is a *predictor.Model or a ForecastModel.
 type Model interface {
 	ID() string
 	Save(io.Writer) error
 	// TrainingCells returns the ids of the cells whose figures it holds.
 	TrainingCells() []string
+}
+
+// ForecastModel is a *forecast.Model or a *degradation.Model.
+type ForecastModel interface {
+	Model
+	health.Forecaster
+	Suits(schemas.Profile) bool
 }
 
 // Kind is a kind of model. A fleet can have one of each in force.
@@ -56,6 +68,10 @@ const (
 	Either     Kind = ""
 
 	unknownKind Kind = "unknown"
+	// refit is the place of a fleet model that was fitted to the running fleet. Any forecaster that an operator chose comes first.
+	refit Kind = "refit"
+
+	fleetFormat = "degradation"
 )
 
 // formats has each kind of file, by the first word of its models' ids.
@@ -66,6 +82,21 @@ var formats = map[string]struct {
 	"calibrated": {Predictor, loadAs(predictor.Load)},
 	"paper":      {Predictor, loadAs(predictor.Load)},
 	"forecast":   {Forecaster, loadAs(forecast.Load)},
+	fleetFormat:  {Forecaster, loadAs(degradation.Load)},
+}
+
+// Read reads a model's file of any kind.
+func Read(r io.Reader) (Model, error) {
+	const fleetMagic = "cellspan-fleet-model"
+	buffered := bufio.NewReader(r)
+	if start, _ := buffered.Peek(len(fleetMagic)); string(start) == fleetMagic { // an error comes again when it is read
+		return degradation.Load(buffered)
+	}
+	p, f, err := forecast.LoadEither(buffered)
+	if f != nil {
+		return f, nil
+	}
+	return p, err
 }
 
 func loadAs[M Model](load func(io.Reader) (M, error)) func(io.Reader) (Model, error) {
@@ -89,6 +120,9 @@ type list struct {
 	Version int      `json:"version"`
 	Fleet   string   `json:"fleet"`
 	Models  []string `json:"models"`
+	// Refits are kept likewise. Paused says that one was rolled back, after which the service makes no more.
+	Refits []string `json:"refits,omitempty"`
+	Paused bool     `json:"paused,omitempty"`
 
 	revision uint64
 }
@@ -102,7 +136,22 @@ func (l list) last(kind Kind) int {
 	return i
 }
 
+// inForce returns the id of the stored model that serves as one of a kind, if there is one.
+func (l list) inForce(kind Kind) string {
+	if kind == Forecaster {
+		return cmp.Or(l.current(kind), l.current(refit))
+	}
+	return l.current(kind)
+}
+
+func (l list) has(id string) bool {
+	return slices.Contains(l.Models, id) || slices.Contains(l.Refits, id)
+}
+
 func (l list) current(kind Kind) string {
+	if kind == refit && len(l.Refits) > 0 {
+		return l.Refits[len(l.Refits)-1]
+	}
 	if i := l.last(kind); i >= 0 {
 		return l.Models[i]
 	}
@@ -147,34 +196,47 @@ func (r *Registry) Publish(ctx context.Context, fleet string, model Model) (prev
 		return "", refuseKind(model.ID())
 	}
 	l, err := r.read(ctx, fleet)
-	if previous = l.current(KindOf(model.ID())); err != nil || previous == model.ID() {
+	kind := KindOf(model.ID())
+	if previous = l.inForce(kind); err != nil || l.current(kind) == model.ID() {
 		return previous, err
 	}
-	var file bytes.Buffer
-	if err := model.Save(&file); err != nil {
+	if err := r.store(ctx, model); err != nil {
 		return "", err
-	}
-	if _, err := r.files.Put(ctx, jetstream.ObjectMeta{Name: model.ID()}, &file); err != nil {
-		return "", fmt.Errorf("store model: %w", err)
 	}
 	l.Models = append(l.Models, model.ID())
 	return previous, r.write(ctx, l)
 }
 
+func (r *Registry) store(ctx context.Context, model Model) error {
+	var file bytes.Buffer
+	if err := model.Save(&file); err != nil {
+		return err
+	}
+	if _, err := r.files.Put(ctx, jetstream.ObjectMeta{Name: model.ID()}, &file); err != nil {
+		return fmt.Errorf("store model: %w", err)
+	}
+	return nil
+}
+
 // Rollback withdraws a fleet's newest model of a kind. It returns that model's id and the id of the one now in force
 // in its place, which is empty if the fleet is back to the model that its workers were started with.
+// A refit is withdrawn only when no operator's model is left to withdraw, and that pauses the service's refits.
 func (r *Registry) Rollback(ctx context.Context, fleet string, kind Kind) (withdrawn, current string, err error) {
 	l, err := r.read(ctx, fleet)
 	if err != nil {
 		return "", "", err
 	}
 	i := l.last(kind)
+	if withdrawn = l.current(refit); i < 0 && kind != Predictor && withdrawn != "" {
+		l.Refits, l.Paused = l.Refits[:len(l.Refits)-1], true
+		return withdrawn, l.current(refit), r.write(ctx, l)
+	}
 	if i < 0 {
 		return "", "", fmt.Errorf("fleet %s has no published %s to roll back", fleet, cmp.Or(kind, "model"))
 	}
 	withdrawn = l.Models[i]
 	l.Models = slices.Delete(l.Models, i, i+1)
-	return withdrawn, l.current(KindOf(withdrawn)), r.write(ctx, l)
+	return withdrawn, l.inForce(KindOf(withdrawn)), r.write(ctx, l)
 }
 
 // Published returns the ids of a fleet's models that were not rolled back, the oldest first.
@@ -234,6 +296,9 @@ func parse(entry jetstream.KeyValueEntry) (list, error) {
 
 func (r *Registry) write(ctx context.Context, l list) error {
 	if l.Version = 1; l.last(Forecaster) >= 0 {
+		l.Version = 2
+	}
+	if slices.ContainsFunc(l.Models, func(id string) bool { return formatOf(id) == fleetFormat }) {
 		l.Version = listVersion
 	}
 	value, err := json.Marshal(l)

@@ -49,9 +49,9 @@ func (r *Registry) Uses(ctx context.Context) ([]Use, error) {
 func useOf(id string, lists []list) Use {
 	u := Use{ID: id, Kind: KindOf(id), InForceFor: []string{}, KeptFor: []string{}}
 	for _, l := range lists {
-		if l.current(u.Kind) == id {
+		if l.inForce(u.Kind) == id {
 			u.InForceFor = append(u.InForceFor, l.Fleet)
-		} else if slices.Contains(l.Models, id) {
+		} else if l.has(id) {
 			u.KeptFor = append(u.KeptFor, l.Fleet)
 		}
 	}
@@ -94,8 +94,9 @@ func (r *Registry) Remove(ctx context.Context, id string) error {
 		return fmt.Errorf("no model %.64q is stored: cellspan unpublish with no id lists them", id)
 	}
 	for _, l := range lists {
-		if slices.Contains(l.Models, id) {
-			l.Models = slices.DeleteFunc(l.Models, func(other string) bool { return other == id })
+		if l.has(id) {
+			is := func(other string) bool { return other == id }
+			l.Models, l.Refits = slices.DeleteFunc(l.Models, is), slices.DeleteFunc(l.Refits, is)
 			if err := r.write(ctx, l); err != nil {
 				return err
 			}
@@ -126,6 +127,11 @@ func (r *Registry) Trim(ctx context.Context, fleet string, kind Kind, keep int) 
 	if err := r.write(ctx, l); err != nil {
 		return err
 	}
+	return r.deleteUnused(ctx, dropped)
+}
+
+// deleteUnused deletes the files of those of the models that no fleet has.
+func (r *Registry) deleteUnused(ctx context.Context, dropped []string) error {
 	lists, err := r.lists(ctx)
 	if err != nil {
 		return err
@@ -143,9 +149,9 @@ func (r *Registry) Trim(ctx context.Context, fleet string, kind Kind, keep int) 
 // back an earlier list.
 func (r *Registry) Forget(ctx context.Context, fleet string) error {
 	l, err := r.read(ctx, fleet)
-	if err != nil || len(l.Models) == 0 {
+	if err != nil || len(l.Models)+len(l.Refits) == 0 && !l.Paused {
 		return err
 	}
-	l.Models = []string{}
+	l.Models, l.Refits, l.Paused = []string{}, nil, false
 	return r.write(ctx, l)
 }

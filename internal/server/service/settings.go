@@ -11,9 +11,10 @@ import (
 	"github.com/cellspan/cellspan/health"
 	"github.com/cellspan/cellspan/ingest"
 	"github.com/cellspan/cellspan/internal/assess"
+	"github.com/cellspan/cellspan/internal/assess/embedded"
 	"github.com/cellspan/cellspan/internal/server/config"
+	"github.com/cellspan/cellspan/internal/server/registry"
 	"github.com/cellspan/cellspan/predictor"
-	"github.com/cellspan/cellspan/predictor/forecast"
 	"github.com/cellspan/cellspan/schemas"
 	"github.com/cellspan/cellspan/sink"
 	"github.com/cellspan/cellspan/windowing"
@@ -24,7 +25,7 @@ type Settings struct {
 	Config config.Config
 	// Between them, these hold every model that Config names, by path.
 	Predictors  map[string]*predictor.Model
-	Forecasters map[string]*forecast.Model
+	Forecasters map[string]registry.ForecastModel
 }
 
 // Apply puts settings in force, before Run or during it. After an error the old ones stay.
@@ -69,41 +70,53 @@ func (s *Service) announceRetention(next sink.Retention) {
 
 func (s *Service) settings() config.Config { return s.applied.Load().Config }
 
-// inForce returns a fleet's model of one kind: the published one, or the last that its settings name, or the embedded one.
-func inForce[M any](published *M, named []string, loaded map[string]*M, embedded func() *M) *M {
-	if published != nil {
+// lastNamed returns the last model of one kind that a fleet's settings name.
+func lastNamed[M any](named []string, loaded map[string]M) (model M, found bool) {
+	for _, path := range slices.Backward(named) {
+		if model, found = loaded[path]; found {
+			break
+		}
+	}
+	return model, found
+}
+
+// model returns a fleet's predictor: the published one, or the last that its settings name, or the embedded one.
+func (s *Service) model(fleet string) *predictor.Model {
+	if published := s.published.Load().Model(fleet); published != nil {
 		return published
 	}
-	for _, path := range slices.Backward(named) {
-		if model := loaded[path]; model != nil {
-			return model
-		}
+	applied := s.applied.Load()
+	if named, ok := lastNamed(applied.Config.Fleet(fleet).Models, applied.Predictors); ok {
+		return named
 	}
-	return embedded()
+	return predictor.Default()
 }
 
-func (s *Service) model(fleet string) *predictor.Model {
-	var published *predictor.Model
-	if follower := s.published.Load(); follower != nil {
-		published = follower.Model(fleet)
+// chosenForecaster returns the one that an operator published for a fleet or named in its settings, or nil.
+func (s *Service) chosenForecaster(fleet string) health.Forecaster {
+	if published := s.published.Load().Forecaster(fleet); published != nil {
+		return published
 	}
 	applied := s.applied.Load()
-	return inForce(published, applied.Config.Fleet(fleet).Models, applied.Predictors, predictor.Default)
+	named, _ := lastNamed(applied.Config.Fleet(fleet).Models, applied.Forecasters)
+	return named
 }
 
+// forecaster returns the one that was chosen for a fleet, or its latest refit, or the embedded one.
 func (s *Service) forecaster(fleet string) health.Forecaster {
-	if follower := s.published.Load(); follower != nil {
-		if published := follower.Forecaster(fleet); published != nil {
-			return published
-		}
+	if chosen := s.chosenForecaster(fleet); chosen != nil {
+		return chosen
 	}
-	applied := s.applied.Load()
-	return inForce(nil, applied.Config.Fleet(fleet).Models, applied.Forecasters, forecast.Default)
+	use := s.settings().Fleet(fleet).Use
+	if refit := s.published.Load().Refit(fleet); refit != nil && use == schemas.UseField {
+		return refit
+	}
+	return embedded.Forecaster(use)
 }
 
 // forecastOf returns what the fleet's present models say of a history.
 func (s *Service) forecastOf(fleet, cell string, history windowing.History) schemas.Forecast {
-	query := health.Query{Coverage: cmp.Or(s.Ingest.Coverage, schemas.DefaultCoverage)}
+	query := health.Query{Coverage: cmp.Or(s.Ingest.Coverage, schemas.DefaultCoverage), Warranty: s.settings().Fleet(fleet).Stages()}
 	f := assess.Models{Predictor: s.model(fleet), Forecaster: s.forecaster(fleet), Query: query}.At(history, math.Inf(1))
 	f.Fleet, f.CellID = fleet, cell
 	return f
@@ -121,7 +134,9 @@ func (s *Service) Forecast(ctx context.Context, fleet, cell string) (schemas.For
 func (s *Service) ingestOptions() ingest.Options {
 	o := s.Ingest
 	o.Logger, o.Model, o.AnyForecaster = s.Log, s.model, s.forecaster
+	o.Lead = s.keepRefitting
 	o.Profile = func(fleet string) schemas.Profile { return s.settings().Fleet(fleet).Profile }
+	o.Warranty = func(fleet string) []schemas.WarrantyStage { return s.settings().Fleet(fleet).Stages() }
 	o.Prior = func(fleet, cell string) windowing.Prior { return s.settings().Fleet(fleet).Vehicles[cell] }
 	o.Retention = func() ingest.Retention {
 		keep := s.settings().Retention

@@ -60,6 +60,15 @@ func Read(path string, o dataset.Options, where ...string) ([]Cell, error) {
 	})
 }
 
+// Records returns the cells' health records.
+func Records(cells []Cell) []health.Record {
+	records := make([]health.Record, len(cells))
+	for i, c := range cells {
+		records[i] = c.History
+	}
+	return records
+}
+
 // until returns the cell's record as it was known at an age that it lived to.
 func (c Cell) until(age float64) health.Record {
 	r := c.History

@@ -25,7 +25,7 @@ type Drawing struct {
 func NewDrawing(points []windowing.CapacityPoint, present schemas.Forecast, at func(age float64) schemas.Forecast) Drawing {
 	const past = 32
 	d := Drawing{Points: points}
-	for i := 2; i < len(points)-1; i += 1 + len(points)/past {
+	for i := 2; i < len(points)-1 && present.Cycle > 0; i += 1 + len(points)/past {
 		d.Forecasts = append(d.Forecasts, at(points[i].Age))
 	}
 	d.Forecasts = append(d.Forecasts, present)
@@ -36,6 +36,10 @@ func NewDrawing(points []windowing.CapacityPoint, present schemas.Forecast, at f
 func Plot(w io.Writer, format string, cells []Drawing) error {
 	var rows [][]*plot.Plot
 	for _, d := range cells {
+		if f := d.Forecasts[len(d.Forecasts)-1]; !f.AsOf.IsZero() {
+			rows = append(rows, []*plot.Plot{d.yearsPanel(f).Plot, d.datesPanel().Plot})
+			continue
+		}
 		rows = append(rows, []*plot.Plot{d.capacityPanel().Plot, d.rangePanel().Plot})
 	}
 	return chart.Write(w, format, 32*vg.Centimeter, vg.Length(1+9*len(rows))*vg.Centimeter, rows)
