@@ -8,6 +8,7 @@ import (
 	"testing"
 
 	"github.com/cellspan/cellspan/ingest"
+	"github.com/cellspan/cellspan/internal/server/config"
 	"github.com/cellspan/cellspan/internal/server/registry"
 	"github.com/cellspan/cellspan/internal/testkit"
 	"github.com/cellspan/cellspan/internal/testkit/brokertest"
@@ -63,7 +64,7 @@ func TestRetrainLearnsImportedLivesAndNoWithdrawnOne(t *testing.T) {
 	})
 	testkit.Check(t, ingest.Import(t.Context(), js, "lab", imported, 1234))
 	testkit.Eventually(t, func() error {
-		loaded, err := (&retrainCmd{Fleet: "lab"}).cells(t.Context(), js)
+		loaded, err := (&retrainCmd{Fleet: "lab"}).cells(t.Context(), js, config.Fleet{})
 		if err == nil && (len(loaded) != 8 || loaded[0].Life != 0 || loaded[1].Life != 1234 || loaded[2].Life == 0) {
 			err = fmt.Errorf("%d cells, or the wrong lives", len(loaded))
 		}

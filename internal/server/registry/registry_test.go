@@ -73,7 +73,7 @@ func TestAVersion1ListOpensAndANewerOneIsRefused(t *testing.T) {
 	if testkit.Check(t, f.refresh(t.Context())); f.Model("buses") == nil {
 		t.Fatal("the fleet has no model")
 	}
-	_, err = r.fleets.PutString(t.Context(), "YnVzZXM", `{"version":3,"fleet":"buses"}`)
+	_, err = r.fleets.PutString(t.Context(), "YnVzZXM", `{"version":4,"fleet":"buses"}`)
 	testkit.Check(t, err)
 	if err := f.refresh(t.Context()); err == nil || !strings.Contains(err.Error(), "newer") || f.Model("buses") == nil {
 		t.Errorf("got %v, and the fleet should keep its model", err)
