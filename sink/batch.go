@@ -39,6 +39,7 @@ type batch struct {
 	results      []resultRow
 	details      []detailsRow
 	forecasts    []forecastRow
+	outlooks     []outlookRow
 	changes      []changeRow
 	deletions    []deletionRow
 	profiles     []profileRow
@@ -135,12 +136,15 @@ func (b *batch) addForecast(id cell, m stored) error {
 		return errors.New("a forecast needs a status")
 	case f.Cycle < 0 || f.Cycle > math.MaxUint32:
 		return fmt.Errorf("a forecast's cycle is %v, which is no age", f.Cycle)
-	case ranged && (f.Median == nil || f.Lower == nil || f.Upper == nil):
-		return fmt.Errorf("a forecast that is %s needs median, lower and upper", f.Status)
+	case ranged && (f.Median == nil || f.Lower == nil || f.Upper == nil) && (f.Dates == nil || f.Median != nil || f.Lower != nil || f.Upper != nil):
+		return fmt.Errorf("a forecast that is %s needs median, lower and upper, or else dates", f.Status)
 	case !ranged:
 		f.Median, f.Lower, f.Upper, f.Quantiles = nil, nil, nil, nil
 	}
 	b.forecasts = append(b.forecasts, newForecastRow(id, f, m.time))
+	if !f.AsOf.IsZero() || f.Warranty != nil {
+		b.outlooks = append(b.outlooks, outlookRow{id, newOutlook(f), f.Revision, m.time})
+	}
 	return nil
 }
 
@@ -232,7 +236,7 @@ func storable(t time.Time) time.Time {
 }
 
 // insert writes cycles before the progress that carried them, so that whoever sees a cell at a cycle finds it,
-// and likewise a result's details before the result.
+// and likewise a result's details before the result, and a forecast's outlook before the forecast.
 func (b *batch) insert(ctx context.Context, s *Store) error {
 	for _, write := range []func() error{
 		func() error {
@@ -242,6 +246,7 @@ func (b *batch) insert(ctx context.Context, s *Store) error {
 		func() error { return insert(ctx, s, "raw_changes", b.changes) },
 		func() error { return insert(ctx, s, "raw_result_details", b.details) },
 		func() error { return insert(ctx, s, "raw_results", b.results) },
+		func() error { return insert(ctx, s, "raw_outlooks", b.outlooks) },
 		func() error { return insert(ctx, s, "raw_forecasts", b.forecasts) },
 		func() error { return insert(ctx, s, "raw_outcomes", b.outcomes) },
 		func() error { return insert(ctx, s, "raw_refusals", b.refusals) },

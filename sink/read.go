@@ -44,15 +44,26 @@ func (s *Store) Results(ctx context.Context, fleet string) ([]schemas.Result, er
 func (s *Store) Forecasts(ctx context.Context, fleet string) ([]schemas.Forecast, error) {
 	ctx, cancel := unhurried(ctx, readTimeout)
 	defer cancel()
-	var rows []forecastRow
-	err := s.conn.Select(ctx, &rows, `
-		SELECT * FROM `+s.table("raw_forecasts")+` FINAL WHERE $1 = '' OR fleet = $1 ORDER BY fleet, cell_id`, fleet)
+	version, err := s.readableVersion(ctx)
+	if err != nil {
+		return nil, err
+	}
+	latest := "SELECT * FROM " + s.table("raw_forecasts") + " AS _raw FINAL"
+	if version >= 3 {
+		latest += " ANY LEFT JOIN (SELECT * EXCEPT published_at FROM " + s.table("raw_outlooks") + " FINAL) AS o USING (fleet, cell_id, revision)"
+	}
+	var rows []struct {
+		forecastRow
+		outlook
+	}
+	err = s.conn.Select(ctx, &rows, `SELECT * FROM (`+latest+`) WHERE $1 = '' OR fleet = $1 ORDER BY fleet, cell_id`, fleet)
 	if err != nil {
 		return nil, fmt.Errorf("read forecasts from ClickHouse: %w", err)
 	}
 	forecasts := make([]schemas.Forecast, len(rows))
 	for i, row := range rows {
 		forecasts[i] = row.forecast()
+		row.addTo(&forecasts[i])
 	}
 	return forecasts, nil
 }

@@ -58,6 +58,9 @@ func Stream(ctx context.Context, s *service.Service, fleets []Fleet, progress io
 		return all, err
 	}
 	for _, f := range fleets {
+		if err := s.Refit(ctx, f.Name); err != nil {
+			return all, err
+		}
 		answers, err := fromStreams(ctx, s, f)
 		if err == nil && s.Store != nil {
 			answers, err = fromClickHouse(ctx, s.Store, f, answers)
@@ -84,7 +87,7 @@ func fromStreams(ctx context.Context, s *service.Service, f Fleet) (a Answers, e
 		err = await(ctx, "the forecast of "+cell.ID, func() (bool, error) {
 			forecast = schemas.Forecast{}
 			err := last(ctx, s.JS, schemas.StreamForecasts, schemas.TopicForecasts.Subject(f.Name, cell.ID), &forecast)
-			return forecast.Status == want.Status && forecast.Cycle == want.Cycle && forecast.Basis == want.Basis, err
+			return forecast.Status == want.Status && forecast.Cycle == want.Cycle && forecast.Basis == want.Basis && forecast.ModelID == want.ModelID, err
 		})
 		var prediction schemas.Result
 		if err := cmp.Or(err, last(ctx, s.JS, schemas.StreamResults, schemas.TopicPredictions.Subject(f.Name, cell.ID), &prediction)); err != nil {

@@ -39,8 +39,12 @@ SELECT
     CAST(arrayZip(fan_cycle, fan_lower, fan_median, fan_upper), 'Array(Tuple(cycle Float64, lower Float64, median Float64, upper Float64))') AS capacity,
     spread_rest_mv, spread_load_mv, spread_trend AS spread_trend_mv_per_100_cycles, weakest_cell,
     {{template "profile"}},
-    published_at
+    published_at,
+    as_of, fade_median AS fade_per_year, fade_lower AS fade_per_year_lower, fade_upper AS fade_per_year_upper, chance_short
 FROM raw_forecasts AS _raw FINAL
+ANY LEFT JOIN (
+    SELECT fleet, cell_id, revision, as_of, fade_lower, fade_median, fade_upper, chance_short FROM raw_outlooks FINAL
+) AS outlooks USING (fleet, cell_id, revision)
 LEFT JOIN resets USING (fleet, cell_id)
 WHERE {{template "since_reset"}};
 

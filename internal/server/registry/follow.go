@@ -6,6 +6,7 @@ import (
 	"fmt"
 	"log/slog"
 	"slices"
+	"sync"
 	"sync/atomic"
 	"time"
 
@@ -18,10 +19,11 @@ import (
 
 // Follower holds each fleet's published models in memory.
 type Follower struct {
-	registry *Registry
-	log      *slog.Logger
-	seen     contents // of the bucket, as models reflects them
-	models   atomic.Pointer[map[place]Model]
+	registry   *Registry
+	log        *slog.Logger
+	refreshing sync.Mutex
+	seen       contents // of the bucket, as models reflects them
+	models     atomic.Pointer[map[place]Model]
 }
 
 // contents changes whenever a bucket does. A purge leaves the last revision as it was, and lowers the count.
@@ -39,7 +41,7 @@ type place struct {
 func (r *Registry) Follow(ctx context.Context, log *slog.Logger) (*Follower, error) {
 	f := &Follower{registry: r, log: log}
 	f.models.Store(&map[place]Model{})
-	return f, f.refresh(ctx)
+	return f, f.Refresh(ctx)
 }
 
 // Model returns a fleet's published predictor, or nil.
@@ -77,7 +79,7 @@ func (f *Follower) Run(ctx context.Context) {
 			return
 		case <-tick:
 		}
-		err := f.refresh(ctx)
+		err := f.Refresh(ctx)
 		if err != nil && !failing && ctx.Err() == nil {
 			f.log.Warn("could not look for new models; keeping the present ones", "error", err)
 		}
@@ -85,7 +87,10 @@ func (f *Follower) Run(ctx context.Context) {
 	}
 }
 
-func (f *Follower) refresh(ctx context.Context) error {
+// Refresh takes up changes now.
+func (f *Follower) Refresh(ctx context.Context) error {
+	f.refreshing.Lock()
+	defer f.refreshing.Unlock()
 	bucket, err := f.registry.js.Stream(ctx, "KV_"+fleetBucket)
 	if err != nil {
 		return err

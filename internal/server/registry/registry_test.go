@@ -49,14 +49,14 @@ func TestEachRollbackUndoesOnePublication(t *testing.T) {
 		testkit.Check(t, err)
 	}
 	for _, want := range []*predictor.Model{second, first} {
-		testkit.Check(t, f.refresh(t.Context()))
+		testkit.Check(t, f.Refresh(t.Context()))
 		if got := f.Model(fleet); got == nil || got.ID() != want.ID() || f.Model("other") != nil {
 			t.Fatalf("got %v, want model %s for that fleet alone", got, want.ID())
 		}
 		_, _, err := r.Rollback(t.Context(), fleet, Either)
 		testkit.Check(t, err)
 	}
-	if testkit.Check(t, f.refresh(t.Context())); f.Model(fleet) != nil {
+	if testkit.Check(t, f.Refresh(t.Context())); f.Model(fleet) != nil {
 		t.Error("a model is left after all were rolled back")
 	}
 }
@@ -70,12 +70,12 @@ func TestAVersion1ListOpensAndANewerOneIsRefused(t *testing.T) {
 	testkit.Check(t, err)
 	_, err = r.fleets.PutString(t.Context(), "YnVzZXM", `{"version":1,"fleet":"buses","models":["`+id+`"]}`)
 	testkit.Check(t, err)
-	if testkit.Check(t, f.refresh(t.Context())); f.Model("buses") == nil {
+	if testkit.Check(t, f.Refresh(t.Context())); f.Model("buses") == nil {
 		t.Fatal("the fleet has no model")
 	}
 	_, err = r.fleets.PutString(t.Context(), "YnVzZXM", `{"version":4,"fleet":"buses"}`)
 	testkit.Check(t, err)
-	if err := f.refresh(t.Context()); err == nil || !strings.Contains(err.Error(), "newer") || f.Model("buses") == nil {
+	if err := f.Refresh(t.Context()); err == nil || !strings.Contains(err.Error(), "newer") || f.Model("buses") == nil {
 		t.Errorf("got %v, and the fleet should keep its model", err)
 	}
 }
@@ -105,7 +105,7 @@ func TestAFleetHasOneModelOfEachKind(t *testing.T) {
 		rollback  Kind
 		withdraws string
 	}{{second, true, 2, Forecaster, second.ID()}, {first, true, 2, Forecaster, first.ID()}, {nil, true, 1, Either, predicts.ID()}, {nil, false, 1, Forecaster, ""}} {
-		testkit.Check(t, f.refresh(t.Context()))
+		testkit.Check(t, f.Refresh(t.Context()))
 		if got := f.Forecaster("a"); (got == nil) != (step.inForce == nil) || got != nil && got.ID() != step.inForce.ID() || (f.Model("a") != nil) != step.predicts {
 			t.Fatalf("the wrong models are in force before %q is withdrawn", step.withdraws)
 		}

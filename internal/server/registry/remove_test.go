@@ -46,9 +46,9 @@ func TestAForgottenFleetHasNoModel(t *testing.T) {
 	r, f := open(t)
 	publish(t, r, "a", forecaster(t, 1))
 	publish(t, r, "b", forecaster(t, 1))
-	testkit.Check(t, f.refresh(t.Context()))
+	testkit.Check(t, f.Refresh(t.Context()))
 	testkit.Check(t, r.Forget(t.Context(), "a"))
-	if testkit.Check(t, f.refresh(t.Context())); f.Forecaster("a") != nil || f.Forecaster("b") == nil {
+	if testkit.Check(t, f.Refresh(t.Context())); f.Forecaster("a") != nil || f.Forecaster("b") == nil {
 		t.Error("just fleet a should have lost its forecaster")
 	}
 }

@@ -136,6 +136,17 @@ func (s *Service) fingerprints(ctx context.Context) (map[string]uint64, error) {
 	return fingerprints, nil
 }
 
+// Refit does at once what the service would soon do for a fleet, and returns when this worker has the result.
+func (s *Service) Refit(ctx context.Context, fleet string) error {
+	if !s.refits(fleet) {
+		return nil
+	}
+	if err := s.refit(ctx, fleet); err != nil && !errors.Is(err, registry.ErrChanged) {
+		return err
+	}
+	return s.published.Load().Refresh(ctx)
+}
+
 func (s *Service) refit(ctx context.Context, fleet string) error {
 	models, err := registry.Open(ctx, s.JS)
 	if err != nil {
