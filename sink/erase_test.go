@@ -23,6 +23,7 @@ import (
 func publishEverything(rig *sinktest.Rig, fleet, cell string, revision uint64) {
 	r, f := fullResult(), sinktest.Forecasted(fleet, cell, float64(100*revision), 1000, 2000)
 	r.Fleet, r.CellID, r.Revision, f.Revision = fleet, cell, revision, revision
+	f.Warranty = &schemas.WarrantyRisk{}
 	sinktest.Register(rig.T, rig.JS, fleet, cell, health.Identity{})
 	sinktest.Publish(rig.T, rig.JS, r)
 	sinktest.Publish(rig.T, rig.JS, f)
