@@ -19,12 +19,12 @@ const (
 )
 
 // fieldEndOfLife finds the age at which health fell under the threshold for good. It has only once its whole 95%
-// interval, systematic error included, has stayed under it.
+// interval, systematic error included, has stayed under it. A step down is not fade until a capacity test says so.
 //
 // A pack whose interval never reached the threshold has not ended: either its life ended before its log began, at an
 // age that nobody knows, or its nominal capacity is wrong.
 func fieldEndOfLife(r *Record) {
-	points, threshold := r.Points, r.Profile.EndOfLife
+	points, threshold := r.withoutDoubtfulFalls(), r.Profile.EndOfLife
 	upperBound := func(points []Observation) float64 {
 		m := recent(points)
 		return (m.SOH + 2*m.SOHError) / (1 - r.Bias)

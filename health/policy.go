@@ -33,7 +33,7 @@ var policies = [...]struct {
 	minSOH, maxSOH float64
 }{
 	Lab:   {screenLab, labEndOfLife, 30, 10, 0, 3, 0, 1.5},
-	Field: {screenField, fieldEndOfLife, 90, 1, 1, 10, 0.4, 1.3},
+	Field: {screenField, fieldEndOfLife, 90, 1, 1, 10, 0.4, 2},
 }
 
 // PolicyOf returns the policy for cells of a profile.
@@ -44,7 +44,8 @@ func PolicyOf(p schemas.Profile) Policy {
 	return Lab
 }
 
-// Screen leaves the outliers out of a record's points, and flags that. Under Field it also calibrates them, and sets Bias.
+// Screen leaves the outliers out of a record's points, and flags that. Under Field it also calibrates them, and sets Bias
+// and Breaks.
 func (p Policy) Screen(r *Record) { policies[p].screen(r) }
 
 // EndOfLife sets the Life of a screened record, if it shows one.
@@ -64,8 +65,14 @@ func (p Policy) CheckNominal(r *Record) (fault string) {
 	}
 	soh, enough := stats.Median(first), len(first) >= MinPoints
 	switch implausible := enough && (soh < rules.minSOH || soh > rules.maxSOH); {
-	case p == Field && (implausible || soh < 0.2 || soh > 2):
-		return fmt.Sprintf("the pack measures %.4g Ah and its nominal capacity is given as %.4g Ah: give the pack's own, and send current_a in amperes", soh*nominal, nominal)
+	case p == Field && r.Points[0].CapacityAh == 0 && r.Points[0].Method != schemas.MethodEnergy && soh <= 1.5 && soh >= 0.05:
+		// A BMS's own share needs no nominal value.
+	case p == Field && (implausible || soh < 0.2 || soh > 2 || enough && overNominal(r.Points)):
+		if r.Points[0].CapacityAh == 0 {
+			nominal = r.Profile.NominalEnergyKWh
+			return fmt.Sprintf("the pack measures %.4g kWh and its nominal energy is given as %.4g kWh: give the pack's own, and check the unit of energy, where it is metered, and the scale of the state of charge", soh*nominal, nominal)
+		}
+		return fmt.Sprintf("the pack measures %.4g Ah and its nominal capacity is given as %.4g Ah: give the pack's own, and check that current_a is in amperes, and the scale of the state of charge", soh*nominal, nominal)
 	case soh > 300 && soh < 3000:
 		return fmt.Sprintf("capacity is %.4g for a nominal %g Ah, so it seems to be in mAh: give it in Ah", soh*nominal, nominal)
 	case implausible:

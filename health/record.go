@@ -31,12 +31,23 @@ type Record struct {
 	// EndedAt is when a pack in service did so, if that is known.
 	EndedAt time.Time
 
+	// Previous is the record of the pack that this one replaced, if the log has any of its life. InstalledKm is what
+	// the odometer read when this one was fitted.
+	Previous    *Record
+	InstalledKm float64
+
+	// SOCPercent is the last state of charge that was seen, at SOCAt, which is zero if none was.
+	SOCPercent float64
+	SOCAt      time.Time
+
 	Usage    schemas.Usage
 	Exposure schemas.Exposure
 	Pack     *schemas.PackSpread
 
 	// Flags are about what was left out, estimated or repaired, in sorted order.
 	Flags []schemas.Flag
+	// Advice says what is doubtful in data that can still be used, and what to do about it.
+	Advice []string
 	// Fault, if not empty, says why the data gives no observations that can be relied on, and what to mend.
 	Fault string
 	// Waiting, if not empty, says what sound data has yet to bring before there are points enough.
@@ -113,4 +124,6 @@ type Break struct {
 	Point int
 	// Ratio is the level after the step, over the level before.
 	Ratio float64
+	// NewPack says that it is a rise to the health of a new pack. A finished record has none such: it starts there.
+	NewPack bool
 }

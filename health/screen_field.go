@@ -37,8 +37,9 @@ func screenField(r *Record) {
 	measured := len(r.Points)
 	r.Bias = calibrate(r.Points)
 	r.Points = withoutOutliers(r.Points)
-	allowForScatter(r.Points)
+	scatter := allowForScatter(r.Points)
 	r.FlagIf(schemas.FlagCapacityGlitch, len(r.Points) < measured)
+	resolveBreaks(r, scatter)
 	r.FlagIf(schemas.FlagBMSUnchecked, r.Bias >= methods[schemas.MethodSOC].bias)
 	r.FlagIf(schemas.FlagCapacityFromVoltage, slices.ContainsFunc(r.Points, func(o Observation) bool { return o.Method == schemas.MethodVoltage }))
 }
@@ -53,15 +54,15 @@ func Pool(points []Observation, n int) (pooled []Observation) {
 			continue
 		}
 		// Each method's share of the room is its share of the points.
-		width := (own[len(own)-1].Age - own[0].Age) / (float64(n) * float64(len(own)) / float64(len(points)))
+		width := duration(own) * int64(len(points)) / int64(n*len(own))
 		for from, to := 0, 0; from < len(own); from = to {
-			for to++; to < len(own) && !(own[to].Age-own[from].Age > width); {
+			for to++; to < len(own) && own[to].UnixMilli-own[from].UnixMilli <= width; {
 				to++
 			}
 			pooled = append(pooled, Mean(own[from:to]))
 		}
 	}
-	slices.SortStableFunc(pooled, func(a, b Observation) int { return cmp.Compare(a.Age, b.Age) })
+	slices.SortStableFunc(pooled, func(a, b Observation) int { return cmp.Compare(a.UnixMilli, b.UnixMilli) })
 	return pooled
 }
 
@@ -98,7 +99,7 @@ func Mean(points []Observation) Observation {
 
 // withoutOutliers returns the points that lie within four standard errors, or 8%, of the median of the nine around them.
 func withoutOutliers(points []Observation) []Observation {
-	const around = 9
+	const around, sparse = 9, 365 * day // over so long, health itself may have moved that far
 	kept := make([]Observation, 0, len(points))
 	var near []float64
 	for i, o := range points {
@@ -108,15 +109,16 @@ func withoutOutliers(points []Observation) []Observation {
 			near = append(near, points[j].SOH)
 		}
 		median := stats.Median(near)
-		if len(near) < 5 || o.isTest() || math.Abs(o.SOH-median) <= max(4*o.SOHError, 0.08*median) {
+		if len(near) < 5 || o.isTest() || duration(points[from:from+len(near)]) > sparse || math.Abs(o.SOH-median) <= max(4*o.SOHError, 0.08*median) {
 			kept = append(kept, o)
 		}
 	}
 	return kept
 }
 
-// allowForScatter raises the standard errors of all but tests, if they differ from one to the next by more than those allow.
-func allowForScatter(points []Observation) {
+// allowForScatter raises the standard errors of all but tests, if they differ from one to the next by more than those
+// allow. If they differ by less, it returns the share of their errors that they show.
+func allowForScatter(points []Observation) (shown float64) {
 	var steps []float64
 	for i := 1; i < len(points); i++ {
 		if a, b := &points[i-1], &points[i]; a.Method == b.Method && !a.isTest() && a.count()+b.count() == 2 {
@@ -124,20 +126,22 @@ func allowForScatter(points []Observation) {
 		}
 	}
 	if len(steps) < 4 {
-		return
+		return 1
 	}
-	factor := max(1, stats.Median(steps)/0.6745) // the median absolute deviation of a standard normal
+	shown = stats.Median(steps) / 0.6745 // the median absolute deviation of a standard normal
+	factor := max(1, shown)
 	for i := range points {
 		if o := &points[i]; !o.isTest() {
 			o.ErrorAh, o.SOHError = o.ErrorAh*factor, o.SOHError*factor
 		}
 	}
+	return min(max(shown, 0.6), 1)
 }
 
 // calibrate scales the observations from charges to agree with the capacity tests near them, and returns the 95%
 // bound on the systematic error that is left.
 func calibrate(points []Observation) (bias float64) {
-	const reach, neighbours, latest = 50, 5, 3 // cycles; charges on each side; tests
+	const reach, neighbours, latest = 100 * day, 5, 3 // of time; charges on each side; tests
 	bias = testBias
 	for method, limits := range methods {
 		charges := only(points, schemas.Method(method))
@@ -149,9 +153,9 @@ func calibrate(points []Observation) (bias float64) {
 			if !test.isTest() || len(ratios) == latest {
 				continue
 			}
-			at, _ := slices.BinarySearchFunc(charges, test.Age, func(o Observation, age float64) int { return cmp.Compare(o.Age, age) })
+			at, _ := slices.BinarySearchFunc(charges, test.UnixMilli, func(o Observation, time int64) int { return cmp.Compare(o.UnixMilli, time) })
 			near := slices.Clone(charges[max(0, at-neighbours):min(at+neighbours, len(charges))])
-			if near = slices.DeleteFunc(near, func(o Observation) bool { return math.Abs(o.Age-test.Age) > reach }); len(near) > 0 {
+			if near = slices.DeleteFunc(near, func(o Observation) bool { return max(o.UnixMilli-test.UnixMilli, test.UnixMilli-o.UnixMilli) > reach }); len(near) > 0 {
 				m := Mean(near)
 				ratios = append(ratios, Observation{SOH: test.SOH / m.SOH, SOHError: math.Hypot(m.SOHError/m.SOH, test.SOHError/test.SOH)})
 			}

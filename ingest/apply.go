@@ -78,7 +78,11 @@ func (p *partition) applyTelemetry(c *cell, name string, m *delivery) {
 		p.schedule.by(c, now.Add(settleTime), false)
 	}
 	start := len(ch.journal)
-	ch.journal = codec.AppendMessage(ch.journal, p.decoded)
+	profile, envelope := p.Profile(c.fleet), codec.Envelope{}
+	if profile.Use == schemas.UseField { // whose clock is checked against the broker's
+		envelope.Arrived = m.stored.UnixMicro()
+	}
+	ch.journal = envelope.AppendMessage(ch.journal, p.decoded)
 	p.batch.bytes += len(ch.journal) - start
 	if window := p.cache.get(c); window != nil { // keeping it up to date is cheaper than loading it again
 		if fold(window, ch.journal[start:]) == nil {
@@ -90,7 +94,7 @@ func (p *partition) applyTelemetry(c *cell, name string, m *delivery) {
 	p.batch.samples += len(p.decoded.Samples)
 	p.batch.digests += len(p.decoded.Digests)
 
-	wait, urgent := c.track(&p.decoded, p.Profile(c.fleet), m.stored, now)
+	wait, urgent := c.track(&p.decoded, profile, m.stored, now)
 	c.hold(m)
 	c.lastSeen = c.appliedAt
 	p.schedule.by(c, now.Add(wait), urgent)

@@ -10,4 +10,12 @@ const (
 	FlagColdCharges         Flag = "cold_charges"          // charges of a cold pack were left out
 	FlagImplausibleReadings Flag = "implausible_readings"  // readings that no vehicle gives, such as 65535 V, were left out
 	FlagUnderFromStart      Flag = "under_from_start"      // health has been under the end of life since the first measurement
+	FlagCapacityStep        Flag = "capacity_step"         // measured capacity stepped, and either the pack or its measurement changed
+	FlagMeasurementFault    Flag = "measurement_fault"     // a stretch of capacities that the rest shows to be wrong was left out
+	FlagNewPack             Flag = "new_pack"              // health rose to that of a new pack, so the age counts from then
+	FlagSignalsDisagree     Flag = "signals_disagree"      // on some days the state of charge did not follow the current
+	FlagOdometerChanged     Flag = "odometer_changed"      // the odometer was set, stuck or changed its unit
+	FlagLongSilence         Flag = "long_silence"          // there is no data for half a year or more, which a clock that leapt would also show
+	FlagClockWrong          Flag = "clock_wrong"           // data with dates that cannot be right was left out
+	FlagResistanceRising    Flag = "resistance_rising"     // the pack's resistance is half as high again as it first was
 )

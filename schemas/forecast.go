@@ -118,6 +118,9 @@ type PackSpread struct {
 	TrendMVPer100Cycles *float64 `json:"trend_mv_per_100_cycles"`
 	// WeakestCell is a place in cell_voltages_v, counted from 1.
 	WeakestCell *int `json:"weakest_cell"`
+	// ResistanceOhm is the pack's recent resistance at 25 °C, and ResistanceRise is that over its earliest.
+	ResistanceOhm  *float64 `json:"resistance_ohm,omitempty"`
+	ResistanceRise *float64 `json:"resistance_rise,omitempty"`
 }
 
 // Warranty is the life that a fleet requires: whichever of its terms comes first. A term of 0 does not apply.

@@ -39,6 +39,8 @@ type sessionRow struct {
 	ErrorAh      *float64  `json:"error_ah"`
 	Method       string    `json:"method"`
 	Reason       string    `json:"reason"`
+	KWh          *float64  `json:"kwh"`
+	CapacityKWh  *float64  `json:"capacity_kwh"`
 }
 
 func (c *sessionsCmd) Run(ctx context.Context, con console) error {
@@ -89,8 +91,10 @@ func (v vehicleSessions) summarise(con console) {
 	}
 	con.warnf("%s: %d drives and %d other sessions, of which %d measured capacity, in %.1f equivalent full cycles; flags: %s",
 		v.id, drives, len(v.sessions)-drives, measured, v.history.Usage.LoggedCycles, joinFlags(v.history.Flags, "none"))
-	if why := v.history.Fault + v.history.Waiting; why != "" {
-		con.warnf("%s: %s", v.id, why)
+	for _, why := range append(v.history.Advice, v.history.Fault+v.history.Waiting) {
+		if why != "" {
+			con.warnf("%s: %s", v.id, why)
+		}
 	}
 }
 
@@ -104,6 +108,7 @@ func newSessionRow(id string, s windowing.Session) sessionRow {
 	return sessionRow{
 		id, s.Kind, s.Start, *known(s.End.Sub(s.Start).Minutes()), known(s.SOCStart), known(s.SOCEnd), known(s.OdometerKm), known(s.Km),
 		known(s.TemperatureC), known(s.Ah), *known(s.LoggedCycles), known(s.CapacityAh), known(s.ErrorAh), s.Method, s.Reason,
+		known(s.EnergyKWh), known(s.CapacityKWh),
 	}
 }
 
@@ -127,5 +132,7 @@ func sessionColumns() []output.Column[sessionRow] {
 		figure("error_ah", "%.2g", func(r sessionRow) *float64 { return r.ErrorAh }),
 		output.Text("method", func(r sessionRow) string { return r.Method }),
 		output.Text("reason", func(r sessionRow) string { return r.Reason }),
+		figure("kwh", "%.4g", func(r sessionRow) *float64 { return r.KWh }),
+		figure("capacity_kwh", "%.4g", func(r sessionRow) *float64 { return r.CapacityKWh }),
 	}
 }

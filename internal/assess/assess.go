@@ -4,6 +4,8 @@ package assess
 
 import (
 	"math"
+	"slices"
+	"strings"
 
 	"github.com/cellspan/cellspan/features"
 	"github.com/cellspan/cellspan/health"
@@ -32,7 +34,9 @@ func (m Models) Predict(h windowing.History) *schemas.Result {
 // Assess returns the forecast of a record, which starts from the cell's prediction if that is not nil.
 func (m Models) Assess(r health.Record, prediction *schemas.Result) schemas.Forecast {
 	m.Query.Prediction = prediction
-	return m.Forecaster.Answer(r, m.Query)
+	f := m.Forecaster.Answer(r, m.Query)
+	f.Reason = strings.TrimSuffix(strings.Join(append(slices.Clip(r.Advice), f.Reason), "; "), "; ")
+	return f
 }
 
 // At assesses a history as it was known at an age, which is +Inf for all of it.

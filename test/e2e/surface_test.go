@@ -8,6 +8,7 @@ import (
 	"go/ast"
 	"go/parser"
 	"go/token"
+	"go/types"
 	"io/fs"
 	"os"
 	"path/filepath"
@@ -70,10 +71,11 @@ func TestEveryReleasedJSONFieldOfAPublicTypeStays(t *testing.T) {
 	})
 }
 
-// jsonTags lists the JSON tags of the exported types of a checkout's public packages.
+// jsonTags lists the JSON tags of the exported types of a checkout's public packages, and of those that they alias.
 func jsonTags(t *testing.T, root string) (tags []string) {
+	fields, public := map[string][]string{}, map[string]string{} // by type; and the type that each public name stands for
 	testkit.Check(t, filepath.WalkDir(root, func(path string, entry fs.DirEntry, err error) error {
-		if err == nil && slices.Contains([]string{"internal", "cmd", "test", "testdata", "docs", ".git"}, entry.Name()) && entry.IsDir() {
+		if err == nil && slices.Contains([]string{"cmd", "test", "testdata", "docs", ".git"}, entry.Name()) && entry.IsDir() {
 			return fs.SkipDir
 		}
 		if err != nil || !strings.HasSuffix(path, ".go") || strings.HasSuffix(path, "_test.go") {
@@ -88,15 +90,26 @@ func jsonTags(t *testing.T, root string) (tags []string) {
 			if !ok || !spec.Name.IsExported() {
 				continue
 			}
+			name := fmt.Sprintf("%s.%s", file.Name, spec.Name)
+			if !strings.Contains(filepath.ToSlash(path), "/internal/") {
+				if public[name] = name; spec.Assign.IsValid() {
+					public[name] = types.ExprString(spec.Type)
+				}
+			}
 			for node := range ast.Preorder(spec.Type) {
 				if field, ok := node.(*ast.Field); ok && field.Tag != nil {
 					tag := reflect.StructTag(testkit.Must(strconv.Unquote(field.Tag.Value))).Get("json")
-					tags = append(tags, fmt.Sprintf("%s.%s.%s %q", file.Name, spec.Name, field.Names, tag))
+					fields[name] = append(fields[name], fmt.Sprintf("%s %q", field.Names, tag))
 				}
 			}
 		}
 		return nil
 	}))
+	for name, target := range public {
+		for _, field := range fields[target] {
+			tags = append(tags, name+"."+field)
+		}
+	}
 	return tags
 }
 

@@ -38,7 +38,7 @@ func TestWhatAReleaseStoredOpensWholeAndGoesOn(t *testing.T) {
 
 		// With empty streams nothing can refill the tables, so what the views show has come through the migration.
 		s := serve(t, settings...)
-		s.AwaitReady()
+		awaitSQL(t, ch, "SELECT count() FROM settings WHERE started_at > now() - 600", "1")
 		awaitSQL(t, ch, "SELECT count() FROM observations WHERE fleet = 'vans'", "0")
 		awaitRecordedViews(t, ch, dir)
 		s.Stop()
@@ -107,6 +107,9 @@ func awaitRecordedViews(t *testing.T, ch *chdb.Server, dir string) {
 				for i, column := range columns {
 					if len(rows) >= 2 && slices.Contains(unsteady, view+"."+column) {
 						fields[i] = ""
+					}
+					if entries, isMap := strings.CutPrefix(strings.TrimSuffix(fields[i], "}"), "{'"); isMap { // whose order means nothing
+						fields[i] = strings.Join(slices.Sorted(strings.SplitSeq(entries, ",'")), " ")
 					}
 				}
 				rows = append(rows, strings.Join(fields, "\t"))

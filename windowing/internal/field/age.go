@@ -23,12 +23,15 @@ type meter struct {
 	totals
 	// early is the totals after earlyCycles, or the latest before. The age before logging is estimated from it.
 	early totals
-	// lastDriven is the totals when the odometer was last read.
+	// lastDriven is the totals when the odometer last moved.
 	lastDriven totals
 	// unlogged is the part of the age that was estimated from the odometer, for weeks without data.
 	unlogged float64
 
 	charge, distance debouncer
+	// kmPerUnit is that of the odometer's readings, and jumps counts those that no drive led to.
+	kmPerUnit float64
+	jumps     int64
 	// turn is the state of charge up to which rises and falls have been counted, and rising is their direction.
 	turn   float64
 	rising bool
@@ -63,18 +66,13 @@ func (g *debouncer) set(time int64, x, step float64) bool {
 	return true
 }
 
-func (m *meter) add(r *row, nominalAh float64) {
-	if r.has(current) {
-		m.discharging = r.amps() < 0
-		m.unspent = min(m.unspent+100*max(r.amps(), 0)*slotTime/hour/nominalAh, 2*flicker)
-	}
-	if r.has(soc) {
-		m.addSOC(r.time, r.percent())
-	}
-	if r.has(odometer) {
-		m.addOdometer(r.time, float64(r.signals[odometer]))
-	}
-	if m.drawn <= earlyCycles {
+// addCurrent takes a current, in nominal capacities an hour.
+func (m *meter) addCurrent(rate float64) {
+	m.discharging, m.unspent = rate < 0, min(m.unspent+100*max(rate, 0)*slotTime/hour, 2*flicker)
+}
+
+func (m *meter) keepEarly() {
+	if m.early.drawn < earlyCycles && (m.drawn-m.lastDriven.drawn < 1 || m.early.km == 0) {
 		m.early = m.totals
 	}
 }
@@ -93,6 +91,15 @@ func (m *meter) addSOC(time int64, percent float64) {
 	if change == 0 || change > 0 != m.rising && math.Abs(change) <= flicker && !borneOut {
 		return
 	}
+	m.count(percent)
+}
+
+// count takes a state of charge that is believed.
+func (m *meter) count(percent float64) {
+	change := percent - m.turn
+	if !m.charge.started {
+		m.charge.started, change = true, 0
+	}
 	if m.turn, m.rising = percent, change > 0; m.rising {
 		m.age, m.unspent = m.age+change/100, max(m.unspent-change, 0)
 	} else if m.distance.started {
@@ -108,25 +115,4 @@ func (m *meter) addCharge(time int64, cycles float64) float64 {
 		}
 	}
 	return m.age
-}
-
-func (m *meter) addOdometer(time int64, km float64) {
-	const topSpeed, longSilence = 200, 5 // km/h, and cycles
-	before := m.distance
-	if !m.distance.set(time, km, 20) {
-		return
-	}
-	m.odometer = km
-	driven, pace := km-before.value, m.lastDriven.kmPerCycle(totals{})
-	missed := driven/pace - (m.drawn - m.lastDriven.drawn)
-	switch {
-	case !before.started || math.Abs(driven) > 20 && (driven < 0 || driven > topSpeed*float64(time-before.time)/hour):
-		// The odometer has been set, not driven.
-	case pace > 0 && missed > longSilence:
-		m.age, m.unlogged, m.drawn = m.age+missed, m.unlogged+missed, m.drawn+missed
-		m.km += driven
-	default:
-		m.km += driven
-	}
-	m.lastDriven = m.totals
 }

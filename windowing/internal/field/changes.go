@@ -41,6 +41,9 @@ func (s *State) noteChange(from source, day int64) {
 // noteRows notes all that new rows from a day on can change: the end of a charge on the day before, and later ages.
 func (s *State) noteRows(from int64) {
 	for _, d := range slices.Backward(s.open) {
+		if len(s.sessions) > 0 { // a session counts only if the samples have not measured it
+			s.noteChange(fromReports, d.number)
+		}
 		if s.noteChange(fromSamples, d.number); d.number < from {
 			return
 		}
@@ -52,7 +55,7 @@ func (s *State) noteRows(from int64) {
 
 func (s *State) Reported(mark uint64) {
 	if !s.followed {
-		s.followed, s.changes = true, s.everyDay(s.track(nil))
+		s.followed, s.changes = true, s.everyDay(s.log(nil))
 	}
 	s.changes = slices.DeleteFunc(s.changes, func(c change) bool { return c.clock <= int64(mark) })
 	s.forgetReported()
@@ -67,13 +70,13 @@ func (s *State) forgetReported() {
 }
 
 // observed returns the measurements from each source that are still as they were made.
-func (s *State) observed(t *tracker) [2][]measurement {
+func (s *State) observed(t *tracker, reported ...measurement) [2][]measurement {
 	unpooled := slices.DeleteFunc(slices.Clone(t.measurements), func(m measurement) bool { return m.time <= t.pooledThrough })
-	return [...][]measurement{fromSamples: slices.Concat(t.displaced, unpooled), fromReports: s.reports}
+	return [...][]measurement{fromSamples: slices.Concat(t.displaced, unpooled), fromReports: reported}
 }
 
-func (s *State) everyDay(t *tracker) (all []change) {
-	for from, measurements := range s.observed(t) {
+func (s *State) everyDay(l Log) (all []change) {
+	for from, measurements := range s.observed(l.tracker, l.reported...) {
 		for i := range measurements {
 			all = append(all, change{source(from), measurements[i].day(), s.clock})
 		}
@@ -83,7 +86,7 @@ func (s *State) everyDay(t *tracker) (all []change) {
 }
 
 func (s *State) Status(mark uint64, id health.Identity) reducer.Status {
-	log := s.log()
+	log := s.log(nil)
 	status := reducer.Status{Protocol: s.protocol, Capacities: health.Record{Profile: s.maker.Profile, Identity: id}}
 	status.Capacities.Flag(log.flags...)
 	log.Record(&status.Capacities, nil)
@@ -91,7 +94,7 @@ func (s *State) Status(mark uint64, id health.Identity) reducer.Status {
 
 	changes := slices.Clone(s.changes)
 	if !s.followed {
-		changes = s.everyDay(log.tracker)
+		changes = s.everyDay(log)
 	}
 	if changes = slices.DeleteFunc(changes, func(c change) bool { return c.clock <= int64(mark) }); len(changes) == 0 {
 		return status
@@ -100,7 +103,7 @@ func (s *State) Status(mark uint64, id health.Identity) reducer.Status {
 		name := [...]string{fromSamples: "samples", fromReports: "reports"}[c.source]
 		status.Observations = append(status.Observations, schemas.ObservationDay{Source: name, Day: c.day, Observations: []schemas.Observation{}})
 	}
-	for from, measurements := range s.observed(log.tracker) {
+	for from, measurements := range s.observed(log.tracker, log.reported...) {
 		for i := range measurements {
 			m := &measurements[i]
 			if at, found := slices.BinarySearchFunc(changes, change{source: source(from), day: m.day()}, compareDays); found {

@@ -1,6 +1,7 @@
 package field
 
 import (
+	"cmp"
 	"math"
 
 	"github.com/cellspan/cellspan/schemas"
@@ -15,33 +16,36 @@ const (
 
 func (t *tracker) measureCharge(s *Session) {
 	f := t.run.throughput()
-	s.Kind, s.Ah = kindCharge, f.ah[len(f.ah)-1]
-	var share float64 // the standard deviation of the capacity, as a share of it
+	total, nominal := f.ah[len(f.ah)-1], t.run.unit().scale(t.profile)
+	s.Kind, s.Ah = kindCharge, total
+	var capacity, share float64 // the second is the standard error, as a share of the first
 	if s.method = schemas.MethodSOC; math.IsNaN(s.SOCStart) {
 		s.method = schemas.MethodVoltage
-		t.run.age = t.meter.addCharge(t.run.last().time, s.Ah/t.profile.NominalCapacityAh)
+		if t.has(soc) { // so that cycles count as they did
+			nominal *= cmp.Or(t.soh, 1)
+		}
+		t.run.age = t.meter.addCharge(t.run.last().time, s.Ah/nominal)
 		t.curve.correct(t.run.flow(), f)
-		s.CapacityAh, share, s.verdict = t.capacityByVoltage(f)
+		capacity, share, s.verdict = t.capacityByVoltage(f)
 	} else {
-		s.CapacityAh, share, s.verdict = capacityBySOC(t.run.flow(), f, t.profile.NominalCapacityAh)
+		capacity, share, s.verdict = capacityBySOC(t.run.flow(), f, nominal)
 		if s.verdict == tooSmall && s.SOCEnd-s.SOCStart > 1.5*minSpan && f.gaps[len(f.gaps)-1] > 0 {
 			s.verdict = tooManyGaps
 		}
+		if s.verdict == tooSmall {
+			capacity, share = t.measurePieces(s)
+		} else if t.run.unit() == kilowattHours {
+			capacity /= relativeVoltage(t.profile.Chemistry, s.SOCStart, s.SOCEnd)
+		}
 	}
-	s.conclude(share)
-}
-
-// conclude allows for the temperature, and leaves a capacity only with a session that has measured one.
-func (s *Session) conclude(share float64) {
-	if s.verdict == measured && s.TemperatureC < coldest {
-		s.verdict = tooCold
+	if t.run.unit() == kilowattHours {
+		if s.method == schemas.MethodVoltage {
+			s.verdict = noSignal
+		}
+		s.method, s.Ah, s.EnergyKWh = schemas.MethodEnergy, none, total
+		capacity, share = capacity/losses(schemas.MeteredPack, total*hour/float64(t.run.duration()), t.profile), math.Hypot(share, energyError)
 	}
-	if s.TemperatureC < warm {
-		share = math.Hypot(share, 0.003*(warm-s.TemperatureC))
-	}
-	if s.ErrorAh = share * s.CapacityAh; s.verdict != measured {
-		s.CapacityAh, s.ErrorAh = math.NaN(), math.NaN()
-	}
+	s.conclude(capacity, share)
 }
 
 // rise is charge put in, and the points by which the state of charge rose meanwhile.
@@ -53,17 +57,23 @@ type rise struct{ ah, points float64 }
 // A jump is no tick, so none is counted at either end. One between two ticks is counted: it is how a BMS that has
 // drifted comes back to the truth.
 func capacityBySOC(rows []row, f throughput, nominalAh float64) (ah, share float64, v verdict) {
-	const full, maxJump = 99.5, 2.5
+	const full, maxJump, staleStep = 99.5, 2.5, 3
 	var sum, tick rise
 	gaps := -1 // passed over before that tick
-	for i, before := 0, -1; i < len(rows); i++ {
+	for i, before, changed := 0, -1, 0; i < len(rows); i++ {
 		if !rows[i].has(soc) {
 			continue
 		}
 		if before >= 0 && f.gaps[before] == f.gaps[i] {
 			from, to := rows[before].percent(), rows[i].percent()
-			if from < to && to < full && to-from <= maxJump+200*(f.ah[i]-f.ah[before])/nominalAh {
-				next := rise{(f.ah[before] + f.ah[i]) / 2, (from + to) / 2}
+			next, since := rise{(f.ah[before] + f.ah[i]) / 2, (from + to) / 2}, before
+			if to-from > maxJump+200*(f.ah[i]-f.ah[before])/nominalAh && to-from > staleStep { // one that is renewed seldom is right when it is
+				next.points, since = to, changed
+			}
+			if from != to {
+				changed = i
+			}
+			if from < to && to < full && to-from <= maxJump+200*(f.ah[i]-f.ah[since])/nominalAh {
 				if gaps == f.gaps[i] {
 					sum = rise{sum.ah + next.ah - tick.ah, sum.points + next.points - tick.points}
 				}

@@ -13,11 +13,16 @@ type dayEnd struct {
 	time int64
 	totals
 	restMV, loadMV float64 // the day's medians, or NaN
+	ohms           float64 // its resistance at 25 °C, or NaN
 	weakest        int64   // the cell that was most often the lowest, or 0
 }
 
+func newDayEnd(time int64, t totals) dayEnd {
+	return dayEnd{time: time, totals: t, restMV: none, loadMV: none, ohms: none}
+}
+
 func (t *tracker) addDayEnd(m dayEnd) {
-	m.time, m.totals = t.now, t.meter.totals
+	m.time, m.totals = t.now, t.meter.estimate()
 	// Of a row of parked days only the last is kept.
 	if n := len(t.days); n >= 2 && t.days[n-2].totals == m.totals && t.days[n-1].totals == m.totals {
 		m.restMV, t.days = known(m.restMV, t.days[n-1].restMV), t.days[:n-1]
@@ -44,7 +49,7 @@ func (d *daySpreads) add(r, latest *row, p schemas.Profile) {
 	}
 	spreads, lowest := &d.rest, &d.lowestRest
 	if latest.flowing() {
-		if r.time-latest.time > slotTime || latest.amps() > -leastLoad*p.NominalCapacityAh {
+		if r.time-latest.time > slotTime || latest.amps() > -leastLoad*latest.unit().scale(p) {
 			return
 		}
 		spreads, lowest = &d.load, &d.lowestLoad
@@ -85,11 +90,12 @@ func commonest(xs []int64) (best int64) {
 	return best
 }
 
-// packSpread sums up the days, or returns nil if none has a spread.
+// packSpread sums up the days, or returns nil if none has a spread or a resistance.
 func packSpread(days []dayEnd) *schemas.PackSpread {
 	const recentDays, trendDays, trendCycles = 7, 14, 10
 	var (
 		rest, load, ages []float64 // the latest first
+		ohms             []float64
 		weakest          []int64
 	)
 	for _, m := range slices.Backward(days) {
@@ -99,11 +105,14 @@ func packSpread(days []dayEnd) *schemas.PackSpread {
 		if !math.IsNaN(m.loadMV) && len(load) < recentDays {
 			load = append(load, m.loadMV)
 		}
+		if m.ohms > 0 {
+			ohms = append(ohms, m.ohms)
+		}
 		if m.weakest > 0 && len(weakest) < recentDays {
 			weakest = append(weakest, m.weakest)
 		}
 	}
-	if len(rest)+len(load) == 0 {
+	if len(rest)+len(load)+len(ohms) == 0 {
 		return nil
 	}
 	pack := &schemas.PackSpread{}
@@ -114,6 +123,12 @@ func packSpread(days []dayEnd) *schemas.PackSpread {
 		}
 		if cycles := change(ages); cycles > 0 {
 			pack.TrendMVPer100Cycles = new(math.Round(1000*change(rest)/cycles) / 10)
+		}
+	}
+	if n := len(ohms); n > 0 {
+		now := stats.Median(ohms[:min(n, recentDays)])
+		if pack.ResistanceOhm = new(math.Round(now*1e6) / 1e6); n >= trendDays {
+			pack.ResistanceRise = new(math.Round(100*now/stats.Median(ohms[n-recentDays:])) / 100)
 		}
 	}
 	if len(rest) > 0 {

@@ -14,9 +14,11 @@ type exposure struct {
 	deep bool
 }
 
-// add counts the time from the tracker's last row to the next.
-func (e *exposure) add(t *tracker, r *row) {
-	const deepSOC, recoveredSOC, longestHold = 10, 20, 7 * day
+const deepSOC = 10
+
+// add counts the time from the tracker's last row to the next, and the Ah or kWh that went in meanwhile.
+func (e *exposure) add(t *tracker, r *row, charged float64) {
+	const recoveredSOC, longestHold = 20, 7 * day
 	if e.Since.IsZero() {
 		e.Since = time.UnixMilli(r.time).UTC()
 		return
@@ -34,10 +36,14 @@ func (e *exposure) add(t *tracker, r *row) {
 	}
 	e.AddTime(float64(elapsed)/hour, celsius, percent)
 
-	if step := r.time - t.latest.time; r.has(current) && t.latest.charging() && step <= maxPause {
-		ah := (t.latest.amps() + max(r.amps(), 0)) / 2 * float64(step) / hour
-		e.ChargeAh += ah
-		e.AddCharge(ah/t.profile.NominalCapacityAh, t.latest.amps()/t.profile.NominalCapacityAh)
+	if before := &t.latest; charged > 0 {
+		if before.unit() == kilowattHours {
+			e.ChargeKWh += charged
+		} else if e.ChargeAh += charged; before.has(loadVoltage) {
+			e.ChargeKWh += charged * before.loadVolts() / 1000
+		}
+		nominal := before.unit().scale(t.profile)
+		e.AddCharge(charged/nominal, max(before.amps(), r.amps())/nominal)
 	}
 	switch believed := t.meter.charge.value; {
 	case !e.deep && t.meter.charge.started && believed <= deepSOC && t.highestSOC > 10*recoveredSOC:

@@ -1,6 +1,7 @@
 package field
 
 import (
+	"cmp"
 	"math"
 	"slices"
 	"time"
@@ -33,6 +34,11 @@ const (
 // nominal returns the profile's figure in the unit, or 0 if it has none.
 func (u unit) nominal(p schemas.Profile) float64 {
 	return [...]float64{ampHours: p.NominalCapacityAh, kilowattHours: p.NominalEnergyKWh, shareOfNominal: 1}[u]
+}
+
+// scale is the nominal value, or for want of one a car's. It sets only what counts as rest, or as fast.
+func (u unit) scale(p schemas.Profile) float64 {
+	return cmp.Or(u.nominal(p), [...]float64{ampHours: 150, kilowattHours: 50, shareOfNominal: 1}[u])
 }
 
 func (m *measurement) observation(nominal float64) health.Observation {

@@ -26,6 +26,13 @@ func byTime(a, b measurement) int {
 	return cmp.Or(cmp.Compare(a.time, b.time), cmp.Compare(a.cycle, b.cycle))
 }
 
+func (all reports) latest() int64 {
+	if len(all) == 0 {
+		return 0
+	}
+	return all[len(all)-1].time
+}
+
 // add keeps one report a day by each method and unit, the earliest, and reports whether anything has changed.
 func (all *reports) add(m measurement) bool {
 	// Days rise with time, and without one with the cycle.
@@ -51,7 +58,7 @@ func (all *reports) add(m measurement) bool {
 const testError = 0.005
 
 // addDigest takes a digest for a capacity test, unless it says that its discharge was no whole and steady one.
-func (s *State) addDigest(d *schemas.Digest) {
+func (s *State) addDigest(d *schemas.Digest, arrived int64) {
 	ah := orNone(d.DischargeCapacityAh)
 	if !(ah > 0 && ah < 1e6) || d.MinVoltageV != nil && *d.MinVoltageV < maxCellVolts && !isEmpty(s.maker.Profile, *d.MinVoltageV) ||
 		slices.Contains(d.Flags, schemas.FlagPartial) || slices.Contains(d.Flags, schemas.FlagIrregularCurrent) {
@@ -62,11 +69,34 @@ func (s *State) addDigest(d *schemas.Digest) {
 	if seconds := known(orNone(d.EndTime), orNone(d.StartTime)); seconds > 0 && seconds < 1e10 {
 		m.time = int64(seconds * second)
 	}
-	s.addReport(m)
+	s.addReport(m, arrived)
 }
 
-func (s *State) addReport(m measurement) {
-	if s.reports.add(m) {
+// readingError is the standard error of a health reading, as a share of it, until its scatter shows more.
+const readingError = 0.01
+
+func (s *State) addReading(h *schemas.HealthReading, arrived int64) {
+	m := measurement{
+		time: max(h.UnixMicro/1000, 1), method: max(h.Source, schemas.MethodBMS), count: 1, age: none,
+		cycle: plausible(h.Cycle, 0, schemas.MaxCycle), celsius: plausible(h.TemperatureC, -39.5, 100), km: plausible(h.OdometerKm, 1, 5e6),
+	}
+	switch {
+	case h.SOH != nil:
+		m.value, m.unit = plausible(h.SOH, 0.05, 1.5), shareOfNominal
+	case h.CapacityAh != nil:
+		m.value, m.unit = plausible(h.CapacityAh, 1e-6, 1e6), ampHours
+	default:
+		m.value, m.unit = plausible(h.EnergyKWh, 1e-6, 1e6), kilowattHours
+	}
+	if m.variance = math.Pow(readingError*m.value, 2); math.IsNaN(m.value) {
+		s.flag(schemas.FlagImplausibleReadings)
+		return
+	}
+	s.addReport(m, arrived)
+}
+
+func (s *State) addReport(m measurement, arrived int64) {
+	if s.admitsReport(m.time, arrived) && s.reports.add(m) {
 		s.noteChange(fromReports, m.day())
 	}
 }

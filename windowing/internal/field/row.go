@@ -2,11 +2,9 @@ package field
 
 import (
 	"cmp"
-	"encoding/binary"
 	"math"
 	"slices"
 
-	"github.com/cellspan/cellspan/internal/base/codec"
 	"github.com/cellspan/cellspan/schemas"
 )
 
@@ -24,20 +22,24 @@ type row struct {
 	signals [signalCount]int32 // absent where not read
 }
 
+// The signals, those that change most often first.
 const (
 	current     = iota // 0 at rest; see amps
 	soc                // tenths of a percent
 	voltage            // of a cell or of the pack; see volts
+	loadVoltage        // of the pack or else a cell, while current flows; see loadVolts
 	spread             // mV from the lowest cell to the highest
-	lowestCell         // its place, counted from 1
 	odometer           // km
 	temperature        // °C
+	lowestCell         // its place, counted from 1
+	byPower            // present if the current is a power, in kW
+	energy             // a meter, in Wh
 	signalCount
 
 	absent = math.MinInt32
 )
 
-var noSignals = [signalCount]int32{absent, absent, absent, absent, absent, absent, absent}
+var noSignals = [signalCount]int32(slices.Repeat([]int32{absent}, signalCount))
 
 func (r *row) has(signal int) bool { return r.signals[signal] != absent }
 func (r *row) charging() bool      { return r.signals[current] > 0 }
@@ -71,6 +73,27 @@ func (r *row) amps() float64 {
 
 func (r *row) volts() float64 { return unrounded(r.signals[voltage], voltageBits) }
 
+func (r *row) loadVolts() float64 { return unrounded(r.signals[loadVoltage], currentBits) }
+
+// unit is what the row's current adds up to.
+func (r *row) unit() unit {
+	if r.has(byPower) {
+		return kilowattHours
+	}
+	return ampHours
+}
+
+// flowCode is that of a current or a power, at a rate in nominal capacities an hour.
+func flowCode(x float32, rate float64) int32 {
+	switch {
+	case rate >= leastCharge:
+		return max(rounded(x, currentBits)-leastCurrent, 1)
+	case rate <= -leastDischarge:
+		return -max(rounded(-x, currentBits)-leastCurrent, 1)
+	}
+	return 0
+}
+
 // Currents, in nominal capacities an hour.
 const (
 	leastCharge    = 0.01 // a household socket gives a large pack more
@@ -95,15 +118,18 @@ func (m *rowMaker) within(x, low, high float32) bool {
 
 func (m *rowMaker) row(s *schemas.Sample, p *schemas.PackReading) row {
 	r := row{time: s.UnixMicro / 1000, signals: noSignals}
-	rate := float64(s.CurrentA) / m.NominalCapacityAh
-	switch {
-	case !m.within(s.CurrentA, -3000, 3000): // under the 3,276.7 that a BMS sends for no reading
-	case rate >= leastCharge:
-		r.signals[current] = max(rounded(s.CurrentA, currentBits)-leastCurrent, 1)
-	case rate <= -leastDischarge:
-		r.signals[current] = -max(rounded(-s.CurrentA, currentBits)-leastCurrent, 1)
-	default:
-		r.signals[current] = 0
+	rate := 0.0
+	if m.within(s.CurrentA, -3000, 3000) { // under the 3,276.7 that a BMS sends for no reading
+		rate = float64(s.CurrentA) / ampHours.scale(m.Profile)
+		r.signals[current] = flowCode(s.CurrentA, rate)
+	} else if kw := p.PowerKW.Value(); m.within(kw, -1e5, 1e5) {
+		rate = float64(kw) / kilowattHours.scale(m.Profile)
+		r.signals[current], r.signals[byPower] = flowCode(kw, rate), 1
+	} else if kwh := p.ChargedEnergyKWh.Value(); m.within(kwh, 0, 1e9) {
+		r.signals[energy] = int32(math.Mod(1000*float64(kwh)+0.5, 2e9))
+	}
+	if volts := known(float64(p.PackVoltageV), float64(s.VoltageV)); r.flowing() && !r.has(byPower) && volts >= 0.5 && volts <= 1600 {
+		r.signals[loadVoltage] = rounded(float32(volts), currentBits)
 	}
 	if m.within(p.SOCPercent, 0, 100) {
 		r.signals[soc] = int32(p.SOCPercent*10 + 0.5)
@@ -182,90 +208,4 @@ func compareRows(a, b row) int {
 		return cmp.Compare(a.time, b.time)
 	}
 	return slices.Compare(a.signals[:], b.signals[:])
-}
-
-// appendRows writes each row as a byte that says what has changed, and the changes: bit 7 for the step
-// in time, and a bit for each signal. A signal's change is 0 if it is now absent, and else counts from its last value.
-func appendRows(b []byte, rows []row) []byte {
-	var (
-		time, step int64
-		last       [signalCount]int32
-	)
-	before := noSignals
-	for i := range rows {
-		r, control := &rows[i], len(b)
-		b = append(b, 0)
-		if change := r.time - time - step; change != 0 {
-			b[control] |= 1 << signalCount
-			b = binary.AppendVarint(b, packTime(change))
-		}
-		time, step = r.time, r.time-time
-		for k, x := range r.signals {
-			if x == before[k] {
-				continue
-			}
-			b[control] |= 1 << k
-			if x == absent {
-				b = append(b, 0)
-				continue
-			}
-			change := int64(x) - int64(last[k])
-			if last[k] = x; change >= 0 {
-				change++
-			}
-			b = binary.AppendVarint(b, change)
-		}
-		before = r.signals
-	}
-	return b
-}
-
-// packTime makes whole seconds, which most loggers keep to, a small even number.
-func packTime(ms int64) int64 {
-	if ms%second == 0 {
-		return ms / second << 1
-	}
-	return ms<<1 | 1
-}
-
-func unpackTime(packed int64) int64 {
-	if packed&1 == 0 {
-		return packed >> 1 * second
-	}
-	return packed >> 1
-}
-
-// readRows appends the rows that appendRows wrote.
-func readRows(rows []row, packed []byte) ([]row, error) {
-	var (
-		step int64
-		last [signalCount]int32
-	)
-	r := row{signals: noSignals}
-	for len(packed) > 0 {
-		control := packed[0]
-		packed = packed[1:]
-		for k := signalCount; control != 0; k = (k + 1) % (signalCount + 1) {
-			if control&(1<<k) == 0 {
-				continue
-			}
-			change, n := binary.Varint(packed)
-			if n <= 0 {
-				return rows, codec.ErrDamaged
-			}
-			control, packed = control&^(1<<k), packed[n:]
-			switch {
-			case k == signalCount:
-				step += unpackTime(change)
-			case change == 0:
-				r.signals[k] = absent
-			default:
-				last[k] += int32(change - min(max(change, 0), 1))
-				r.signals[k] = last[k]
-			}
-		}
-		r.time += step
-		rows = append(rows, r)
-	}
-	return rows, nil
 }

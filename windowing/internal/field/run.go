@@ -3,7 +3,6 @@ package field
 import (
 	"math"
 	"slices"
-	"time"
 )
 
 const (
@@ -43,8 +42,11 @@ func (u *run) last() *row  { return &u.rows[u.flows-1] }
 
 func (u *run) duration() int64 { return u.last().time - u.rows[0].time }
 
+func (u *run) unit() unit { return u.rows[0].unit() }
+
 func (u *run) continues(r *row) bool {
-	return len(u.rows) > 0 && len(u.rows) < maxRunRows && r.charging() == u.rows[0].charging() && r.time-u.last().time <= maxPause
+	return len(u.rows) > 0 && len(u.rows) < maxRunRows && r.charging() == u.rows[0].charging() && r.unit() == u.unit() &&
+		r.time-u.last().time <= maxPause
 }
 
 // open begins the next run, whose first row must follow.
@@ -135,10 +137,7 @@ func (u *run) throughput() throughput {
 // session describes the run as a drive that measured nothing.
 func (u *run) session() Session {
 	rows, startKm := u.flow(), none
-	s := Session{
-		Kind: kindDrive, verdict: driving, Start: time.UnixMilli(rows[0].time).UTC(), End: time.UnixMilli(u.last().time).UTC(),
-		SOCStart: none, SOCEnd: none, OdometerKm: none, TemperatureC: none, Ah: none, CapacityAh: none, ErrorAh: none,
-	}
+	s := newSession(kindDrive, rows[0].time, u.last().time)
 	note := func(first, last *float64, x float64) {
 		if *last = x; math.IsNaN(*first) {
 			*first = x

@@ -2,6 +2,8 @@ package field
 
 import (
 	"fmt"
+	"math"
+	"slices"
 	"time"
 
 	"github.com/cellspan/cellspan/schemas"
@@ -20,11 +22,47 @@ type Session struct {
 
 	// CapacityAh is what it measured, and ErrorAh the standard error of that, apart from any bias.
 	CapacityAh, ErrorAh float64
-	// Method is "soc", "voltage" or "discharge". If it is empty, Reason says why nothing was measured.
+	// A charge that came as power or energy has these in place of Ah and CapacityAh.
+	EnergyKWh, CapacityKWh float64
+	// Method is "soc", "voltage", "discharge" or "energy". If it is empty, Reason says why nothing was measured.
 	Method, Reason string
 
 	verdict verdict
 	method  schemas.Method
+	share   float64 // the standard error, as a share of the capacity
+}
+
+func newSession(kind string, start, end int64) Session {
+	return Session{
+		Kind: kind, verdict: driving, Start: time.UnixMilli(start).UTC(), End: time.UnixMilli(end).UTC(), SOCStart: none, SOCEnd: none,
+		OdometerKm: none, Km: none, TemperatureC: none, Ah: none, CapacityAh: none, ErrorAh: none, EnergyKWh: none, CapacityKWh: none,
+	}
+}
+
+// conclude allows for the temperature, and gives a capacity only to a session that has measured one.
+func (s *Session) conclude(capacity, share float64) {
+	if s.verdict == measured && s.TemperatureC < coldest {
+		s.verdict = tooCold
+	}
+	if s.share = share; s.TemperatureC < warm {
+		s.share = math.Hypot(share, 0.003*(warm-s.TemperatureC))
+	}
+	switch {
+	case s.verdict != measured:
+	case s.method == schemas.MethodEnergy:
+		s.CapacityKWh = capacity
+	default:
+		s.CapacityAh, s.ErrorAh = capacity, s.share*capacity
+	}
+}
+
+func (s *Session) measurement() measurement {
+	m := measurement{s.End.UnixMilli(), s.CapacityAh, 0, ampHours, s.method, 1, s.LoggedCycles, none, s.TemperatureC, s.OdometerKm}
+	if s.method == schemas.MethodEnergy {
+		m.value, m.unit = s.CapacityKWh, kilowattHours
+	}
+	m.variance = math.Pow(s.share*m.value, 2)
+	return m
 }
 
 const kindDrive, kindCharge, kindDischarge = "drive", "charge", "discharge"
@@ -63,7 +101,7 @@ func (v verdict) String() string {
 
 // Sessions lists the charges, drives and full discharges of the open days, in order.
 func (s *State) Sessions() (all []Session) {
-	s.track(func(run Session) {
+	log := s.log(func(run Session) {
 		n := len(all)
 		if n == 0 || run.Kind != kindDrive || all[n-1].Kind != kindDrive || run.Start.Sub(all[n-1].End).Milliseconds() > maxPause {
 			all = append(all, run)
@@ -78,12 +116,14 @@ func (s *State) Sessions() (all []Session) {
 		drive.Km = drive.OdometerKm - startKm
 		drive.TemperatureC = known(drive.TemperatureC, run.TemperatureC)
 	})
+	all = append(all, log.sessions...)
+	slices.SortStableFunc(all, func(a, b Session) int { return a.Start.Compare(b.Start) })
 	kept := all[:0]
 	for _, session := range all {
 		if session.Reason = session.verdict.String(); session.verdict == measured {
 			session.Method = session.method.String()
 		}
-		if session.End.Sub(session.Start) >= time.Minute {
+		if session.End.Sub(session.Start) >= time.Minute || session.Kind == kindCharge {
 			kept = append(kept, session)
 		}
 	}

@@ -12,7 +12,7 @@ import (
 	"github.com/cellspan/cellspan/windowing/internal/reducer"
 )
 
-// Version 2 added the protocol, reports, changes and exposure, and took the clock and the flags in from the window.
+// Version 2 added the protocol, reports, changes, exposure and three signals, and took the clock and the flags in from the window.
 const snapshotVersion = 2
 
 func (s *State) Append(b []byte) []byte {
@@ -35,7 +35,7 @@ func Read(r *codec.Reader, p schemas.Profile, windowVersion int) reducer.Reducer
 		}
 	}
 	c := coder{in: r, version: r.UpTo(snapshotVersion)}
-	if s.code(&c); c.version == 0 || !s.restore() {
+	if s.code(&c); c.version == 0 || !s.restore(c.version) {
 		r.Fail()
 		return newState(p)
 	}
@@ -48,19 +48,24 @@ func Read(r *codec.Reader, p schemas.Profile, windowVersion int) reducer.Reducer
 }
 
 // restore counts what a snapshot leaves out, and reports whether the state is one that could have been reached.
-func (s *State) restore() bool {
+func (s *State) restore(version int) bool {
 	var rows []row
 	for i := range s.open {
 		d := &s.open[i]
 		if d.number < s.horizon || i > 0 && d.number <= s.open[i-1].number {
 			return false
 		}
-		for _, block := range d.blocks {
+		d.lowKm = noKm
+		for k, block := range d.blocks {
 			var err error
-			if rows, err = readRows(rows[:0], block); err != nil {
+			if rows, err = readRows(rows[:0], block, version); err != nil {
 				return false
 			}
-			d.rows, s.packed = d.rows+len(rows), s.packed+len(block)
+			if version < snapshotVersion {
+				d.blocks[k] = appendRows(nil, rows)
+			}
+			d.count(rows, 0)
+			s.packed += len(d.blocks[k])
 		}
 	}
 	t, u := &s.sealed, &s.sealed.run
@@ -126,7 +131,7 @@ func (c *coder) rows(rows *[]row) {
 	packed := appendRows(nil, *rows)
 	if c.bytes(&packed); c.in != nil {
 		var err error
-		if *rows, err = readRows(nil, packed); err != nil {
+		if *rows, err = readRows(nil, packed, c.version); err != nil {
 			c.in.Fail()
 		}
 	}
@@ -176,11 +181,18 @@ func (s *State) code(c *coder) {
 	if s.sealed.code(c); c.version < 2 {
 		return
 	}
-	c.ints(&s.clock)
+	c.ints(&s.clock, &s.lost, &s.misdated)
 	c.bools(&s.followed)
 	c.text(&s.protocol)
 	list(c, &s.flags, 1, func(f *schemas.Flag) { c.text((*string)(f)) })
 	list(c, (*[]measurement)(&s.reports), 4, func(m *measurement) { m.code(c) })
+	list(c, (*[]schemas.ChargeSession)(&s.sessions), 4, func(session *schemas.ChargeSession) {
+		if c.in != nil {
+			*session = c.in.Session()
+		} else {
+			c.out = codec.AppendSession(c.out, *session)
+		}
+	})
 	list(c, &s.changes, 3, func(ch *change) {
 		small(c, &ch.source)
 		c.ints(&ch.day, &ch.clock)
@@ -200,12 +212,25 @@ func (t *tracker) code(c *coder) {
 	list(c, &t.days, 8, func(m *dayEnd) {
 		c.ints(&m.time, &m.weakest)
 		c.floats(&m.restMV, &m.loadMV)
-		m.code(c)
+		if m.code(c); c.version < 2 {
+			m.ohms = none
+		} else {
+			c.floats(&m.ohms)
+		}
 	})
 	if c.version < 2 {
+		t.meter.kmPerUnit, t.lastSOC = 1, t.meter.charge.time
 		return
 	}
-	c.ints(&t.pooledThrough)
+	c.ints(&t.pooledThrough, &t.meter.jumps, &t.lastSOC, &t.silences)
+	c.floats(&t.meter.kmPerUnit, &t.soh)
+	for i := range t.doubts {
+		c.ints(&t.doubts[i].days, &t.doubts[i].last)
+	}
+	for _, k := range []*ticks{&t.pieces, &t.metered} {
+		c.floats(&k.flowed, &k.level, &k.amount, &k.points, &k.weighted)
+		c.ints(&k.pieces, &k.first, &k.last)
+	}
 	list(c, &t.displaced, 4, func(m *measurement) { m.code(c) })
 	t.exposure.code(c)
 }

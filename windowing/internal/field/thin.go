@@ -8,7 +8,7 @@ const blockTime = 3 * hour
 // slotTime is how often a row is kept while current flows.
 const slotTime = 30 * second
 
-// flowingKind is set in the classes of rows with a current. Their top three bits are their kind.
+// flowingKind is set in the classes of rows with a current. Their top four bits are their kind.
 const flowingKind = 1 << 31
 
 // classes returns two classes that a row belongs to. Of the first the earliest row is kept, and of the second the latest.
@@ -22,6 +22,9 @@ func (r *row) classes() (earliest, latest uint32) {
 		if r.has(soc) {
 			kind |= 1 << 30
 		}
+		if r.has(byPower) {
+			kind |= 1 << 28
+		}
 		earliest = kind | since/slotTime
 		if r.charging() {
 			kind |= 1 << 29
@@ -30,7 +33,7 @@ func (r *row) classes() (earliest, latest uint32) {
 	}
 	// Other rows matter only where the state of charge or the voltage moves on, so a parked vehicle leaves few.
 	class, period := uint32(0), since/(20*minute)
-	for _, signal := range [...]int{current, soc, voltage, spread, odometer, temperature} {
+	for _, signal := range [...]int{current, soc, voltage, spread, odometer, temperature, byPower, energy} {
 		if class <<= 1; r.has(signal) {
 			class |= 1
 		}
@@ -41,6 +44,8 @@ func (r *row) classes() (earliest, latest uint32) {
 		if level = uint32(r.signals[soc]) / 10; r.has(current) {
 			period = 0
 		}
+	case r.has(energy):
+		level = uint32(r.signals[energy]) / 100 & 0xffff
 	case r.has(voltage):
 		level = uint32(r.signals[voltage]) >> 6 & 0xffff // steps of 16 to 31 mV for a cell
 	}
@@ -81,7 +86,7 @@ func (t *thinner) thin(rows []row) []row {
 // classSet holds the classes of rows that are taken in order of time, forwards or backwards. A class of flowing rows
 // is a kind and a stretch of time, so it never comes again after another of its kind, and needs no place in the map.
 type classSet struct {
-	lastOfKind [8]uint32 // with every bit turned, so that 0 is none
+	lastOfKind [16]uint32 // with every bit turned, so that 0 is none
 	others     map[uint32]struct{}
 }
 
@@ -95,7 +100,7 @@ func (s *classSet) clear() {
 
 // add reports whether the class is new.
 func (s *classSet) add(class uint32) bool {
-	last := &s.lastOfKind[class>>29]
+	last := &s.lastOfKind[class>>28]
 	if *last == ^class {
 		return false
 	}

@@ -97,7 +97,7 @@ func (t *tracker) capacityByVoltage(f throughput) (ah, share float64, v verdict)
 	after := u.settled.volts
 	// A charge that has tapered off has settled while it lasted.
 	meanAmps := f.ah[len(f.ah)-1] * hour / float64(u.duration())
-	if u.last().amps() < min(0.06*t.profile.NominalCapacityAh, meanAmps/3) {
+	if u.last().amps() < min(0.06*ampHours.scale(t.profile), meanAmps/3) {
 		after = cmp.Or(after, u.resting.volts, u.endVolts())
 	}
 	switch {
@@ -133,7 +133,7 @@ const fastestDischarge = 1.2
 // measureDischarge takes the capacity, and the curve, of a steady discharge from full to empty.
 func (t *tracker) measureDischarge(s *Session) {
 	u := &t.run
-	if u.duration() < 10*minute {
+	if u.duration() < 10*minute || u.unit() != ampHours {
 		return
 	}
 	top, bottom, cells := max(u.rested.volts, u.peak), u.endVolts(), 1.0
@@ -145,7 +145,7 @@ func (t *tracker) measureDischarge(s *Session) {
 		return
 	}
 	amps, steady := u.steadyCurrent()
-	if !steady || amps > fastestDischarge*t.profile.NominalCapacityAh {
+	if !steady || amps > fastestDischarge*ampHours.scale(t.profile) {
 		return
 	}
 	f := u.throughput()
@@ -153,8 +153,8 @@ func (t *tracker) measureDischarge(s *Session) {
 		return
 	}
 	s.Kind, s.method, s.verdict = kindDischarge, schemas.MethodDischarge, measured
-	s.Ah, s.CapacityAh = f.ah[len(f.ah)-1], f.ah[len(f.ah)-1]
-	if s.conclude(testError); s.verdict == measured && byVoltage && math.IsNaN(s.SOCStart) {
+	s.Ah = f.ah[len(f.ah)-1]
+	if s.conclude(s.Ah, testError); s.verdict == measured && byVoltage && math.IsNaN(s.SOCStart) {
 		t.curve = u.curve(f, top, cells)
 		t.curve.amps, t.curve.depthErrors = amps, newDepthErrors(u.age, s.Ah)
 	}
