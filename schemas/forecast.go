@@ -158,9 +158,10 @@ func (f *Forecast) ageAt(term, used, cyclesPerUnit float64) float64 {
 }
 
 // ChanceShort returns the probability that the life is under requiredLife, and false if nothing can be said.
-// It is 0 or 1 for a cell that has ended, and 0 for a living one that has come that far.
+// It is 0 or 1 for a cell that has ended. A living one that has come that far has 0 only if its health shows it.
 func (f *Forecast) ChanceShort(requiredLife float64) (chance float64, known bool) {
-	switch {
+	under := func(soh *float64) bool { return soh != nil && *soh < f.Profile.EndOfLife }
+	switch inField := f.Profile.Use == UseField; {
 	case requiredLife <= 0:
 		return 0, false
 	case f.Status == StatusEnded && f.Median != nil:
@@ -168,8 +169,15 @@ func (f *Forecast) ChanceShort(requiredLife float64) (chance float64, known bool
 			return 1, true
 		}
 		return 0, true
+	case !f.AsOf.IsZero(): // the quantiles reach back to when it may have crossed
 	case f.Cycle >= requiredLife:
-		return 0, true
+		return 0, f.Status != StatusTooEarly && f.Status != StatusIncomplete && !under(f.SOH) && (!inField || !under(f.SOHLower))
+	case inField && under(f.SOH) && f.SOHUpper != nil:
+		// The quantiles take the pack to be above its threshold now, which it probably is not.
+		health := []Quantile{{0.5, *f.SOH}, {(1 + DefaultCoverage) / 2, *f.SOHUpper}}
+		already, _ := ChanceUnder(health, f.Profile.EndOfLife)
+		later, known := ChanceUnder(f.Quantiles, requiredLife)
+		return already + (1-already)*later, known
 	}
 	return ChanceUnder(f.Quantiles, requiredLife)
 }

@@ -18,7 +18,7 @@ import (
 func writeFleets(w io.Writer, format output.Format, fleets []api.Fleet) error {
 	columns := []output.Column[api.Fleet]{
 		output.Text("fleet", func(f api.Fleet) string { return f.Fleet }),
-		output.Text("required_life", func(f api.Fleet) string { return index.WarrantyText(schemas.Warranty(f.Warranty)) }),
+		output.Text("required_life", func(f api.Fleet) string { return f.Warranty.String() }),
 		output.Number("cells", "%.0f", func(f api.Fleet) float64 { return float64(f.Cells) }),
 	}
 	for i, c := range index.AllConditions {
@@ -43,6 +43,8 @@ func (f *facts) add(name, format string, args ...any) {
 func describeCell(w io.Writer, c api.CellDetail) error {
 	var f facts
 	f.add("fleet", "%s", c.Fleet)
+	f.add("verdict", "%s", c.Verdict.Label())
+	f.add("  because", "%s", c.Explanation)
 	f.add("status", "%s", c.Status)
 	f.add("reason", "%s", c.Reason)
 	f.add("conditions", "%s", c.ConditionNames())
@@ -63,6 +65,12 @@ func describeCell(w io.Writer, c api.CellDetail) error {
 	if c.Unusable && c.HasRange && c.Forecast != nil {
 		f.add("no forecast", "%s", c.Forecast.Reason)
 	}
+	if d := c.Dates; d != nil {
+		f.add("ends", "%s to %s, median %s", d.Lower.Format(time.DateOnly), d.Upper.Format(time.DateOnly), d.Median.Format(time.DateOnly))
+	}
+	if km := c.Km; km != nil {
+		f.add("odometer by then", "%.0f to %.0f km, median %.0f", km.Lower, km.Upper, km.Median)
+	}
 	if c.Forecast != nil {
 		f.addForecast(c.Forecast)
 	}
@@ -82,6 +90,9 @@ func describeCell(w io.Writer, c api.CellDetail) error {
 	if c.OtherProfile {
 		f.add("the fleet's profile", "%s", c.FleetProfile)
 	}
+	if c.LastData != nil {
+		f.add("last data", "%s", c.LastData.Format(time.RFC3339))
+	}
 	if c.LastSeen != nil {
 		f.add("last seen", "%s", c.LastSeen.Format(time.RFC3339))
 	}
@@ -92,12 +103,6 @@ func describeCell(w io.Writer, c api.CellDetail) error {
 func (f *facts) addForecast(fc *schemas.Forecast) {
 	if fc.SOH != nil {
 		f.add("health", "%.1f%% (%.1f to %.1f)", 100**fc.SOH, 100*output.Optional(fc.SOHLower), 100*output.Optional(fc.SOHUpper))
-	}
-	if d := fc.Dates; d != nil {
-		f.add("ends", "%s to %s, median %s", d.Lower.Format(time.DateOnly), d.Upper.Format(time.DateOnly), d.Median.Format(time.DateOnly))
-	}
-	if km := fc.Km; km != nil {
-		f.add("odometer by then", "%.0f to %.0f km, median %.0f", km.Lower, km.Upper, km.Median)
 	}
 	if p := fc.Pack; p != nil {
 		if p.RestMV != nil {

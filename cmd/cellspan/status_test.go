@@ -76,10 +76,10 @@ func TestStatusAndHealthAskAServiceBehindATokenAndTLS(t *testing.T) {
 		})
 	}
 	says("", "lab 1000 cycles 18 12 2 1 4", "vans 1000 cycles 7")
-	says("--fleet lab --limit 2", "lab wide-and-low ok 50 0.900 100 800 1500 1000 0.64 general at_risk\nlab fell-away", "worst 2 of 18")
+	says("--fleet lab --limit 2", "lab fell-away ok 200 0.900 210 235 260 1000 0.99 at_risk urgent at_risk\nlab unfamiliar", "worst 2 of 18")
 	says("--only unusable --format csv", "lab,reversed,incomplete,3,")
 	sinktest.Register(t, js, "lab", "reversed", health.Identity{Labels: map[string]string{"depot": "=1+1", "status": "a,b"}})
-	says("--only unusable --format csv", "protocol,depot,label_status", `,'=1+1,"a,b"`)
+	says("--only unusable --format csv", "explanation,depot,label_status", `,'=1+1,"a,b"`)
 	says("weak --format csv", "in_service,last_data,odometer_km,end_date_lower,", ",2023-10-10,2025-06-01,100000,2026-03-28,2027-03-13,2028-02-26,137500,181250,225000,")
 	says("fell-away", "life 210 to 260 cycles (95% range), median 235, by the forecast", "at cycle 100 ok, 1200 to 1600 cycles")
 	says("weak", "health 86.0% (82.0 to 90.0)", "place by health 5 of 5", "spread at rest 60 mV", "137500 to 225000 km")

@@ -22,8 +22,8 @@ type Thresholds struct {
 	// SilentMinutes is how long an open window may go without a report, which comes about once a cycle.
 	SilentMinutes uint64 `json:"silent_minutes" ch:"silent_minutes"`
 
-	// GeneralChance is the chance of falling short from which a cell is at risk when its forecast is
-	// from other people's cells alone, since such a range is wide whatever the cell is like.
+	// GeneralChance is the chance of falling short from which a cell is at risk when its forecast is in calendar
+	// time or from other people's cells alone, since such a range is wide whatever the cell is like.
 	GeneralChance float64 `json:"general_chance" ch:"general_chance"`
 	// In a fleet of at least MinPacks, a pack stands out when its spread is over their median by more than each of:
 	// SpreadDeviations standard deviations (taken as 1.4826 MAD), SpreadShare of that median, and SpreadMV.
@@ -31,6 +31,15 @@ type Thresholds struct {
 	SpreadDeviations float64 `json:"spread_deviations" ch:"spread_deviations"`
 	SpreadShare      float64 `json:"spread_share" ch:"spread_share"`
 	SpreadMV         float64 `json:"spread_mv" ch:"spread_mv"`
+
+	// A pack's resistance stands out when it is ResistanceRise times its own earliest, or when it is over the median
+	// of at least MinPacks like it by more than both SpreadDeviations standard deviations and ResistanceShare of that median.
+	ResistanceRise  float64 `json:"resistance_rise" ch:"resistance_rise"`
+	ResistanceShare float64 `json:"resistance_share" ch:"resistance_share"`
+	// An alert that has started goes on until its figure clears the limit by the share HysteresisShare,
+	// or, for a chance, is HysteresisChance under the limit or at half of it.
+	HysteresisShare  float64 `json:"hysteresis_share" ch:"hysteresis_share"`
+	HysteresisChance float64 `json:"hysteresis_chance" ch:"hysteresis_chance"`
 }
 
 // Default suits cells that do a cycle in an hour or two.
@@ -40,6 +49,7 @@ func Default() Thresholds {
 		MinCells: 20, CoverageDrop: 0.1, ExtrapolatedShare: 0.2,
 		Refusals: 1, RefusalWindowMinutes: 15, SilentMinutes: 360,
 		GeneralChance: 0.5, MinPacks: 5, SpreadDeviations: 5, SpreadShare: 0.5, SpreadMV: 10,
+		ResistanceRise: 1.5, ResistanceShare: 0.3, HysteresisShare: 0.1, HysteresisChance: 0.2,
 	}
 }
 
@@ -64,6 +74,10 @@ func (t Thresholds) Validate() error {
 		{"spread_deviations", t.SpreadDeviations, 0, 1000},
 		{"spread_share", t.SpreadShare, 0, 1000},
 		{"spread_mv", t.SpreadMV, 0, 6000},
+		{"resistance_rise", t.ResistanceRise, 0, 1000},
+		{"resistance_share", t.ResistanceShare, 0, 1000},
+		{"hysteresis_share", t.HysteresisShare, 0, 1},
+		{"hysteresis_chance", t.HysteresisChance, 0, 1},
 	} {
 		if !(c.value >= c.low && c.value <= c.high) {
 			return fmt.Errorf("alert threshold %s is %v: give a number from %.0f to %.0f", c.name, c.value, c.low, c.high)

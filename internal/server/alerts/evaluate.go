@@ -74,18 +74,18 @@ type scene struct {
 	active map[string]map[member]bool
 }
 
-// member tells apart the alerts of one capped rule: by cell id, or by refusal code.
+// member tells apart the alerts of one rule: by cell id, refusal code or model.
 type member struct{ fleet, id string }
 
 // Evaluate returns the alerts that fire now, in the order of Rules. Those that are already active go on firing for as
-// long as their rule holds, so max_cell_alerts never resolves one.
+// long as their rule holds with its hysteresis, and max_cell_alerts never resolves one.
 func Evaluate(x *index.Index, active ...Labels) []Alert {
 	s := &scene{x.Thresholds(), x.Fleets(), x.Refusals(), time.Now(), map[string]map[member]bool{}}
 	for _, l := range active {
 		if s.active[l.Name] == nil {
 			s.active[l.Name] = map[member]bool{}
 		}
-		s.active[l.Name][member{l.Fleet, cmp.Or(l.CellID, l.Code)}] = true
+		s.active[l.Name][member{l.Fleet, cmp.Or(l.CellID, l.Code, l.ModelID)}] = true
 	}
 	var firing []Alert
 	for _, r := range Rules {
@@ -124,21 +124,20 @@ func applyCap[T any](s *scene, rule string, sorted []T, key func(T) member) []T 
 
 func (r *cellRule) find(s *scene, rule string) []instance {
 	type match struct {
-		order float64
 		cell  *index.Cell
 		fleet *index.Fleet
 	}
 	var matches []match
 	for _, f := range s.fleets {
 		for i := range f.Cells {
-			if c := &f.Cells[i]; r.holds(c) {
-				matches = append(matches, match{r.order(c), c, f})
+			if c := &f.Cells[i]; r.holds(c) || r.lasts != nil && r.lasts(c, f) && s.active[rule][member{c.Fleet, c.ID}] {
+				matches = append(matches, match{c, f})
 			}
 		}
 	}
 	slices.SortFunc(matches, func(a, b match) int {
-		if a.order != b.order {
-			return cmp.Compare(a.order, b.order)
+		if order := r.order(a.cell, b.cell); order != 0 {
+			return order
 		}
 		return cmp.Or(cmp.Compare(a.cell.Fleet, b.cell.Fleet), cmp.Compare(a.cell.ID, b.cell.ID))
 	})
@@ -161,10 +160,18 @@ func (s *scene) overflow(r Rule, labels Labels) []instance {
 	return []instance{{Labels: labels, value: float64(n)}}
 }
 
-func eachFleet(find func(*index.Fleet, thresholds.Thresholds) []instance) func(*scene) []instance {
+// limit applies the hysteresis to an upper limit, for an alert that is firing.
+func (s *scene) limit(rule string, m member, limit float64) float64 {
+	if s.active[rule][m] {
+		return limit * (1 - s.HysteresisShare)
+	}
+	return limit
+}
+
+func eachFleet(find func(*index.Fleet, *scene) []instance) func(*scene) []instance {
 	return func(s *scene) (found []instance) {
 		for _, f := range s.fleets {
-			found = append(found, find(f, s.Thresholds)...)
+			found = append(found, find(f, s)...)
 		}
 		return found
 	}

@@ -94,7 +94,7 @@ func TestThreeWorkersSendEachStartAndEndOnceThroughRestarts(t *testing.T) {
 	sinktest.Publish(t, js, risky("a&b", 100), risky("c", 100), risky("d", 100), safe("e", 100))
 	started := hook.Await("firing CellAtRisk a&b", "firing CellAtRisk c", "firing CellAtRisk d")
 	if a := started[0]; a.GeneratorURL != pagesURL+"/cell?fleet=lab&id=a%26b" || !a.EndsAt.IsZero() ||
-		a.Annotations["summary"] != "The lower bound of cell a&b in fleet lab is 100 cycles under the required life." {
+		a.Annotations["summary"] != "Cell a&b in fleet lab is at risk of falling short of its warranty." {
 		t.Errorf("the first alert is %s", a.Message)
 	}
 	sinktest.Publish(t, js, risky("a&b", 110), safe("c", 110))

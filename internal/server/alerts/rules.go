@@ -8,7 +8,7 @@ import (
 	"slices"
 	"time"
 
-	"github.com/cellspan/cellspan/internal/base/thresholds"
+	"github.com/cellspan/cellspan/internal/base/risk"
 	"github.com/cellspan/cellspan/internal/server/index"
 	"github.com/cellspan/cellspan/schemas"
 )
@@ -32,8 +32,10 @@ type Rule struct {
 // cellRule gives an alert for each cell that it holds for, up to max_cell_alerts.
 type cellRule struct {
 	holds func(*index.Cell) bool
+	// lasts, if not nil, says whether an alert that has started goes on although the rule no longer holds.
+	lasts func(*index.Cell, *index.Fleet) bool
 	// order decides who gets a free place under the cap: the lowest.
-	order func(*index.Cell) float64
+	order func(a, b *index.Cell) int
 	value func(c *index.Cell, now time.Time) float64
 	// describe adds what a label cannot hold, since it changes.
 	describe func(*index.Cell, *index.Fleet) string
@@ -47,19 +49,32 @@ func cellsSQL(value, from, order string) string {
 		ORDER BY ` + order + `, fleet, cell_id LIMIT ` + setting("max_cell_alerts")
 }
 
-func riskRule(holds func(*index.Cell) bool) *cellRule {
+// riskSQL has the chance in percent as its value, which no model can put at 0 or 100.
+func riskSQL(from string) string {
+	return cellsSQL("greatest(least(100 * ifNull(probability_short, 0), 99), 1)", from, "probability_short DESC, lower / required_life")
+}
+
+// riskRule keeps an alert while the cell's data cannot be judged, since resolved must mean recovered.
+func riskRule(alarm func(risk.Alarm) bool) *cellRule {
 	return &cellRule{
-		holds: holds,
-		order: func(c *index.Cell) float64 { return c.Range.Lower / c.RequiredLife },
-		value: func(c *index.Cell, _ time.Time) float64 { return -c.Margin() },
+		holds: func(c *index.Cell) bool { return alarm(c.Raised) },
+		lasts: func(c *index.Cell, _ *index.Fleet) bool {
+			return alarm(c.Held) || c.NotJudged && c.Forecast != nil && c.Forecast.Status != schemas.StatusTooEarly
+		},
+		order: func(a, b *index.Cell) int { return cmp.Or(cmp.Compare(b.Chance, a.Chance), index.WorstFirst(a, b)) },
+		value: func(c *index.Cell, _ time.Time) float64 { return max(min(100*c.Chance, 99), 1) },
 		describe: func(c *index.Cell, _ *index.Fleet) string {
-			text := fmt.Sprintf("At cycle %.0f its range is %.0f to %.0f cycles, and %.0f are required.", c.Age, c.Range.Lower, c.Range.Upper, c.RequiredLife)
-			if c.HasChance {
-				text += fmt.Sprintf(" Its chance of falling short is %s.", c.ChanceText())
+			if c.IsVehicle() || !c.HasRange || c.RequiredLife == 0 {
+				return c.Explain()
 			}
-			return text
+			return fmt.Sprintf("At cycle %.0f its range is %.0f to %.0f cycles, and %.0f are required. %s", c.Age, c.Range.Lower, c.Range.Upper, c.RequiredLife, c.Explain())
 		},
 	}
+}
+
+// lowestFirst makes an order of a figure.
+func lowestFirst(figure func(*index.Cell) float64) func(a, b *index.Cell) int {
+	return func(a, b *index.Cell) int { return cmp.Compare(figure(a), figure(b)) }
 }
 
 // The cells of the rules that too-many-cells watches.
@@ -72,22 +87,20 @@ const (
 
 var (
 	atRisk = Rule{
-		ID: "at-risk", Name: "CellAtRisk", Title: "A cell's lower bound is under the required life", Severity: "warning",
-		Summary: "The lower bound of cell {cell_id} in fleet {fleet} is {value} cycles under the required life.",
-		SQL:     cellsSQL("-margin", "cells_at_risk", "lower / required_life"),
-		cells:   riskRule(func(c *index.Cell) bool { return c.AtRisk }),
+		ID: "at-risk", Name: "CellAtRisk", Title: "A cell may fall short of its warranty", Severity: "warning",
+		Summary: "Cell {cell_id} in fleet {fleet} is at risk of falling short of its warranty.",
+		SQL:     riskSQL("cells_at_risk"),
+		cells:   riskRule(func(a risk.Alarm) bool { return a.AtRisk }),
 	}
 	endedShort = Rule{
 		ID: "ended-short", Name: "CellEndedShort", Title: "A cell has ended before its required life", Severity: "critical",
-		Summary: "Cell {cell_id} in fleet {fleet} reached its end of life {value} cycles before the required life. Retire it to end this alert.",
-		SQL:     cellsSQL("required_life - cycle_life", endedShortSQL, "cycle_life / required_life"),
+		Summary: "Cell {cell_id} in fleet {fleet} has ended short of its warranty, at cycle {value}. Retire it to end this alert.",
+		SQL:     cellsSQL("cycle_life", endedShortSQL, "cycle_life / ifNull(required_life, 1)"),
 		cells: &cellRule{
-			holds: func(c *index.Cell) bool { return c.EndedShort && !c.Retired },
-			order: func(c *index.Cell) float64 { return c.Life / c.RequiredLife },
-			value: func(c *index.Cell, _ time.Time) float64 { return c.RequiredLife - c.Life },
-			describe: func(c *index.Cell, _ *index.Fleet) string {
-				return fmt.Sprintf("Its life was %.0f cycles, and %.0f are required.", c.Life, c.RequiredLife)
-			},
+			holds:    func(c *index.Cell) bool { return c.EndedShort && !c.Retired },
+			order:    index.WorstFirst,
+			value:    func(c *index.Cell, _ time.Time) float64 { return c.Life },
+			describe: func(c *index.Cell, _ *index.Fleet) string { return c.Explain() },
 		},
 	}
 	silent = Rule{
@@ -96,7 +109,7 @@ var (
 		SQL:     cellsSQL("dateDiff('second', last_seen, now()) / 60", silentSQL, "last_seen DESC"),
 		cells: &cellRule{
 			holds: func(c *index.Cell) bool { return c.Silent && c.Progress.State == schemas.WindowClosed },
-			order: func(c *index.Cell) float64 { return -float64(c.Progress.LastSeen.UnixMicro()) },
+			order: func(a, b *index.Cell) int { return b.Progress.LastSeen.Compare(a.Progress.LastSeen) },
 			value: func(c *index.Cell, now time.Time) float64 { return now.Sub(c.Progress.LastSeen).Minutes() },
 			describe: func(c *index.Cell, _ *index.Fleet) string {
 				return fmt.Sprintf("It was last seen at cycle %.0f, at %s.", c.Age, c.Progress.LastSeen.UTC().Format(time.RFC3339))
@@ -109,7 +122,7 @@ var (
 		SQL:     cellsSQL("1", unusableSQL, "value"),
 		cells: &cellRule{
 			holds:    func(c *index.Cell) bool { return c.Unusable },
-			order:    func(*index.Cell) float64 { return 0 },
+			order:    func(_, _ *index.Cell) int { return 0 },
 			value:    func(*index.Cell, time.Time) float64 { return 1 },
 			describe: func(c *index.Cell, _ *index.Fleet) string { return c.Forecast.Reason },
 		},
@@ -120,7 +133,8 @@ var (
 		SQL:     cellsSQL("greatest(ifNull(spread_rest_mv, 0), ifNull(spread_load_mv, 0))", spreadSQL, "value DESC"),
 		cells: &cellRule{
 			holds:    func(c *index.Cell) bool { return c.SpreadStandsOut },
-			order:    func(c *index.Cell) float64 { return -widestSpread(c) },
+			lasts:    func(c *index.Cell, f *index.Fleet) bool { return f.SpreadOver(c, 1-f.Thresholds.HysteresisShare) },
+			order:    lowestFirst(func(c *index.Cell) float64 { return -widestSpread(c) }),
 			value:    func(c *index.Cell, _ time.Time) float64 { return widestSpread(c) },
 			describe: func(c *index.Cell, f *index.Fleet) string { return f.DescribeSpread(c.Forecast.Pack) },
 		},
@@ -134,13 +148,13 @@ var (
 // Rules are all that there are.
 var Rules = []Rule{atRisk, {
 	ID: "near-certain", Name: "CellAlmostCertainlyShort", Title: "A cell will almost certainly fall short", Severity: "critical",
-	Summary: "Cell {cell_id} in fleet {fleet} has a low, narrow range. Its lower bound is {value} cycles under the required life.",
-	SQL:     cellsSQL("-margin", "cells_at_risk WHERE urgent", "lower / required_life"),
-	cells:   riskRule(func(c *index.Cell) bool { return c.Urgent }),
+	Summary: "Cell {cell_id} in fleet {fleet} will almost certainly fall short of its warranty.",
+	SQL:     riskSQL("cells_at_risk WHERE urgent"),
+	cells:   riskRule(func(a risk.Alarm) bool { return a.Urgent }),
 }, endedShort, silent, unusable, spread, {
 	ID: "too-many-at-risk", Name: "TooManyCellsAtRisk", Title: "More cells are at risk than have alerts", Severity: "warning",
 	Summary: "{value} cells are at risk, and only some have alerts of their own. The status page and the view cells_at_risk list them all.",
-	SQL:     `SELECT toFloat64(count(margin)) AS value FROM cells_at_risk HAVING value > ` + setting("max_cell_alerts"),
+	SQL:     `SELECT toFloat64(count()) AS value FROM cells_at_risk HAVING value > ` + setting("max_cell_alerts"),
 	find:    func(s *scene) []instance { return s.overflow(atRisk, Labels{}) },
 }, {
 	ID: "too-many-cells", Name: "TooManyCellAlerts", Title: "A rule holds for more cells than have alerts", Severity: "warning",
@@ -158,9 +172,10 @@ var Rules = []Rule{atRisk, {
 	SQL: `SELECT fleet, model_id, assumeNotNull(100 * (1 - coverage)) AS value FROM live_accuracy
 		WHERE decided >= ` + setting("min_cells") + ` AND coverage < promised_coverage - ` + setting("coverage_drop") + `
 		AND (fleet, model_id) IN (SELECT DISTINCT fleet, model_id FROM predictions)`,
-	find: eachFleet(func(f *index.Fleet, t thresholds.Thresholds) (found []instance) {
+	find: eachFleet(func(f *index.Fleet, s *scene) (found []instance) {
 		for _, a := range f.Accuracy() {
-			if a.Coverage != nil && uint64(a.Decided) >= t.MinCells && *a.Coverage < a.Promised-t.CoverageDrop {
+			drop := s.limit("CoverageDropped", member{f.Name, a.ModelID}, s.CoverageDrop)
+			if a.Coverage != nil && uint64(a.Decided) >= s.MinCells && *a.Coverage < a.Promised-drop {
 				found = append(found, instance{Labels: Labels{Fleet: f.Name, ModelID: a.ModelID}, value: 100 * (1 - *a.Coverage)})
 			}
 		}
@@ -172,9 +187,10 @@ var Rules = []Rule{atRisk, {
 	SQL: `SELECT fleet, 100 * countIf(status = 'extrapolated') / count() AS value FROM predictions
 		WHERE status IN ('ok', 'extrapolated') GROUP BY fleet
 		HAVING count() >= ` + setting("min_cells") + ` AND countIf(status = 'extrapolated') / count() > ` + setting("extrapolated_share"),
-	find: eachFleet(func(f *index.Fleet, t thresholds.Thresholds) []instance {
+	find: eachFleet(func(f *index.Fleet, s *scene) []instance {
+		limit := s.limit("ManyCellsExtrapolated", member{fleet: f.Name}, s.ExtrapolatedShare)
 		predicted := count(f, func(c *index.Cell) bool { return c.Prediction != nil && c.Prediction.HasRange })
-		if share := float64(f.Counts.Extrapolated) / float64(predicted); uint64(predicted) >= max(t.MinCells, 1) && share > t.ExtrapolatedShare {
+		if share := float64(f.Counts.Extrapolated) / float64(predicted); uint64(predicted) >= max(s.MinCells, 1) && share > limit {
 			return []instance{{Labels: Labels{Fleet: f.Name}, value: 100 * share}}
 		}
 		return nil
@@ -199,7 +215,7 @@ var Rules = []Rule{atRisk, {
 	ID: "stopped", Name: "TelemetryStopped", Title: "Telemetry has stopped", Severity: "warning",
 	Summary: "{value} open windows of fleet {fleet} have fallen silent. The status page and the view open_windows list them.",
 	SQL:     `SELECT fleet, toFloat64(count()) AS value FROM open_windows WHERE silent GROUP BY fleet`,
-	find: eachFleet(func(f *index.Fleet, _ thresholds.Thresholds) []instance {
+	find: eachFleet(func(f *index.Fleet, _ *scene) []instance {
 		if n := count(f, func(c *index.Cell) bool { return c.Silent && c.WindowOpen }); n > 0 {
 			return []instance{{Labels: Labels{Fleet: f.Name}, value: float64(n)}}
 		}

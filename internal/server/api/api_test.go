@@ -114,7 +114,7 @@ func TestEveryAnswerIsAsTheOpenAPIFileSays(t *testing.T) {
 	a := newAsker(t, x)
 
 	fleets := ask[FleetList](a, "/api/v1/fleets").Fleets
-	if len(fleets) != 3 || fleets[0].Fleet != "lab" || fleets[0].Cells != 18 || fleets[0].AtRisk != 4 || fleets[2].Warranty != (Warranty{Years: 8, Km: 200_000}) {
+	if len(fleets) != 3 || fleets[0].Fleet != "lab" || fleets[0].Cells != 18 || fleets[0].AtRisk != 4 || fleets[2].Warranty.String() != "8 years or 200,000 km" {
 		t.Errorf("the fleets are %+v", fleets)
 	}
 	for _, f := range fleets {
@@ -134,7 +134,7 @@ func TestEveryAnswerIsAsTheOpenAPIFileSays(t *testing.T) {
 		t.Errorf("the cell that died is %+v", c)
 	}
 	for query, want := range map[string]string{
-		"lab/cells?at_risk=true":                     "wide-and-low fell-away unfamiliar reinstated",
+		"lab/cells?at_risk=true":                     "fell-away unfamiliar wide-and-low reinstated",
 		"lab/cells?at_risk=true&general=false":       "fell-away unfamiliar reinstated",
 		"lab/cells?at_risk=1&order=id&offset=1":      "reinstated unfamiliar wide-and-low",
 		"lab/cells?search=ide":                       "wide-and-low wide",

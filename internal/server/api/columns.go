@@ -28,6 +28,7 @@ func WriteCells(w io.Writer, format output.Format, cells []Cell) error {
 		figure("required_life", "%.0f", func(c Cell) *float64 { return c.RequiredLife }),
 		figure("probability_short", "%.2f", func(c Cell) *float64 { return c.ProbabilityShort }),
 		output.Text("conditions", Cell.ConditionNames),
+		output.Text("verdict", func(c Cell) string { return string(c.Verdict) }),
 	}
 	if format != output.CSV {
 		return output.Write(w, format, cells, columns...)
@@ -45,7 +46,7 @@ func WriteCells(w io.Writer, format output.Format, cells []Cell) error {
 	for i, bound := range []string{"lower", "median", "upper"} {
 		columns = append(columns, output.Number("end_km_"+bound, "", func(c Cell) float64 { return math.Round(output.Optional(kmBounds(c.Km)[i])) }))
 	}
-	columns = append(columns, output.Text("protocol", func(c Cell) string { return c.Protocol }))
+	columns = append(columns, output.Text("protocol", func(c Cell) string { return c.Protocol }), output.Text("explanation", func(c Cell) string { return c.Explanation }))
 	return output.Write(w, format, cells, output.WithLabels(columns, cells, func(c Cell) map[string]string { return c.Labels })...)
 }
 

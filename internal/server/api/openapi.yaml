@@ -48,8 +48,8 @@ paths:
           in: query
           schema: {type: string, pattern: "^(worst|-?(id|soh|cycle|years|km|life|end_date|probability_short|last_data|spread))$", default: worst}
           description: >-
-            Worst first is at risk, ended short, alive with a range, with no range, ended, and retired; within each, by
-            life or its lower bound as a share of that required. It changes as cells report, so walk a whole fleet by id.
+            Worst first is in the order of the verdicts; within each, by the chance of falling short, and then by
+            life or health. It changes as cells report, so walk a whole fleet by id.
             The other orders ascend, or descend after a minus sign, and put cells whose figure is not known last.
         - {name: q, in: query, schema: {type: string}, description: "Words in any letter case, each a part of the id, the protocol or a label's value"}
         - {name: search, in: query, schema: {type: string}, description: A part of the cell's id}
@@ -69,6 +69,10 @@ paths:
         - {name: spread_stands_out, in: query, schema: {type: boolean}}
         - {name: other_profile, in: query, schema: {type: boolean}}
         - {name: retired, in: query, schema: {type: boolean}}
+        - {name: not_judged, in: query, schema: {type: boolean}}
+        - {name: under_threshold, in: query, schema: {type: boolean}}
+        - {name: out_of_warranty, in: query, schema: {type: boolean}}
+        - {name: old_health, in: query, schema: {type: boolean}}
       responses:
         "200":
           description: The page
@@ -244,7 +248,8 @@ components:
       type: object
       description: Each condition of a Cell has a count here.
       required: [fleet, profile, warranty, cells, accuracy, has_range, general, extrapolated, at_risk, urgent, ended, ended_short,
-        window_open, silent, unusable, spread_stands_out, other_profile, retired]
+        window_open, silent, unusable, spread_stands_out, other_profile, retired,
+        not_judged, under_threshold, out_of_warranty, old_health]
       properties:
         fleet: {type: string}
         profile: {$ref: "#/components/schemas/Profile"}
@@ -264,11 +269,25 @@ components:
         spread_stands_out: {type: integer}
         other_profile: {type: integer}
         retired: {type: integer}
+        not_judged: {type: integer}
+        under_threshold: {type: integer}
+        out_of_warranty: {type: integer}
+        old_health: {type: integer}
 
     Warranty:
       type: object
       description: Whichever term comes first. One that does not apply is left out.
       properties:
+        cycles: {type: number}
+        years: {type: number}
+        km: {type: number}
+        stages: {type: array, items: {$ref: "#/components/schemas/WarrantyStage"}, description: "Every stage, if there are others than the terms above, which hold at the profile's end of life"}
+
+    WarrantyStage:
+      type: object
+      required: [threshold]
+      properties:
+        threshold: {type: number}
         cycles: {type: number}
         years: {type: number}
         km: {type: number}
@@ -298,7 +317,8 @@ components:
       required: [fleet, cell_id, protocol, labels, status, reason, cycle, soh, source, basis, model_id, lower, median, upper, coverage,
         soh_lower, soh_upper, in_service, last_data, odometer_km, dates, km,
         cycle_life, required_life, margin, probability_short, place, last_seen, has_range, general, extrapolated, at_risk, urgent,
-        ended, ended_short, window_open, silent, unusable, spread_stands_out, other_profile, retired]
+        ended, ended_short, window_open, silent, unusable, spread_stands_out, other_profile, retired,
+        not_judged, under_threshold, out_of_warranty, old_health, verdict, explanation, term]
       properties:
         fleet: {type: string}
         cell_id: {type: string}
@@ -325,7 +345,7 @@ components:
         cycle_life: {type: [number, "null"], description: The life that it reached}
         required_life: {type: [number, "null"], description: "The age at which the warranty runs out, at this cell's pace"}
         margin: {type: [number, "null"], description: The lower bound less the required life}
-        probability_short: {type: [number, "null"], minimum: 0, maximum: 1, description: 0 or 1 once the answer is known}
+        probability_short: {type: [number, "null"], minimum: 0, maximum: 1, description: "That health is, or was, under the threshold when the warranty ends. Null if not known"}
         place: {oneOf: [{$ref: "#/components/schemas/Place"}, {type: "null"}]}
         last_seen: {type: [string, "null"], format: date-time}
         has_range: {type: boolean}
@@ -341,6 +361,24 @@ components:
         spread_stands_out: {type: boolean, description: Its cells are much further apart than in the fleet's other packs}
         other_profile: {type: boolean, description: It is kept under another profile than its fleet and the register give it}
         retired: {type: boolean}
+        not_judged: {type: boolean, description: "It is in service under a warranty, and no chance of falling short can be given"}
+        under_threshold: {type: boolean, description: "Its health is probably under its end of life, though none has been recorded"}
+        out_of_warranty: {type: boolean, description: "It is in service, and its warranty has run out"}
+        old_health: {type: boolean, description: "It has gone on reporting long after its health was last measured"}
+        verdict: {type: string, description: "Worst first: under_threshold, at_risk, ended_short, not_judged, on_track, no_warranty, out_of_warranty, ended or retired"}
+        explanation: {type: string, description: "The grounds of the verdict in a few sentences, such as why it is not judged"}
+        term: {oneOf: [{$ref: "#/components/schemas/Term"}, {type: "null"}]}
+
+    Term:
+      type: object
+      description: The end of the warranty's stage at which the cell is likeliest to fall short.
+      required: [binds, threshold, expired, estimated]
+      properties:
+        binds: {type: string, description: "The term that is reached first: years, km or cycles"}
+        threshold: {type: number, description: "A share of nominal, or 0 if the cell has no forecast to say what its end of life is"}
+        ends: {type: string, format: date-time}
+        expired: {type: boolean}
+        estimated: {type: boolean, description: "It rests on an estimate of the age, or another term or stage could not be judged"}
 
     Place:
       type: object

@@ -1,9 +1,12 @@
 package api
 
 import (
+	"cmp"
+	"slices"
 	"time"
 
 	"github.com/cellspan/cellspan/health"
+	"github.com/cellspan/cellspan/internal/base/risk"
 	"github.com/cellspan/cellspan/internal/server/index"
 	"github.com/cellspan/cellspan/schemas"
 )
@@ -23,11 +26,33 @@ type Fleet struct {
 	Accuracy []index.Accuracy `json:"accuracy"`
 }
 
-// Warranty is a schemas.Warranty, with names for JSON.
+// Warranty has the terms that hold at the profile's end of life. Stages has all that there are, with their thresholds.
 type Warranty struct {
 	Cycles float64 `json:"cycles,omitzero"`
 	Years  float64 `json:"years,omitzero"`
 	Km     float64 `json:"km,omitzero"`
+	// Stages is left out if those terms are all.
+	Stages []schemas.WarrantyStage `json:"stages,omitzero"`
+}
+
+func newWarranty(s *index.Settings) Warranty {
+	terms := risk.Terms(s.Warranty, s.Profile.EndOfLife)
+	w := Warranty{Cycles: terms.Cycles, Years: terms.Years, Km: terms.Km}
+	if !slices.Equal(s.Warranty, risk.Stages(terms)) {
+		for _, stage := range s.Warranty {
+			stage.Threshold = cmp.Or(stage.Threshold, s.Profile.EndOfLife)
+			w.Stages = append(w.Stages, stage)
+		}
+	}
+	return w
+}
+
+// String is empty if there is no warranty.
+func (w Warranty) String() string {
+	if w.Stages == nil {
+		w.Stages = risk.Stages(schemas.Warranty{Cycles: w.Cycles, Years: w.Years, Km: w.Km})
+	}
+	return index.WarrantyText(w.Stages)
 }
 
 // CellList is one page of a fleet's cells.
@@ -72,6 +97,10 @@ type Cell struct {
 	Margin           *float64 `json:"margin"`
 	ProbabilityShort *float64 `json:"probability_short"`
 
+	Verdict     risk.Verdict `json:"verdict"`
+	Explanation string       `json:"explanation"`
+	Term        *risk.Term   `json:"term"`
+
 	Place    *index.Place `json:"place"`
 	LastSeen *time.Time   `json:"last_seen"`
 	index.Conditions[bool]
@@ -114,7 +143,7 @@ func unlessZero[T comparable](v T) *T {
 
 func newFleet(f *index.Fleet) Fleet {
 	return Fleet{
-		Fleet: f.Name, Profile: f.Profile, Warranty: Warranty(f.Warranty),
+		Fleet: f.Name, Profile: f.Profile, Warranty: newWarranty(&f.Settings),
 		Cells: len(f.Cells), Conditions: f.Counts, Accuracy: append([]index.Accuracy{}, f.Accuracy()...),
 	}
 }
@@ -125,6 +154,7 @@ func NewCell(c *index.Cell, peers index.Peers) Cell {
 		Fleet: c.Fleet, CellID: c.ID, Protocol: c.Protocol(), Status: c.Status(), Reason: c.Reason(), Cycle: c.Age,
 		CycleLife: unlessZero(c.Life), RequiredLife: unlessZero(c.RequiredLife), Place: peers.Place(c), Conditions: c.Conditions,
 		LastData: unlessZero(c.LastData()), OdometerKm: c.OdometerKm(), Dates: c.EndDates(), Km: c.EndKm(),
+		Verdict: c.Verdict, Explanation: c.Explain(), Term: unlessZero(c.Term),
 	}
 	if out.Labels = c.Labels(); out.Labels == nil {
 		out.Labels = map[string]string{}
@@ -132,12 +162,12 @@ func NewCell(c *index.Cell, peers index.Peers) Cell {
 	if r := c.Range; r != nil {
 		out.Source, out.Basis, out.ModelID = "prediction", r.Basis, r.ModelID
 		out.Lower, out.Median, out.Upper, out.Coverage = new(r.Lower), new(r.Median), new(r.Upper), unlessZero(r.Coverage)
-		if c.FromForecast() {
-			out.Source = "forecast"
-		}
 		if c.RequiredLife > 0 {
 			out.Margin = new(c.Margin())
 		}
+	}
+	if f := c.Forecast; c.FromForecast() {
+		out.Source, out.Basis, out.ModelID, out.Coverage = "forecast", f.Basis, f.ModelID, unlessZero(f.Coverage)
 	}
 	if c.HasChance {
 		out.ProbabilityShort = new(c.Chance)

@@ -14,6 +14,7 @@ import (
 
 	"github.com/grafana/grafana-foundation-sdk/go/alerting"
 
+	"github.com/cellspan/cellspan/internal/base/risk"
 	"github.com/cellspan/cellspan/internal/server/alerts"
 	"github.com/cellspan/cellspan/internal/server/index"
 	"github.com/cellspan/cellspan/internal/testkit"
@@ -28,7 +29,7 @@ import (
 func firing(rig *sinktest.Rig, o sink.RunOptions) map[string][]string {
 	rig.T.Helper()
 	x, stop := indextest.Follow(rig.T, rig.JS, func(fleet string) index.Settings {
-		return index.Settings{Warranty: o.Warranties[fleet], Thresholds: cmp.Or(o.Alerts, sink.DefaultThresholds())}
+		return index.Settings{Warranty: risk.Stages(o.Warranties[fleet]), Thresholds: cmp.Or(o.Alerts, sink.DefaultThresholds())}
 	})
 	defer stop()
 	line := func(rule string, value float64, labels ...string) string {
@@ -118,7 +119,7 @@ func publishRandomFleet(rig *sinktest.Rig, fleet string, profile schemas.Profile
 		id, age := fmt.Sprint(i), 10+random.IntN(1100)
 		progress := indextest.Seen(fleet, id, age, float64(random.IntN(3)*random.IntN(9))+0.2)
 		progress.Profile = profile
-		if lower := float64(300 + random.IntN(900)); !sometimes(3) {
+		if lower := float64(300 + random.IntN(900)); !sometimes(3) && profile.Use == schemas.UseLab {
 			r := sinktest.Ranged(fleet, id, lower, lower+float64(50+random.IntN(700)))
 			if sometimes(3) {
 				r.Status = schemas.StatusExtrapolated
@@ -153,7 +154,7 @@ func TestGrafanaAndTheServiceGiveTheSameAlerts(t *testing.T) {
 	rig := sinktest.NewShipped(t)
 	options := sink.RunOptions{Warranties: map[string]schemas.Warranty{}}
 	for _, fleet := range []string{"buses", "lab", "vans", "random"} {
-		options.Warranties[fleet] = indextest.Settings(fleet).Warranty
+		options.Warranties[fleet] = risk.Terms(indextest.Settings(fleet).Warranty, 0)
 	}
 	options.Warranties["random-vans"] = options.Warranties["vans"]
 	rig.Run(options)
@@ -163,11 +164,11 @@ func TestGrafanaAndTheServiceGiveTheSameAlerts(t *testing.T) {
 	rig.Drain()
 	want := map[string][]string{
 		"at-risk": {
-			"buses narrow-and-low 200", "buses narrow-astride 10", "buses unfamiliar 700", "buses wholly-under 900", "buses wide-and-low 800",
-			"lab fell-away 790", "lab reinstated 50", "lab unfamiliar 700", "lab wide-and-low 900", "vans weak 250",
+			"buses narrow-and-low 95", "buses narrow-astride 11", "buses unfamiliar 99", "buses wholly-under 99", "buses wide-and-low 95",
+			"lab fell-away 99", "lab reinstated 8", "lab unfamiliar 99", "lab wide-and-low 64", "vans weak 70",
 		},
-		"near-certain": {"buses narrow-and-low 200", "buses wholly-under 900", "lab fell-away 790"},
-		"ended-short":  {"buses ended 650", "lab died 200"},
+		"near-certain": {"buses narrow-and-low 95", "buses wholly-under 99", "lab fell-away 99"},
+		"ended-short":  {"buses ended 350", "lab died 800"},
 		"silent":       {"lab quiet 7"},
 		"unusable":     {"lab reversed 1"},
 		"spread":       {"vans weak 60"},
@@ -193,7 +194,7 @@ func TestGrafanaAndTheServiceGiveTheSameAlerts(t *testing.T) {
 	rig.Run(options)
 	got := firing(rig, options)
 	for rule, alert := range map[string]string{
-		"near-certain": "buses wide-and-low 800", "coverage": "few m1 100", "extrapolated": "covered 20", "refused": "mended no_time 1", "stopped": "slow 1",
+		"near-certain": "buses wholly-under 99", "coverage": "few m1 100", "extrapolated": "covered 20", "refused": "mended no_time 1", "stopped": "slow 1",
 	} {
 		if !slices.Contains(got[rule], alert) {
 			t.Errorf("under other thresholds %s gives %q, without %s", rule, got[rule], alert)

@@ -2,7 +2,9 @@ package index
 
 import (
 	"encoding/json"
+	"slices"
 
+	"github.com/cellspan/cellspan/internal/base/risk"
 	"github.com/cellspan/cellspan/schemas"
 )
 
@@ -102,7 +104,8 @@ func (x *Index) readPrediction(payload []byte, from origin) func(*record) {
 func (x *Index) readForecast(payload []byte, from origin) func(*record) {
 	var m struct {
 		schemas.Forecast
-		Capacity skipped `json:"capacity"`
+		Capacity    skipped `json:"capacity"`
+		HealthAhead skipped `json:"health_ahead"`
 	}
 	if json.Unmarshal(payload, &m) != nil || m.Status == "" || !plausible(&m.Cycle) {
 		return nil
@@ -114,6 +117,12 @@ func (x *Index) readForecast(payload []byte, from origin) func(*record) {
 	f := &Forecast{
 		Estimate: x.estimate(shared, Labels{Basis: m.Basis, Profile: m.Profile}, from),
 		Cycle:    m.Cycle, SOH: m.SOH, SOHLower: m.SOHLower, SOHUpper: m.SOHUpper, Usage: m.Usage, Dates: m.Dates, Km: m.Km, Pack: m.Pack,
+		AsOf: m.AsOf, FadePerYear: m.FadePerYear, Warranty: m.Warranty,
+	}
+	for _, flag := range risk.Flags {
+		if slices.Contains(m.Flags, flag) {
+			f.flags = append(f.flags, flag)
+		}
 	}
 	return func(r *record) {
 		if f.storedAt > r.deletedAt && (r.forecast == nil || f.revision >= r.forecast.revision) {

@@ -16,7 +16,7 @@ func FuzzApply(f *testing.F) {
 	f.Add(`{"kind":"deleted"}`)
 	f.Fuzz(func(t *testing.T, payload string) {
 		x := New(nil, func(string) Settings {
-			return Settings{Warranty: schemas.Warranty{Cycles: 1000, Years: 8, Km: 1e5}, Thresholds: thresholds.Default()}
+			return Settings{Warranty: []schemas.WarrantyStage{{Cycles: 1000, Years: 8, Km: 1e5}}, Thresholds: thresholds.Default()}
 		}, nil)
 		for i, topic := range []schemas.Topic{
 			schemas.TopicChanges, schemas.TopicPredictions, schemas.TopicForecasts, schemas.TopicProgress, schemas.TopicOutcomes, schemas.TopicRejected,

@@ -82,7 +82,7 @@ func BenchmarkAHundredThousandCells(b *testing.B) {
 	var changes atomic.Int64
 	settings := func(fleet string) index.Settings {
 		s := indextest.Settings(fleet)
-		s.Warranty.Cycles += float64(changes.Load())
+		s.Warranty[0].Cycles += float64(changes.Load())
 		return s
 	}
 	began := time.Now()

@@ -5,6 +5,7 @@ import (
 	"time"
 
 	"github.com/cellspan/cellspan/health"
+	"github.com/cellspan/cellspan/internal/base/risk"
 	"github.com/cellspan/cellspan/schemas"
 )
 
@@ -17,17 +18,16 @@ type Cell struct {
 	Prediction *Estimate
 	Forecast   *Forecast
 	Identity   *health.Identity // its entry in the register
-	// Range is the best present one: the forecast's if it has one, or else the prediction's, or else nil.
+	// Range is the best present one in cycles: the forecast's if it has one, or else the prediction's, or else nil.
+	// Once the cell has ended, it is the life that it reached.
 	Range *Estimate
 
-	// Age is in cycles. Life is the one that the cell reached, and RequiredLife its warranty; each is 0 for none.
-	Age, Life, RequiredLife float64
-	// Chance is that of a life under RequiredLife.
-	Chance    float64
-	HasChance bool
+	// Age is in cycles. Life is the one that the cell reached, or 0.
+	Age, Life float64
+	risk.Standing
 	Conditions[bool]
 
-	hasOutcome bool
+	hasOutcome, fromForecast bool
 }
 
 // judge leaves out what needs the cell's peers.
@@ -49,8 +49,11 @@ func judge(fleet, id string, r *record, s *Settings, now time.Time) Cell {
 	}
 	if f := r.forecast; f != nil && f.storedAt > born {
 		c.Forecast, c.Age = f, max(c.Age, f.Cycle)
-		if f.HasRange && (f.Status == schemas.StatusOK || f.Status == schemas.StatusEnded) {
-			c.Range = &f.Estimate
+		// A pack whose cycles are not known has its life in dates alone.
+		if c.fromForecast = (f.HasRange || !f.AsOf.IsZero()) && (f.Status == schemas.StatusOK || f.Status == schemas.StatusEnded); c.fromForecast {
+			if c.Range = nil; f.HasRange {
+				c.Range = &f.Estimate
+			}
 		}
 	}
 	if c.hasOutcome = r.outcomeAt > max(born, r.withdrawnAt); c.hasOutcome {
@@ -59,7 +62,7 @@ func judge(fleet, id string, r *record, s *Settings, now time.Time) Cell {
 		c.Life = c.Range.Median
 	}
 	c.HasRange, c.Ended, c.Retired = c.Range != nil, c.Life > 0, r.retiredAt > max(born, r.reinstatedAt)
-	c.General = c.HasRange && !c.Ended && c.Range.Basis == schemas.BasisGeneral
+	c.General = !c.Ended && c.fromForecast && c.Forecast.Basis == schemas.BasisGeneral
 	c.judgeRisk(s)
 
 	profile, due := c.Profile(), s.Profile
@@ -76,28 +79,35 @@ func judge(fleet, id string, r *record, s *Settings, now time.Time) Cell {
 }
 
 func (c *Cell) judgeRisk(s *Settings) {
-	var f schemas.Forecast
-	if c.Forecast != nil {
-		f.Cycle, f.Usage = c.Forecast.Cycle, c.Forecast.Usage
-	}
-	if required := f.RequiredLife(s.Warranty); required > 0 && plausible(&required) {
-		c.RequiredLife = required
-	}
-	f.Cycle = c.Age
 	var room [64]schemas.Quantile
-	if life := c.Life; c.Ended {
-		f.Status, f.Median = schemas.StatusEnded, &life
-	} else if c.HasRange {
-		f.Quantiles = c.Range.appendQuantiles(room[:0])
+	best, f := c.best(), schemas.Forecast{Status: schemas.StatusTooEarly}
+	if forecast := c.Forecast; forecast != nil && best == &forecast.Estimate {
+		f = schemas.Forecast{
+			Flags: forecast.flags, Profile: forecast.Profile, Cycle: forecast.Cycle, Usage: forecast.Usage,
+			SOH: forecast.SOH, SOHLower: forecast.SOHLower, SOHUpper: forecast.SOHUpper, AsOf: forecast.AsOf, Warranty: forecast.Warranty,
+		}
 	}
-	c.Chance, c.HasChance = f.ChanceShort(c.RequiredLife)
-	c.EndedShort = c.Ended && c.Life < c.RequiredLife
+	if best != nil {
+		f.Status, f.Basis = best.Status, best.Basis
+	}
+	if r := c.Range; r != nil {
+		f.Lower, f.Median, f.Upper, f.Quantiles = &r.Lower, &r.Median, &r.Upper, r.appendQuantiles(room[:0])
+	}
+	c.Standing = risk.Judge(&f, s.Warranty, &s.Thresholds)
 
-	r, t := c.Range, &s.Thresholds
-	c.AtRisk = c.inService() && c.HasRange && c.Age < c.RequiredLife && r.Lower < c.RequiredLife &&
-		(!c.General || c.HasChance && c.Chance >= t.GeneralChance)
-	c.Urgent = c.AtRisk && r.Status == schemas.StatusOK &&
-		(r.Upper < c.RequiredLife || r.Upper-r.Lower <= t.NarrowRange*r.Median && c.HasChance && c.Chance >= t.NearCertain)
+	switch {
+	case c.Ended && (f.Status != schemas.StatusEnded || !c.HasRange || c.Range.Median != c.Life):
+		if c.End(c.Life); c.HasRange {
+			c.Range = &Estimate{Labels: c.Range.Labels, HasRange: true, Lower: c.Life, Median: c.Life, Upper: c.Life}
+		}
+	case !c.Ended && c.HasRange && !c.IsVehicle() && !c.Lapsed && c.RequiredLife > 0 && c.Age >= c.RequiredLife:
+		c.Outlive(!c.Below && (c.fromForecast || c.Forecast == nil))
+	}
+	if c.EndedShort = c.Verdict == risk.EndedShort; c.Retired {
+		c.Retire()
+	}
+	c.AtRisk, c.Urgent, c.UnderThreshold, c.OldHealth = c.Raised.AtRisk, c.Raised.Urgent, c.Below, c.Stale
+	c.NotJudged, c.OutOfWarranty = c.inService() && c.Why != "", c.inService() && c.Lapsed
 }
 
 func (c *Cell) inService() bool { return !c.Ended && !c.Retired }
@@ -139,59 +149,64 @@ func (c *Cell) Protocol() (protocol string) {
 }
 
 // FromForecast reports whether the best range is the forecast's.
-func (c *Cell) FromForecast() bool { return c.HasRange && c.Range != c.Prediction }
+func (c *Cell) FromForecast() bool { return c.fromForecast }
 
 // Margin returns by how many cycles the lower bound clears the required life. The cell must have both.
 func (c *Cell) Margin() float64 { return c.Range.Lower - c.RequiredLife }
 
-// Status is that of the cell's range, or else of its forecast, or else of its prediction. It is empty for a
+// Status is ended for a cell that has, and otherwise that of its best estimate. It is empty for a
 // cell that has only reported progress.
-func (c *Cell) Status() schemas.Status { return c.verdict().Status }
+func (c *Cell) Status() schemas.Status {
+	switch best := c.best(); {
+	case c.Ended:
+		return schemas.StatusEnded
+	case best != nil:
+		return best.Status
+	}
+	return ""
+}
 
 // Reason goes with Status.
-func (c *Cell) Reason() string { return c.verdict().Reason }
-
-func (c *Cell) verdict() Labels {
-	switch {
-	case c.HasRange:
-		return *c.Range.Labels
-	case c.Forecast != nil:
-		return *c.Forecast.Labels
-	case c.Prediction != nil:
-		return *c.Prediction.Labels
+func (c *Cell) Reason() string {
+	if best := c.best(); best != nil && best.Status == c.Status() {
+		return best.Reason
 	}
-	return Labels{}
+	return ""
 }
 
-// rank places a cell in the order of worst first: by its group, and then by its life as a share of that required.
-func (c *Cell) rank() (group int, life float64) {
-	switch {
-	case c.Ended:
-		life = c.Life
-	case c.HasRange:
-		life = c.Range.Lower
+// best returns the estimate that the cell is judged by: the forecast, unless only the prediction has a range. It may be nil.
+func (c *Cell) best() *Estimate {
+	if c.fromForecast || c.Forecast != nil && !c.HasRange {
+		return &c.Forecast.Estimate
 	}
-	life /= cmp.Or(c.RequiredLife, 1)
-	switch {
-	case c.Retired:
-		return 5, life
-	case c.AtRisk:
-		return 0, life
-	case c.EndedShort:
-		return 1, life
-	case c.Ended:
-		return 4, life
-	case c.HasRange:
-		return 2, life
-	}
-	return 3, -c.Age
+	return c.Prediction
 }
 
-// WorstFirst orders cells: at risk, ended short, alive with a range, with no range, ended, and last the retired.
+// severity orders the cells of one verdict, the worst lowest: by their chance, and then by their life or their health.
+// Those of which neither is known come last, the oldest first.
+func (c *Cell) severity() (chance, tier, figure float64) {
+	hasHealth := c.Forecast != nil && c.Forecast.SOH != nil
+	switch {
+	case c.Below:
+		return 0, 0, *c.Forecast.SOH
+	case c.Ended:
+		return 0, 0, c.Life / cmp.Or(c.RequiredLife, 1)
+	case c.HasRange && !c.Lapsed:
+		return -c.Chance, 0, c.Range.Lower / cmp.Or(c.RequiredLife, 1)
+	case hasHealth:
+		return -c.Chance, 1, *c.Forecast.SOH
+	}
+	return -c.Chance, 2, -c.Age
+}
+
+// WorstFirst orders cells by their verdicts, as in risk.Verdicts, and within each by severity.
 func WorstFirst(a, b *Cell) int {
-	groupA, lifeA := a.rank()
-	groupB, lifeB := b.rank()
-	if order := cmp.Or(cmp.Compare(groupA, groupB), cmp.Compare(lifeA, lifeB)); order != 0 {
+	if a.Verdict != b.Verdict {
+		return cmp.Compare(a.Verdict.Rank(), b.Verdict.Rank())
+	}
+	chanceA, tierA, figureA := a.severity()
+	chanceB, tierB, figureB := b.severity()
+	if order := cmp.Or(cmp.Compare(chanceA, chanceB), cmp.Compare(tierA, tierB), cmp.Compare(figureA, figureB)); order != 0 {
 		return order
 	}
 	return cmp.Or(cmp.Compare(a.Fleet, b.Fleet), cmp.Compare(a.ID, b.ID))

@@ -21,6 +21,10 @@ type Conditions[T bool | int] struct {
 	SpreadStandsOut T `json:"spread_stands_out"`
 	OtherProfile    T `json:"other_profile"`
 	Retired         T `json:"retired"`
+	NotJudged       T `json:"not_judged"`
+	UnderThreshold  T `json:"under_threshold"`
+	OutOfWarranty   T `json:"out_of_warranty"`
+	OldHealth       T `json:"old_health"`
 }
 
 // Condition describes one field of Conditions.
@@ -45,6 +49,10 @@ var AllConditions = [...]Condition{
 	{"spread_stands_out", "wide spread", "are packs whose spread stands out from their fleet's"},
 	{"other_profile", "other profile", "are kept under another profile than their fleet's"},
 	{"retired", "retired", "are retired"},
+	{"not_judged", "not judged", "are in service under a warranty, and have no chance of falling short that can be given"},
+	{"under_threshold", "under threshold", "are probably under their end of life, though none has been recorded"},
+	{"out_of_warranty", "out of warranty", "are in service after their warranty has run out"},
+	{"old_health", "old health", "have gone on reporting long after their health was last measured"},
 }
 
 // FindCondition returns a condition's place in AllConditions.
@@ -63,5 +71,6 @@ func (c *Conditions[T]) Fields() [len(AllConditions)]*T {
 	return [...]*T{
 		&c.HasRange, &c.General, &c.Extrapolated, &c.AtRisk, &c.Urgent, &c.Ended, &c.EndedShort,
 		&c.WindowOpen, &c.Silent, &c.Unusable, &c.SpreadStandsOut, &c.OtherProfile, &c.Retired,
+		&c.NotJudged, &c.UnderThreshold, &c.OutOfWarranty, &c.OldHealth,
 	}
 }

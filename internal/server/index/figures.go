@@ -1,6 +1,7 @@
 package index
 
 import (
+	"cmp"
 	"time"
 
 	"github.com/cellspan/cellspan/schemas"
@@ -52,5 +53,5 @@ func (c *Cell) LastData() time.Time {
 	if c.Forecast == nil {
 		return time.Time{}
 	}
-	return c.Forecast.Usage.Time
+	return cmp.Or(c.Forecast.Usage.Time, c.Forecast.AsOf)
 }

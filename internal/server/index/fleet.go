@@ -39,7 +39,7 @@ func judgeFleet(name string, records map[string]*record, s Settings, now time.Ti
 	counts := f.Counts.Fields()
 	for i := range f.Cells {
 		c := &f.Cells[i]
-		c.SpreadStandsOut = f.standsOut(c)
+		c.SpreadStandsOut = f.SpreadOver(c, 1)
 		for k, holds := range c.Fields() {
 			if *holds {
 				*counts[k]++

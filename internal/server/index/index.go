@@ -20,9 +20,13 @@ import (
 
 // Settings are what a fleet's cells are judged by.
 type Settings struct {
-	Warranty   schemas.Warranty
+	Warranty   []schemas.WarrantyStage
 	Profile    schemas.Profile
 	Thresholds thresholds.Thresholds // the same for every fleet
+}
+
+func (s *Settings) equal(other *Settings) bool {
+	return s.Profile == other.Profile && s.Thresholds == other.Thresholds && slices.Equal(s.Warranty, other.Warranty)
 }
 
 // Index is safe for use by many goroutines.
@@ -99,7 +103,7 @@ func (x *Index) Fleet(name string) *Fleet {
 	f.mu.Lock()
 	defer f.mu.Unlock()
 	now := time.Now()
-	if j := f.judged; j == nil || j.Settings != settings || now.After(j.restUntil) && (f.changed || now.After(j.nextSilence)) {
+	if j := f.judged; j == nil || !j.equal(&settings) || now.After(j.restUntil) && (f.changed || now.After(j.nextSilence)) {
 		f.judged, f.changed = judgeFleet(name, f.records, settings, now), false
 		f.judged.restUntil = time.Now().Add(min(restFactor*time.Since(now), maxStaleness))
 	}

@@ -11,6 +11,7 @@ import (
 	"testing"
 	"time"
 
+	"github.com/cellspan/cellspan/internal/base/risk"
 	"github.com/cellspan/cellspan/internal/server/broker"
 	"github.com/cellspan/cellspan/internal/server/index"
 	"github.com/cellspan/cellspan/internal/testkit"
@@ -60,30 +61,30 @@ func TestEachCellIsJudgedByItsBestPresentRange(t *testing.T) {
 	js := indextest.Streams(t)
 	indextest.PublishExamples(t, js)
 	x, _ := indextest.Follow(t, js, indextest.Settings)
-	const want = `lab/wide-and-low 100-1500 64% general at_risk
-lab/fell-away 210-260 >99% at_risk urgent
+	const want = `lab/fell-away 210-260 >99% at_risk urgent
 lab/unfamiliar 300-400 >99% extrapolated at_risk
+lab/wide-and-low 100-1500 64% general at_risk
 lab/reinstated 950-1900 8% at_risk
-lab/died 700-1100 100% ended ended_short
+lab/died 800-800 100% ended ended_short
+lab/other-profile other_profile not_judged
+lab/quiet silent not_judged
+lab/young window_open not_judged
+lab/stalled window_open silent not_judged
+lab/reversed unusable not_judged
+lab/reset window_open not_judged
 lab/wide 150-4000 23% general
-lab/passed 900-1300 0%
 lab/recovered 1050-1500 <1%
 lab/withdrawn 1100-1500 <1%
 lab/safe 1200-1600 <1%
-lab/other-profile other_profile
-lab/quiet silent
-lab/young window_open
-lab/stalled window_open silent
-lab/reversed unusable
-lab/reset window_open
+lab/passed 900-1300 0% out_of_warranty
 lab/long-lived 1250-1250 0% ended
 lab/retired 200-300 >99% retired
 vans/weak 450-800 70% at_risk spread_stands_out
+vans/waiting not_judged
 vans/van-4 1000-2000 <1%
 vans/van-3 1100-2000 <1%
 vans/van-2 1200-2000 <1%
 vans/van-1 1300-2000 <1%
-vans/waiting
 `
 	if got := describe(x); got != want {
 		t.Errorf("the index has:\n%s", got)
@@ -146,7 +147,7 @@ func TestTheIndexFollowsRevisionsDeletionsSettingsAndAnOutage(t *testing.T) {
 	var required atomic.Int64
 	x := index.New(js, func(fleet string) index.Settings {
 		s := indextest.Settings(fleet)
-		s.Warranty.Cycles = float64(required.Load())
+		s.Warranty = risk.Stages(schemas.Warranty{Cycles: float64(required.Load())})
 		return s
 	}, nil)
 	defer indextest.Run(t, x.Follow)()
@@ -182,7 +183,7 @@ func TestACellFallsSilentWithNoMessageToSaySo(t *testing.T) {
 	p := indextest.Seen("f", "a", 150, 0)
 	p.LastSeen = time.Now().Add(300*time.Millisecond - 6*time.Hour)
 	sinktest.Publish(t, js, p)
-	expect(t, x, "f/a silent\n")
+	expect(t, x, "f/a silent not_judged\n")
 }
 
 func TestConditionsAreListedInTheOrderOfTheirFields(t *testing.T) {

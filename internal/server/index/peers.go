@@ -63,10 +63,13 @@ func newSpread(values []float64, t thresholds.Thresholds) Spread {
 }
 
 // Exceeded reports whether a pack's spread, which may be nil, stands out.
-func (s Spread) Exceeded(mV *float64) bool { return plausible(mV) && *mV > s.Limit }
+func (s Spread) Exceeded(mV *float64) bool { return s.over(mV, 1) }
 
-func (p Peers) standsOut(c *Cell) bool {
-	return c.isPeer() && c.Forecast.Pack != nil && (p.RestSpread.Exceeded(c.Forecast.Pack.RestMV) || p.LoadSpread.Exceeded(c.Forecast.Pack.LoadMV))
+func (s Spread) over(v *float64, share float64) bool { return plausible(v) && *v > share*s.Limit }
+
+// SpreadOver reports whether a pack's spread, at rest or under load, is over a share of the limit at which it stands out.
+func (p Peers) SpreadOver(c *Cell, share float64) bool {
+	return c.isPeer() && c.Forecast.Pack != nil && (p.RestSpread.over(c.Forecast.Pack.RestMV, share) || p.LoadSpread.over(c.Forecast.Pack.LoadMV, share))
 }
 
 // Place is a vehicle's rank by health, from 1 for the healthiest.

@@ -87,7 +87,7 @@ type Estimate struct {
 	origin
 }
 
-// Forecast is a schemas.Forecast without the capacity to come.
+// Forecast is a schemas.Forecast without the capacity and the health to come.
 type Forecast struct {
 	Estimate
 	Cycle                   float64
@@ -96,6 +96,10 @@ type Forecast struct {
 	Dates                   *schemas.DateRange
 	Km                      *schemas.DistanceRange
 	Pack                    *schemas.PackSpread
+	AsOf                    time.Time
+	FadePerYear             *schemas.Interval
+	Warranty                *schemas.WarrantyRisk
+	flags                   []schemas.Flag // only those that its risk is judged by
 }
 
 func packQuantiles(quantiles []schemas.Quantile) (probabilities string, cycles []float32) {

@@ -3,14 +3,16 @@ package index
 import (
 	"fmt"
 	"strings"
+	"time"
 
+	"github.com/cellspan/cellspan/internal/base/risk"
 	"github.com/cellspan/cellspan/schemas"
 )
 
 // ChanceText writes the chance of falling short. It is 0% or 100% only where the answer is known, since no
 // model can be that sure.
 func (c *Cell) ChanceText() string {
-	switch decided := c.Ended || c.Age >= c.RequiredLife; {
+	switch decided := (c.Ended || c.Lapsed && !c.IsVehicle()) && (c.Chance == 0 || c.Chance == 1); {
 	case !c.HasChance:
 		return ""
 	case !decided && c.Chance < 0.01:
@@ -19,6 +21,56 @@ func (c *Cell) ChanceText() string {
 		return ">99%"
 	}
 	return fmt.Sprintf("%.0f%%", 100*c.Chance)
+}
+
+// Explain gives the grounds of the verdict, in a few sentences. It is empty if there is nothing to add.
+func (c *Cell) Explain() string {
+	var sentences []string
+	say := func(format string, args ...any) { sentences = append(sentences, fmt.Sprintf(format, args...)) }
+	if c.Below {
+		say("Its health of %.1f%% is under its threshold of %.4g%%.", 100**c.Forecast.SOH, 100*c.Forecast.Profile.EndOfLife)
+	}
+	switch {
+	case c.Retired:
+	case c.Ended && c.RequiredLife > 0:
+		say("Its life was %s cycles, and %s are required.", Grouped(c.Life), Grouped(c.RequiredLife))
+	case c.Ended:
+		say("Its life was %s cycles.", Grouped(c.Life))
+	case c.NotJudged:
+		say("It is not judged against the warranty: %s.", c.Why)
+	case c.HasChance && c.Lapsed:
+		say("The chance that it fell short is %s.", c.ChanceText())
+	case c.HasChance:
+		say("Its chance of falling short is %s.", c.ChanceText())
+	}
+	if c.inService() && c.Term.Binds != "" {
+		say("%s.", TermText(c.Term))
+	}
+	switch {
+	case c.Stale && !c.Forecast.AsOf.IsZero():
+		say("Its health was last measured on %s, and it has reported until %s.", c.Forecast.AsOf.Format(time.DateOnly), c.LastData().Format(time.DateOnly))
+	case c.Stale:
+		say("It has aged much since its health was last measured.")
+	}
+	return strings.Join(sentences, " ")
+}
+
+// TermText says when a stage of the warranty ends, and by which term.
+func TermText(t risk.Term) string {
+	text, verb := "The warranty", " ends"
+	if t.Threshold > 0 {
+		text += fmt.Sprintf(" of %.4g%%", 100*t.Threshold)
+	}
+	if t.Expired {
+		verb = " ended"
+	}
+	if text += verb; !t.Ends.IsZero() {
+		text += " in " + t.Ends.Format("January 2006")
+	}
+	if text += " by its term in " + t.Binds; t.Estimated {
+		text += ", which rests on an estimate"
+	}
+	return text
 }
 
 // DescribeSpread sets a pack's spread beside its fleet's, in a sentence or two.
@@ -41,7 +93,19 @@ func (p Peers) DescribeSpread(pack *schemas.PackSpread) string {
 }
 
 // WarrantyText is empty if there is none.
-func WarrantyText(w schemas.Warranty) string {
+func WarrantyText(warranty []schemas.WarrantyStage) string {
+	var stages []string
+	for _, stage := range warranty {
+		text := termsText(stage)
+		if stage.Threshold > 0 {
+			text = fmt.Sprintf("%.4g%% to %s", 100*stage.Threshold, text)
+		}
+		stages = append(stages, text)
+	}
+	return strings.Join(stages, "; ")
+}
+
+func termsText(w schemas.WarrantyStage) string {
 	var terms []string
 	if w.Cycles > 0 {
 		terms = append(terms, fmt.Sprintf("%.0f cycles", w.Cycles))

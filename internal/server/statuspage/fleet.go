@@ -88,7 +88,7 @@ func (p *fleetPage) RefreshLink() template.URL {
 	return pageLink(params)
 }
 
-func (p *fleetPage) HasWarranty() bool { return p.Warranty != schemas.Warranty{} }
+func (p *fleetPage) HasWarranty() bool { return len(p.Warranty) > 0 }
 
 func (p *fleetPage) Empty() bool {
 	return len(p.Attention.Rows)+len(p.Ranges.Rows)+len(p.Vehicles.Rows)+len(p.Windows.Rows)+len(p.Unscored.Rows) == 0

@@ -122,7 +122,7 @@ func TestAVisitorSeesTheFleetsAndFollowsLinksToCells(t *testing.T) {
 	expect(`text("#other-profile a, #general code, #coverage tbody td:nth-child(3)")`, "1 of these cells|cellspan retrain --fleet lab|1 of 9")
 	selfContained()
 	click(`#filters a[href*="at_risk"]`, `#filters a[href*="at_risk"][aria-current]`)
-	expect(`text("section a")`, "wide-and-low|fell-away|unfamiliar|reinstated")
+	expect(`text("section a")`, "fell-away|unfamiliar|wide-and-low|reinstated")
 	open("lab", "reversed")
 	expect(`text(".notice:not(#no-curves)")`, "This cell's data cannot be used: its current is <reversed>")
 	open("lab", "other-profile")

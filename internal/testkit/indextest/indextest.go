@@ -33,9 +33,9 @@ var VanProfile = schemas.Profile{NominalCapacityAh: 150, VoltageHighV: 4.2, Volt
 // Settings requires 8 years or 200,000 km of the fleet "vans", and 1,000 cycles of any other.
 func Settings(fleet string) index.Settings {
 	if fleet == "vans" {
-		return index.Settings{Warranty: schemas.Warranty{Years: 8, Km: 200_000}, Profile: VanProfile, Thresholds: thresholds.Default()}
+		return index.Settings{Warranty: []schemas.WarrantyStage{{Years: 8, Km: 200_000}}, Profile: VanProfile, Thresholds: thresholds.Default()}
 	}
-	return index.Settings{Warranty: schemas.Warranty{Cycles: 1000}, Profile: schemas.DefaultProfile(), Thresholds: thresholds.Default()}
+	return index.Settings{Warranty: []schemas.WarrantyStage{{Cycles: 1000}}, Profile: schemas.DefaultProfile(), Thresholds: thresholds.Default()}
 }
 
 // Follow returns an index that holds all that has been published. It follows until stop is called or the test ends.

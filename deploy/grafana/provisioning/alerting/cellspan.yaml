@@ -7,8 +7,8 @@ groups:
   orgId: 1
   rules:
   - annotations:
-      summary: The lower bound of cell {{ .Labels.cell_id }} in fleet {{ .Labels.fleet
-        }} is {{ printf "%.0f" .Values.A.Value }} cycles under the required life.
+      summary: Cell {{ .Labels.cell_id }} in fleet {{ .Labels.fleet }} is at risk
+        of falling short of its warranty.
     condition: B
     data:
     - datasourceUid: cellspan
@@ -21,8 +21,8 @@ groups:
         pluginVersion: 4.23.4
         queryType: table
         rawSql: |-
-          SELECT fleet, cell_id, toFloat64(assumeNotNull(-margin)) AS value FROM cells_at_risk
-          ORDER BY lower / required_life, fleet, cell_id LIMIT assumeNotNull((SELECT any(max_cell_alerts) FROM settings))
+          SELECT fleet, cell_id, toFloat64(assumeNotNull(greatest(least(100 * ifNull(probability_short, 0), 99), 1))) AS value FROM cells_at_risk
+          ORDER BY probability_short DESC, lower / required_life, fleet, cell_id LIMIT assumeNotNull((SELECT any(max_cell_alerts) FROM settings))
         refId: A
       refId: A
       relativeTimeRange:
@@ -50,12 +50,11 @@ groups:
     noDataState: OK
     orgID: 1
     ruleGroup: cellspan
-    title: A cell's lower bound is under the required life
+    title: A cell may fall short of its warranty
     uid: cellspan-at-risk
   - annotations:
-      summary: Cell {{ .Labels.cell_id }} in fleet {{ .Labels.fleet }} has a low,
-        narrow range. Its lower bound is {{ printf "%.0f" .Values.A.Value }} cycles
-        under the required life.
+      summary: Cell {{ .Labels.cell_id }} in fleet {{ .Labels.fleet }} will almost
+        certainly fall short of its warranty.
     condition: B
     data:
     - datasourceUid: cellspan
@@ -68,8 +67,8 @@ groups:
         pluginVersion: 4.23.4
         queryType: table
         rawSql: |-
-          SELECT fleet, cell_id, toFloat64(assumeNotNull(-margin)) AS value FROM cells_at_risk WHERE urgent
-          ORDER BY lower / required_life, fleet, cell_id LIMIT assumeNotNull((SELECT any(max_cell_alerts) FROM settings))
+          SELECT fleet, cell_id, toFloat64(assumeNotNull(greatest(least(100 * ifNull(probability_short, 0), 99), 1))) AS value FROM cells_at_risk WHERE urgent
+          ORDER BY probability_short DESC, lower / required_life, fleet, cell_id LIMIT assumeNotNull((SELECT any(max_cell_alerts) FROM settings))
         refId: A
       refId: A
       relativeTimeRange:
@@ -100,9 +99,9 @@ groups:
     title: A cell will almost certainly fall short
     uid: cellspan-near-certain
   - annotations:
-      summary: Cell {{ .Labels.cell_id }} in fleet {{ .Labels.fleet }} reached its
-        end of life {{ printf "%.0f" .Values.A.Value }} cycles before the required
-        life. Retire it to end this alert.
+      summary: Cell {{ .Labels.cell_id }} in fleet {{ .Labels.fleet }} has ended short
+        of its warranty, at cycle {{ printf "%.0f" .Values.A.Value }}. Retire it to
+        end this alert.
     condition: B
     data:
     - datasourceUid: cellspan
@@ -115,8 +114,8 @@ groups:
         pluginVersion: 4.23.4
         queryType: table
         rawSql: |-
-          SELECT fleet, cell_id, toFloat64(assumeNotNull(required_life - cycle_life)) AS value FROM ended_cells WHERE cycle_life < required_life AND NOT retired
-          ORDER BY cycle_life / required_life, fleet, cell_id LIMIT assumeNotNull((SELECT any(max_cell_alerts) FROM settings))
+          SELECT fleet, cell_id, toFloat64(assumeNotNull(cycle_life)) AS value FROM ended_cells WHERE cycle_life < required_life AND NOT retired
+          ORDER BY cycle_life / ifNull(required_life, 1), fleet, cell_id LIMIT assumeNotNull((SELECT any(max_cell_alerts) FROM settings))
         refId: A
       refId: A
       relativeTimeRange:
@@ -301,8 +300,8 @@ groups:
         format: 1
         pluginVersion: 4.23.4
         queryType: table
-        rawSql: SELECT toFloat64(count(margin)) AS value FROM cells_at_risk HAVING
-          value > assumeNotNull((SELECT any(max_cell_alerts) FROM settings))
+        rawSql: SELECT toFloat64(count()) AS value FROM cells_at_risk HAVING value
+          > assumeNotNull((SELECT any(max_cell_alerts) FROM settings))
         refId: A
       refId: A
       relativeTimeRange:
