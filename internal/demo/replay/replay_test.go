@@ -15,6 +15,7 @@ import (
 	"testing"
 	"time"
 
+	"github.com/nats-io/nats.go"
 	"github.com/nats-io/nats.go/jetstream"
 
 	"github.com/cellspan/cellspan/features"
@@ -276,5 +277,22 @@ func TestSessionsAndReadingsArriveAsTheirFilesHaveThem(t *testing.T) {
 		if totals.Readings != 60 || totals.Sessions == 0 {
 			t.Errorf("the totals are %+v", totals)
 		}
+	}
+}
+
+func TestAGatewaysUserSendsTelemetryThoughItMayNotRegister(t *testing.T) {
+	t.Parallel()
+	config := filepath.Join(t.TempDir(), "nats.conf")
+	testkit.Check(t, os.WriteFile(config, []byte(`no_auth_user: service
+authorization {users: [{user: service, password: a}, {user: gateway, password: b, permissions: {publish: "cellspan.telemetry.>"}}]}`), 0o600))
+	server, js := telemetrytest.Start(t, broker.ServerOptions{ConfigFile: config})
+	nc := testkit.Must(nats.Connect(server.URL(), nats.UserInfo("gateway", "b"), nats.ErrorHandler(func(*nats.Conn, *nats.Subscription, error) {})))
+	defer nc.Close()
+	cell, warnings := cellOf("a", ticks(1)), ""
+	cell.Entry = &replay.Entry{Columns: []string{"depot"}}
+	_, err := replay.Publish(t.Context(), testkit.Must(jetstream.New(nc, jetstream.WithDefaultTimeout(time.Second))), []replay.Cell{cell},
+		replay.Options{Warn: func(text string) { warnings += text }})
+	if err != nil || len(telemetrytest.Read(t, js)["default.a"]) != 1 || !strings.Contains(warnings, "cells.csv is not passed on") {
+		t.Errorf("%v: %s", err, warnings)
 	}
 }

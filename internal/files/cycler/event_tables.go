@@ -109,12 +109,13 @@ func (t *eventTable) read(kind eventKind) (histories []History, _ error) {
 	} else {
 		rows = t.readingColumns()
 	}
-	places, id := map[string]int{}, ""
+	places := map[string]int{}
 	for t.err == nil && t.Next() {
 		if t.IsNote() {
 			continue
 		}
-		if id = t.text(t.cell); t.cell.found() && id == "" {
+		id := t.text(t.cell)
+		if t.cell.found() && id == "" {
 			return nil, t.Errorf(t.cell.index, "the row names no pack: fill it in, or remove the row")
 		} else if len(id) > schemas.MaxIDBytes {
 			return nil, t.Errorf(t.cell.index, "the id has %d bytes, and the limit is %d", len(id), schemas.MaxIDBytes)
@@ -218,7 +219,8 @@ func (t *eventTable) instant(roles ...Role) instantColumns {
 			values := t.Preview(c.index)
 			isClock := len(values) > 0 && !slices.ContainsFunc(values, func(v []byte) bool {
 				_, ok := table.ParseTimeOfDay(v)
-				return !ok && !(v[0] == '0' && (len(v) == 1 || v[1] == '.')) // a workbook has the share of a day
+				shareOfDay := v[0] == '0' && (len(v) == 1 || v[1] == '.') // as a workbook has it
+				return !ok && !shareOfDay
 			})
 			if isClock && !at.clock.found() && !slices.ContainsFunc(t.Preview(at.date.index), hasClock) {
 				at.clock = t.described(role, c)

@@ -151,10 +151,11 @@ func TestAVehiclesLogIsReadWithNoVoltageAndIsNotMistakenForAnExport(t *testing.T
 
 func FuzzAnyLogGivesSoundSamplesOrAnError(f *testing.F) {
 	f.Add("time,current,soc,v1,v2\n401100000,-20,80,3300,3310\n1231235959,1,0.5,,\n", "MDDhhmmss")
+	f.Add("time,soc,power,energy_added\n45299.33333,787390,-11000,1\n45299.33472,797390,-11000,900\n", "")
 	f.Add("ts;hv_current;cell_voltages\n2024-01-01 10:00;1;[3.3 3.4]\n", "")
 	f.Fuzz(func(t *testing.T, text, format string) {
 		_, _ = Read(folder{"car.csv": text}.write(t), Options{Field: true, TimeFormat: format}, func(m schemas.Message) error {
-			if err := (schemas.Message{Samples: m.Samples, Digests: m.Digests}).Validate(); err != nil || m.Pack != nil && len(m.Pack) != len(m.Samples) {
+			if err := (schemas.Message{Samples: m.Samples, Digests: m.Digests, Readings: m.Readings, Sessions: m.Sessions}).Validate(); err != nil || m.Pack != nil && len(m.Pack) != len(m.Samples) {
 				t.Errorf("%d samples have %d pack readings: %v", len(m.Samples), len(m.Pack), err)
 			}
 			return nil

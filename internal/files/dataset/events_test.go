@@ -245,6 +245,7 @@ func TestRealFleetsAreReadWhole(t *testing.T) {
 func FuzzAnyTableOfEventsGivesValidMessagesOrAnError(f *testing.F) {
 	f.Add("Date,Start,End,Start %,End %,kWh,Mileage\n3/21/2026,10:02 PM,1:40 AM,31%,57%,28.4 kWh,1 mi\n")
 	f.Add("cell_id,date,soh,source,cycle\na,2024-02,91,test,4\nb,45364,0.9,,\n")
+	f.Add("Probe,cycle,capacity\n1,1,1.1\n2,1,1\n1,2,2.2\n2,2,0.9\n1,3,1\n2,3,0.8\n")
 	f.Add("start,duration_min,soc_start,soc_end,energy,metered\n1704096000,5,0.2,0.8,3000,dc\n")
 	f.Fuzz(func(t *testing.T, text string) {
 		_, _, _, err := events([]string{saveTable(t, text)}, cycler.Options{})

@@ -19,27 +19,41 @@ const maxWindowBytes = 256 << 20
 
 var bzip2Magic = regexp.MustCompile(`^BZh[1-9]1AY&SY`)
 
+// compressionOf names the format of a file that starts so, or is "".
+func compressionOf(head []byte) string {
+	switch starts := func(magic string) bool { return bytes.HasPrefix(head, []byte(magic)) }; {
+	case starts("\x1f\x8b"):
+		return "gzip"
+	case starts("\xfd7zXZ\x00"):
+		return "xz"
+	case starts("\x28\xb5\x2f\xfd"), starts("\x50\x2a\x4d\x18"): // pzstd starts with a skippable frame
+		return "Zstandard"
+	case bzip2Magic.Match(head):
+		return "bzip2"
+	}
+	return ""
+}
+
 // decompress returns a file's text, a prefix for its kind, and a function to call when done with it.
 func decompress(file io.ReaderAt, packed *counter) (text io.Reader, kind string, release func(), err error) {
 	head := make([]byte, 64)
 	n, _ := file.ReadAt(head, 0) // a shorter file has a shorter head
 	head, release = head[:n], func() {}
-	u := &unpacker{packed: packed}
-	switch {
-	case bytes.HasPrefix(head, []byte("\x1f\x8b")):
-		u.format = "gzip"
+	u := &unpacker{format: compressionOf(head), packed: packed}
+	switch u.format {
+	case "gzip":
 		u.in, err = gzip.NewReader(packed)
-	case bytes.HasPrefix(head, []byte("\xfd7zXZ\x00")):
-		if u.format = "xz"; xzDictionary(head) > maxWindowBytes {
+	case "xz":
+		if xzDictionary(head) > maxWindowBytes {
 			return nil, "", nil, fmt.Errorf("the xz dictionary is over %d MiB, which is the limit: unpack the file", maxWindowBytes>>20)
 		}
 		u.in, err = xz.NewReader(bufio.NewReader(packed))
-	case bytes.HasPrefix(head, []byte("\x28\xb5\x2f\xfd")), bytes.HasPrefix(head, []byte("\x50\x2a\x4d\x18")): // pzstd starts with a skippable frame
+	case "Zstandard":
 		var decoder *zstd.Decoder
 		decoder, err = zstd.NewReader(packed, zstd.WithDecoderConcurrency(1), zstd.WithDecoderMaxWindow(maxWindowBytes))
-		u.format, u.in, release = "Zstandard", decoder, decoder.Close
-	case bzip2Magic.Match(head):
-		u.format, u.in = "bzip2", bzip2.NewReader(packed)
+		u.in, release = decoder, decoder.Close
+	case "bzip2":
+		u.in = bzip2.NewReader(packed)
 	default:
 		return packed, "", release, nil
 	}

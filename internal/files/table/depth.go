@@ -123,26 +123,14 @@ func checkParquetDepth(file io.ReaderAt, size int64) error {
 	length := int64(binary.LittleEndian.Uint32(tail[:]))
 	ctx := context.Background()
 	in := thrift.NewTCompactProtocolConf(thrift.NewStreamTransportR(io.NewSectionReader(file, size-8-length, length)), nil)
-	// fields calls read at the wanted field of a struct, and skips the others.
-	fields := func(wanted int16, read func() error) error {
-		_, err := in.ReadStructBegin(ctx)
-		for err == nil {
-			_, kind, id, fieldErr := in.ReadFieldBegin(ctx)
-			switch err = fieldErr; {
-			case err != nil:
-			case kind == thrift.STOP:
-				return in.ReadStructEnd(ctx)
-			case id == wanted:
-				err = read()
-			default:
-				err = in.Skip(ctx, kind)
-			}
-		}
+	var left []int32 // children still to come, at each level
+	element := map[thriftField]func() error{{childrenField, thrift.I32}: func() error {
+		children, err := in.ReadI32(ctx)
+		left = append(left, children)
 		return err
-	}
-	err := fields(schemaField, func() error {
+	}}
+	err := readStruct(in, map[thriftField]func() error{{schemaField, thrift.LIST}: func() error {
 		_, elements, err := in.ReadListBegin(ctx)
-		var left []int32 // children still to come, at each level
 		for ; elements > 0 && err == nil; elements-- {
 			for len(left) > 0 && left[len(left)-1] <= 0 {
 				left = left[:len(left)-1]
@@ -152,14 +140,10 @@ func checkParquetDepth(file io.ReaderAt, size int64) error {
 			} else if len(left) > 0 {
 				left[len(left)-1]--
 			}
-			err = fields(childrenField, func() error {
-				children, err := in.ReadI32(ctx)
-				left = append(left, children)
-				return err
-			})
+			err = readStruct(in, element)
 		}
 		return io.EOF // nothing after the schema matters
-	})
+	}})
 	if errors.Is(err, errTooDeep) {
 		return fmt.Errorf("the Parquet file's schema: %w", err)
 	}

@@ -49,41 +49,33 @@ type pageHeader struct {
 func parsePageHeader(b []byte) (h pageHeader, err error) {
 	ctx, in := context.Background(), &thrift.TMemoryBuffer{Buffer: bytes.NewBuffer(b)}
 	protocol := thrift.NewTCompactProtocolConf(in, &thrift.TConfiguration{MaxMessageSize: maxPageHeaderBytes})
-	number := func(to *int) error {
-		v, err := protocol.ReadI32(ctx)
-		*to += int(v)
-		return err
-	}
-	var readStruct func(inner bool) error
-	readStruct = func(inner bool) error {
-		_, err := protocol.ReadStructBegin(ctx)
-		for err == nil {
-			_, kind, id, fieldErr := protocol.ReadFieldBegin(ctx)
-			switch err = fieldErr; {
-			case err != nil:
-			case kind == thrift.STOP:
-				return protocol.ReadStructEnd(ctx)
-			case !inner && id == 2 && kind == thrift.I32:
-				err = number(&h.size)
-			case !inner && id == 3 && kind == thrift.I32:
-				h.sizeAt[0] = len(b) - in.Len()
-				err = number(&h.packedSize)
-				h.sizeAt[1] = len(b) - in.Len()
-			case !inner && id == 8 && kind == thrift.STRUCT:
-				err = readStruct(true)
-			case inner && (id == 5 || id == 6) && kind == thrift.I32:
-				err = number(&h.levelBytes)
-			case inner && id == 7 && kind == thrift.BOOL:
-				var packed bool
-				packed, err = protocol.ReadBool(ctx)
-				h.plain = !packed
-			default:
-				err = protocol.Skip(ctx, kind)
-			}
+	number := func(to *int) func() error {
+		return func() error {
+			v, err := protocol.ReadI32(ctx)
+			*to += int(v)
+			return err
 		}
-		return err
 	}
-	if err := readStruct(false); err != nil {
+	version2 := map[thriftField]func() error{
+		{5, thrift.I32}: number(&h.levelBytes),
+		{6, thrift.I32}: number(&h.levelBytes),
+		{7, thrift.BOOL}: func() error {
+			packed, err := protocol.ReadBool(ctx)
+			h.plain = !packed
+			return err
+		},
+	}
+	err = readStruct(protocol, map[thriftField]func() error{
+		{2, thrift.I32}: number(&h.size),
+		{3, thrift.I32}: func() error {
+			h.sizeAt[0] = len(b) - in.Len()
+			err := number(&h.packedSize)()
+			h.sizeAt[1] = len(b) - in.Len()
+			return err
+		},
+		{8, thrift.STRUCT}: func() error { return readStruct(protocol, version2) },
+	})
+	if err != nil {
 		return h, fmt.Errorf("a page's header cannot be read: %s", err.Error())
 	}
 	if h.length = len(b) - in.Len(); h.levelBytes < 0 || h.levelBytes > min(h.size, h.packedSize) || max(h.size, h.packedSize) > maxPageBytes || h.sizeAt[1] == 0 {

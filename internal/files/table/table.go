@@ -103,10 +103,8 @@ func Open(path string, o Options) (*Reader, error) {
 
 // FromText is Open for plain delimited text in memory. Errors call it by name.
 func FromText(name string, text []byte, o Options) (*Reader, error) {
-	for _, packed := range []string{"PK\x03\x04", "PAR1", "\x1f\x8b"} {
-		if bytes.HasPrefix(text, []byte(packed)) {
-			return nil, fmt.Errorf("%s is not plain text: save it as CSV", name)
-		}
+	if bytes.HasPrefix(text, []byte("PK\x03\x04")) || bytes.HasPrefix(text, []byte("PAR1")) || compressionOf(text) != "" {
+		return nil, fmt.Errorf("%s is not plain text: save it as CSV", name)
 	}
 	return newReader(name, inMemory{bytes.NewReader(text)}, int64(len(text)), o)
 }

@@ -258,3 +258,11 @@ func TestALastLineThatIsStillBeingWrittenIsNotRead(t *testing.T) {
 		t.Errorf("read %q with warnings %q and error %v", rows, warnings, err)
 	}
 }
+
+func TestTextInMemoryIsNeverDecompressed(t *testing.T) {
+	for _, name := range []string{"gzip", "xz", "Zstandard", "bzip2"} {
+		if _, err := FromText("the body", []byte(variants[name].content), Options{IsHeader: hasValue}); err == nil || !strings.Contains(err.Error(), "not plain text") {
+			t.Errorf("%s gives the error %v", name, err)
+		}
+	}
+}
