@@ -14,6 +14,8 @@ const (
 	pullBytes    = 1 << 20
 )
 
+var errDeliveryLost = errors.New("one was lost on the way")
+
 // consumer reads a JetStream consumer that no one else reads, and fails rather than skip or reorder a message.
 type consumer struct {
 	stream   jetstream.Stream
@@ -44,7 +46,13 @@ func openConsumerWithin(ctx context.Context, js jetstream.JetStream, stream jets
 	}
 	// A pull with less room than the largest message would wait behind that message for ever.
 	room := max(pullBytes, int(js.Conn().MaxPayload())) + 16<<10
-	messages, err := handle.Messages(jetstream.PullMaxMessagesWithBytesLimit(pullMessages, room))
+	var limit jetstream.PullMessagesOpt = jetstream.PullMaxMessagesWithBytesLimit(pullMessages, room)
+	if config.HeadersOnly {
+		// With a limit of bytes each pull ends in a status message. The client's queue has no place for those, so a
+		// reader that is slower than the server can lose a delivery.
+		limit = jetstream.PullMaxMessages(pullMessages)
+	}
+	messages, err := handle.Messages(limit)
 	if err != nil {
 		return nil, err
 	}
@@ -62,7 +70,7 @@ func (c *consumer) next(ctx context.Context) (delivery, error) {
 		return delivery{}, err
 	}
 	if meta.Sequence.Consumer != c.count+1 || meta.NumDelivered > 1 {
-		return delivery{}, fmt.Errorf("delivery %d came after %d: one was lost on the way", meta.Sequence.Consumer, c.count)
+		return delivery{}, fmt.Errorf("delivery %d came after %d: %w", meta.Sequence.Consumer, c.count, errDeliveryLost)
 	}
 	c.count, c.pending, c.stalled = c.count+1, meta.NumPending, false
 	return delivery{Msg: m, seq: meta.Sequence.Stream, stored: meta.Timestamp}, nil

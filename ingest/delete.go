@@ -31,13 +31,37 @@ const deletingKey = "deleting."
 
 // Stored returns the ids that match cell, which may be "*", of which any stream holds anything but a deletion.
 func Stored(ctx context.Context, js jetstream.JetStream, fleet, cell string) ([]string, error) {
+	filters, err := storedSubjects(fleet, cell)
+	if err != nil {
+		return nil, err
+	}
+	return idsOf(ctx, js, filters...)
+}
+
+// Remaining is Stored for a count, which costs far less in a large fleet. It gives the most that any one topic holds,
+// so it may be less than the number of Stored's ids, and is 0 only if there are none.
+func Remaining(ctx context.Context, js jetstream.JetStream, fleet, cell string) (cells int, _ error) {
+	filters, err := storedSubjects(fleet, cell)
+	for i := 0; err == nil && i < len(filters); i++ {
+		var sum uint64
+		err = eachShard(ctx, js, filters[i], func(stream jetstream.Stream, filter string) error {
+			count, err := countSubjects(ctx, js, stream, filter)
+			sum += count
+			return err
+		})
+		cells = max(cells, int(sum))
+	}
+	return cells, err
+}
+
+func storedSubjects(fleet, cell string) ([]string, error) {
 	if err := schemas.ValidateID(fleet); err != nil {
 		return nil, fmt.Errorf("fleet: %w", err)
 	}
 	if err := schemas.ValidateID(cell); err != nil && cell != "*" {
 		return nil, err
 	}
-	return idsOf(ctx, js, slices.Concat(cellSubjects(fleet, cell), publishedSubjects(fleet, cell))...)
+	return slices.Concat(cellSubjects(fleet, cell), publishedSubjects(fleet, cell)), nil
 }
 
 func publishedSubjects(fleet, cell string) (filters []string) {
@@ -48,13 +72,13 @@ func publishedSubjects(fleet, cell string) (filters []string) {
 }
 
 // Delete asks the workers to erase a cell from every stream and table, or with "*" every cell of the fleet. When
-// it returns the request is stored, and will be carried out whatever crashes. Stored says how far it has come.
+// it returns the request is stored, and will be carried out whatever crashes. Remaining says how far it has come.
 func Delete(ctx context.Context, js jetstream.JetStream, fleet, cell string) error {
-	found, err := Stored(ctx, js, fleet, cell)
+	found, err := Remaining(ctx, js, fleet, cell)
 	switch {
 	case err != nil:
 		return err
-	case len(found) == 0:
+	case found == 0:
 		return fmt.Errorf("cell %s of fleet %s: %w", cell, fleet, ErrUnknownCell)
 	case cell != "*":
 		return commandDelete.send(ctx, js, fleet, cell)

@@ -72,7 +72,7 @@ func (r *reader) watchBacklog(ctx context.Context) {
 // some runs of messages spread from its start to its end. A fleet that those miss is quiet to the partitions that know it.
 func (r *reader) census(ctx context.Context, stream jetstream.Stream) (map[string]uint64, error) {
 	state, counts := stream.CachedInfo().State, map[string]uint64{}
-	if state.NumSubjects <= listable(r.js)*uint64(max(len(r.numbers)-1, 1)) { // one may be the strays'
+	if limit, _ := listable(r.js, stream); state.NumSubjects <= limit*uint64(max(len(r.numbers)-1, 1)) { // one may be the strays'
 		for _, number := range r.numbers {
 			info, err := stream.Info(ctx, jetstream.WithSubjectFilter(fmt.Sprint(partitionPrefix, number, ".>")))
 			if err != nil {

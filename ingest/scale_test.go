@@ -22,8 +22,8 @@ import (
 )
 
 var (
-	scaleCells   = flag.Int("cells", 1500, "cells of TestALargeFleetBehindALeaf")
-	scalePayload = flag.Int("max-payload", 16<<10, "max_payload of its servers, which the default fleet's list of subjects exceeds")
+	scaleCells   = flag.Int("cells", 1500, "cells of the tests of a large fleet")
+	scalePayload = flag.Int("max-payload", 16<<10, "max_payload of the leaf and its hub, which the default fleet's list of subjects exceeds")
 )
 
 // behindALeaf returns a hub's JetStream as a leaf node's client sees it, and a function that fails the test if their link was cut.
@@ -45,10 +45,23 @@ func behindALeaf(t *testing.T, maxPayload int) (js jetstream.JetStream, checkLin
 
 func errOf[T any](_ T, err error) error { return err }
 
-// With -cells 1000000 -max-payload 1048576 -timeout 0 -v this is the run that docs/scaling.md reports.
-func TestALargeFleetBehindALeafIsCountedExpiredAndDeleted(t *testing.T) {
+// docs/scaling.md reports runs of these two with other flags.
+func TestALargeFleetBehindALeaf(t *testing.T) {
 	t.Parallel()
 	js, checkLink := behindALeaf(t, *scalePayload)
+	countExpireAndDelete(t, js, checkLink)
+}
+
+func TestALargeFleetOnTheServer(t *testing.T) {
+	t.Parallel()
+	_, js := brokertest.Start(t)
+	countExpireAndDelete(t, js, func() {})
+	if _, local := listable(js, rig{t, js}.stream(stateStream)); !local {
+		t.Error("the streams are taken to be behind a leaf")
+	}
+}
+
+func countExpireAndDelete(t *testing.T, js jetstream.JetStream, checkLink func()) {
 	r, ctx, cells, began := rig{t, js}, t.Context(), *scaleCells, time.Now()
 	done := func(step string) {
 		t.Helper()
@@ -108,10 +121,17 @@ func TestALargeFleetBehindALeafIsCountedExpiredAndDeleted(t *testing.T) {
 	}
 	done("listed the cells")
 
+	if got := testkit.Must(Remaining(ctx, js, fleet, "*")); got != cells {
+		t.Errorf("%d cells remain, of %d", got, cells)
+	}
 	testkit.Check(t, Delete(ctx, js, fleet, "*"))
 	for left := cells; left > 0; {
 		r.await("the deletion to go on", func() bool {
-			before, state := left, r.stream(stateStream).CachedInfo().State
+			stream, err := js.Stream(ctx, stateStream)
+			if err != nil {
+				return false
+			}
+			before, state := left, stream.CachedInfo().State
 			left = int(state.NumSubjects) - 1
 			return left < before || time.Since(state.LastTime) < time.Second
 		})
@@ -123,5 +143,28 @@ func TestALargeFleetBehindALeafIsCountedExpiredAndDeleted(t *testing.T) {
 	}
 	if got := held(schemas.StreamResults); got != cells+1 {
 		t.Errorf("the results are %d, and not a notice for each of %d cells and the other fleet's prediction", got, cells)
+	}
+}
+
+// A reader that stalls overflows the client's queue, if the queue is fed status messages as well.
+func TestASlowWalkVisitsEveryMessageOnceAndInOrder(t *testing.T) {
+	t.Parallel()
+	r := newRig(t, Layout{})
+	messages := make([]*nats.Msg, 4*pullMessages)
+	for i := range messages {
+		messages[i] = nats.NewMsg(schemas.TopicOutcomes.Subject(fleet, fmt.Sprint(i)))
+	}
+	testkit.Must(publishAll(t.Context(), r.js, messages))
+	for _, config := range []jetstream.ConsumerConfig{lastOfEach(schemas.TopicOutcomes.All()), {FilterSubject: schemas.TopicOutcomes.All()}} {
+		var visited uint64
+		testkit.Check(t, walk(t.Context(), r.js, r.stream(schemas.StreamResults), config, func(m delivery) bool {
+			if visited++; visited%(pullMessages/2+1) <= 1 {
+				time.Sleep(50 * time.Millisecond)
+			}
+			return m.seq == visited
+		}))
+		if visited != uint64(len(messages)) {
+			t.Errorf("with headers only %v, the walk ends at %d of %d", config.HeadersOnly, visited, len(messages))
+		}
 	}
 }

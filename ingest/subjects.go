@@ -7,6 +7,7 @@ import (
 	"errors"
 	"fmt"
 	"maps"
+	"math"
 	"slices"
 	"strings"
 	"time"
@@ -14,13 +15,20 @@ import (
 	"github.com/nats-io/nats.go/jetstream"
 	"golang.org/x/sync/errgroup"
 
+	"github.com/cellspan/cellspan/internal/base/quota"
 	"github.com/cellspan/cellspan/schemas"
 )
 
-// JetStream lists a stream's subjects in pages of 100,000, sorts them all again for each page, and sends a page as one
-// message, whose size can make a leaf node drop its link. So only a few are ever listed. More are found by a walk.
+// There are two ways to learn a stream's subjects, and each has a limit.
+//
+// A listing comes in pages of 100,000. The server sorts all subjects again for each page, and sends it as one message,
+// whose size can make a leaf node drop its link.
+//
+// A walk with a consumer has no bound on size. But for as long as it runs, every rollup in the stream has the server
+// recount all the subjects that it matches, which stalls the stream's writers. So rollup streams are listed where they can be.
 
 const (
+	listingPage = 100_000
 	// bulkTimeout is for a request that has the server go through a whole stream.
 	bulkTimeout = 2 * time.Minute
 	// requestsAtOnce bounds the requests in flight of a job that makes one for each cell or message.
@@ -35,9 +43,51 @@ func timeoutFor(filter string) time.Duration {
 	return requestTimeout
 }
 
-// listable returns how many subjects surely fit in one message.
-func listable(js jetstream.JetStream) uint64 {
-	return uint64(js.Conn().MaxPayload()) / (2*schemas.MaxIDBytes + 64)
+// listable returns how many of a stream's subjects surely fit in one message, and whether it is in the connection's
+// own cluster, where max_payload does not bound that.
+func listable(js jetstream.JetStream, stream jetstream.Stream) (subjects uint64, local bool) {
+	nc, at := js.Conn(), stream.CachedInfo().Cluster
+	if js.Options().Domain == "" && at != nil && (at.Leader == nc.ConnectedServerName() || at.Name != "" && at.Name == nc.ConnectedClusterName()) {
+		return listingPage, true
+	}
+	return uint64(nc.MaxPayload()) / (2*schemas.MaxIDBytes + 64), false
+}
+
+// countSubjects returns how many subjects match a filter. It asks for the page after the last, which has only the total.
+func countSubjects(ctx context.Context, js jetstream.JetStream, stream jetstream.Stream, filter string) (uint64, error) {
+	var answer struct{ Total uint64 }
+	err := requestAPI(ctx, js, "STREAM.INFO."+stream.CachedInfo().Config.Name, timeoutFor(filter), struct {
+		Filter string `json:"subjects_filter"`
+		Offset int    `json:"offset"`
+	}{filter, math.MaxInt32 - listingPage}, &answer)
+	return answer.Total, err
+}
+
+// eachSubject visits the subjects that match a filter, some perhaps twice.
+func eachSubject(ctx context.Context, js jetstream.JetStream, stream jetstream.Stream, filter string, visit func(subject string)) error {
+	limit, local := listable(js, stream)
+	if info := stream.CachedInfo(); lastToken(filter) == "*" && info.State.NumSubjects > limit && (!local || !info.Config.AllowRollup) {
+		count, err := countSubjects(ctx, js, stream, filter)
+		if err != nil || count == 0 {
+			return err
+		}
+		if count > limit {
+			return walk(ctx, js, stream, lastOfEach(filter), func(m delivery) bool {
+				visit(m.Subject())
+				return true
+			})
+		}
+	}
+	ctx, cancel := context.WithTimeout(ctx, timeoutFor(filter))
+	defer cancel()
+	info, err := stream.Info(ctx, jetstream.WithSubjectFilter(filter))
+	if err != nil {
+		return err
+	}
+	for subject := range info.State.Subjects {
+		visit(subject)
+	}
+	return nil
 }
 
 // walk visits the messages that a consumer of config's filter and policy is given, in order, until it has caught up.
@@ -49,7 +99,7 @@ func walk(ctx context.Context, js jetstream.JetStream, stream jetstream.Stream, 
 	if err != nil {
 		return err
 	}
-	defer c.discard(ctx)
+	defer func() { c.discard(ctx) }()
 	const mostLaps = 4
 	reached, end := max(config.OptStartSeq, 1)-1, stream.CachedInfo().State.LastSeq
 	for laps, heard, quiet := 0, time.Now(), false; ; {
@@ -66,6 +116,15 @@ func walk(ctx context.Context, js jetstream.JetStream, stream jetstream.Stream, 
 		if quiet = errors.Is(err, context.DeadlineExceeded) && ctx.Err() == nil && time.Since(heard) < time.Minute; quiet {
 			continue
 		}
+		if errors.Is(err, errDeliveryLost) && c.count > 0 {
+			config.DeliverPolicy, config.OptStartSeq = jetstream.DeliverByStartSequencePolicy, reached+1
+			var resumed *consumer
+			if resumed, err = openConsumerWithin(ctx, js, stream, config, bulkTimeout); err == nil {
+				c.discard(ctx)
+				c = resumed
+				continue
+			}
+		}
 		if err != nil {
 			return fmt.Errorf("read %s: %w", config.FilterSubject, err)
 		}
@@ -75,7 +134,7 @@ func walk(ctx context.Context, js jetstream.JetStream, stream jetstream.Stream, 
 	}
 }
 
-// lastOfEach makes a walk visit each subject's last message, without its body. It may visit later ones too.
+// lastOfEach makes a walk visit each subject's last message, without its body. It may visit others after the first too.
 func lastOfEach(filter string) jetstream.ConsumerConfig {
 	return jetstream.ConsumerConfig{FilterSubject: filter, DeliverPolicy: jetstream.DeliverLastPerSubjectPolicy, HeadersOnly: true}
 }
@@ -90,17 +149,9 @@ func idsOf(ctx context.Context, js jetstream.JetStream, filters ...string) ([]st
 	}
 	for _, filter := range filters {
 		err := eachShard(ctx, js, filter, func(stream jetstream.Stream, filter string) error {
-			if lastToken(filter) == "*" && stream.CachedInfo().State.NumSubjects > listable(js) {
-				return walk(ctx, js, stream, lastOfEach(filter), func(m delivery) bool {
-					note(m.Subject())
-					return true
-				})
-			}
-			info, err := stream.Info(ctx, jetstream.WithSubjectFilter(filter))
-			if err == nil {
-				for subject := range info.State.Subjects {
-					note(subject)
-				}
+			parts, err := byPartition(ctx, js, stream, filter)
+			for i := 0; err == nil && i < len(parts); i++ {
+				err = eachSubject(ctx, js, stream, parts[i], note)
 			}
 			return err
 		})
@@ -111,30 +162,49 @@ func idsOf(ctx context.Context, js jetstream.JetStream, filters ...string) ([]st
 	return slices.Sorted(maps.Keys(ids)), nil
 }
 
+// byPartition splits a filter of a fleet's telemetry or state into one for each partition, if its stream is too large to list.
+func byPartition(ctx context.Context, js jetstream.JetStream, stream jetstream.Stream, filter string) (parts []string, _ error) {
+	prefix, rest, partitioned := strings.Cut(filter, ".*.")
+	if limit, _ := listable(js, stream); !partitioned || lastToken(filter) != "*" || stream.CachedInfo().State.NumSubjects <= limit {
+		return []string{filter}, nil
+	}
+	layout, err := readLayout(ctx, js)
+	for number := range layout.Partitions {
+		parts = append(parts, fmt.Sprint(prefix, ".", number, ".", rest))
+	}
+	return parts, err
+}
+
 // lastSequence returns the sequence of the last message that matches a filter, or 0. It asks the stream's
 // leader, which the client library does not do for a stream that allows direct reads.
 func lastSequence(ctx context.Context, js jetstream.JetStream, stream, filter string) (uint64, error) {
-	request, err := json.Marshal(map[string]string{"last_by_subj": filter})
-	if err != nil {
-		return 0, err
+	var answer struct{ Message struct{ Seq uint64 } }
+	err := requestAPI(ctx, js, "STREAM.MSG.GET."+stream, timeoutFor(filter), struct {
+		Filter string `json:"last_by_subj"`
+	}{filter}, &answer)
+	if quota.HasCode(err, jetstream.JSErrCodeMessageNotFound) {
+		return 0, nil
 	}
-	ctx, cancel := context.WithTimeout(ctx, timeoutFor(filter))
+	return answer.Message.Seq, err
+}
+
+// requestAPI makes a request of JetStream for which the client library has no call.
+func requestAPI[Request, Answer any](ctx context.Context, js jetstream.JetStream, endpoint string, wait time.Duration, request Request, answer *Answer) error {
+	body, err := json.Marshal(request)
+	if err != nil {
+		return err
+	}
+	ctx, cancel := context.WithTimeout(ctx, wait)
 	defer cancel()
-	reply, err := js.Conn().RequestWithContext(ctx, apiPrefix(js)+"STREAM.MSG.GET."+stream, request)
+	reply, err := js.Conn().RequestWithContext(ctx, apiPrefix(js)+endpoint, body)
 	if err != nil {
-		return 0, err
+		return err
 	}
-	var answer struct {
-		Message struct{ Seq uint64 }
-		Error   *jetstream.APIError
+	var refusal struct{ Error *jetstream.APIError }
+	if json.Unmarshal(reply.Data, &refusal) == nil && refusal.Error != nil {
+		return refusal.Error
 	}
-	if err := json.Unmarshal(reply.Data, &answer); err != nil {
-		return 0, err
-	}
-	if answer.Error != nil && answer.Error.ErrorCode != jetstream.JSErrCodeMessageNotFound {
-		return 0, answer.Error
-	}
-	return answer.Message.Seq, nil
+	return json.Unmarshal(reply.Data, answer)
 }
 
 // purgeBefore drops the messages that match a filter and come before a sequence.

@@ -42,7 +42,9 @@ func (c *deleteCmd) Run(ctx context.Context, con console) error {
 	}
 	c.Fleet = cmp.Or(c.Fleet, schemas.DefaultFleet)
 	return c.withJetStream(func(js jetstream.JetStream) error {
+		began := time.Now()
 		cells, err := c.stored(ctx, js)
+		listing := time.Since(began)
 		if err != nil {
 			return fmt.Errorf("find the cells of fleet %s: %w", c.Fleet, err)
 		}
@@ -62,7 +64,7 @@ func (c *deleteCmd) Run(ctx context.Context, con console) error {
 				return fmt.Errorf("ask for the deletion, which is safe to repeat: %w", err)
 			}
 		}
-		if err := c.await(ctx, con, js, cells); err != nil {
+		if err := c.await(ctx, con, js, len(cells), listing); err != nil {
 			return err
 		}
 		con.warnf("erased %s from the streams; ClickHouse follows within seconds of hearing of it. Bytes can stay in the servers' files: see docs/operations.md", c.describe(cells))
@@ -122,32 +124,42 @@ func (c *deleteCmd) confirm(ctx context.Context, con console, cells []string) er
 	return errors.New("nothing was erased: answer yes, or give --yes")
 }
 
-// await waits until the streams hold nothing of the cells.
-func (c *deleteCmd) await(ctx context.Context, con console, js jetstream.JetStream, cells []string) error {
-	counter := steps.Begin(con.err, int64(len(cells)), "erasing cells")
+// await waits until the streams hold nothing of the cells. listing is how long it took to find them, which the workers
+// need too before they begin.
+func (c *deleteCmd) await(ctx context.Context, con console, js jetstream.JetStream, cells int, listing time.Duration) error {
+	counter := steps.Begin(con.err, int64(cells), "erasing cells")
 	defer counter.Stop()
-	// To list a large fleet takes a while, and the workers list it too before they begin.
-	var listing time.Duration
-	for left, movedAt := len(cells), time.Now(); left > 0; {
+	for left, movedAt, pause := cells, time.Now(), time.Duration(0); left > 0; {
 		select {
 		case <-ctx.Done():
-		case <-time.After(max(250*time.Millisecond, 4*listing)):
+		case <-time.After(max(250*time.Millisecond, pause)):
 		}
 		began := time.Now()
-		stored, err := c.stored(ctx, js)
-		listing = time.Since(began)
-		if err == nil && len(stored) < left {
-			counter.Add(int64(left - len(stored)))
-			left, movedAt = len(stored), time.Now()
+		remaining, err := c.remaining(ctx, js)
+		if pause = min(8*time.Since(began), c.Wait/4); err == nil && remaining < left {
+			counter.Add(int64(left - remaining))
+			left, movedAt = remaining, time.Now()
 		}
-		if err == nil && time.Since(movedAt) > c.Wait+10*listing {
-			err = fmt.Errorf("%s is still there: either no worker is running, or its gateway is still sending and has made the cell anew", stored[0])
+		stalled := time.Since(movedAt) > c.Wait+10*listing
+		if err == nil && stalled {
+			err = fmt.Errorf("cells are still there (%d): either no worker is running, or a gateway is still sending and has made them anew", remaining)
 		}
-		if err != nil {
+		if err != nil && (stalled || ctx.Err() != nil) { // a busy server may miss an answer
 			return fmt.Errorf("the deletion is stored, and the workers will finish it, but it was not seen to end: %w", err)
 		}
 	}
 	return nil
+}
+
+func (c *deleteCmd) remaining(ctx context.Context, js jetstream.JetStream) (cells int, _ error) {
+	for _, pattern := range c.patterns() {
+		found, err := ingest.Remaining(ctx, js, c.Fleet, pattern)
+		if err != nil {
+			return 0, err
+		}
+		cells += found
+	}
+	return cells, nil
 }
 
 // reportModels names the stored models that were trained on a cell with one of the ids. A deleted fleet has none in force.
