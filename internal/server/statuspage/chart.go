@@ -2,119 +2,72 @@ package statuspage
 
 import (
 	"fmt"
+	"html/template"
 	"math"
 	"slices"
-	"strconv"
 	"strings"
-
-	"github.com/cellspan/cellspan/internal/base/ticks"
 )
-
-// axis spans round numbers.
-type axis struct {
-	low, high float64
-	log       bool
-	Ticks     []tick
-}
-
-type tick struct {
-	Value float64
-	Label string
-}
-
-func newAxis(low, high float64) axis {
-	const sane = 1e12 // keeps the arithmetic finite whatever was published
-	low, high = min(max(low, -sane), sane), min(max(high, -sane), sane)
-	if least := max(math.Abs(low)/1e4, 1e-6); high-low < least {
-		high = low + least
-	}
-	step := ticks.Step(high-low, 6)
-	decimals := max(0, -int(math.Floor(math.Log10(step)+1e-9)))
-	first, last := math.Floor(low/step+1e-9), math.Ceil(high/step-1e-9)
-	a := axis{low: first * step, high: last * step}
-	for n := first; n <= last; n++ {
-		a.Ticks = append(a.Ticks, tick{n * step, strconv.FormatFloat(n*step+0, 'f', decimals, 64)})
-	}
-	return a
-}
-
-// newLogAxis spans values from 1 in steps of 1, 2 and 5, or of 10 if those would be many.
-func newLogAxis(low, high float64) axis {
-	low, high = max(low, 1), min(max(high, 2), 1e12)
-	factors := []float64{1, 2, 5}
-	if high/low > 300 {
-		factors = factors[:1]
-	}
-	a := axis{log: true}
-	for power := 1.0; a.high < high; power *= 10 {
-		for _, factor := range factors {
-			if v := power * factor; a.high < high {
-				if v <= low {
-					a.low, a.Ticks = v, nil
-				}
-				a.high, a.Ticks = v, append(a.Ticks, tick{v, number(v)})
-			}
-		}
-	}
-	return a
-}
-
-// At returns a value's place on the axis, in percent.
-func (a axis) At(v float64) float64 {
-	share := (v - a.low) / (a.high - a.low)
-	if a.log {
-		share = math.Log(max(v, 1e-9)/a.low) / math.Log(a.high/a.low)
-	}
-	return math.Round(1e4*share) / 100
-}
-
-// Within is At for a value that may lie past either end, and is then drawn there.
-func (a axis) Within(v float64) float64 { return min(max(a.At(v), 0), 100) }
-
-// Down is At for an upright axis, from the top.
-func (a axis) Down(v float64) float64 { return math.Round(100*(100-a.At(v))) / 100 }
-
-// Span returns the distance between two values, in percent, as far as the axis reaches.
-func (a axis) Span(from, to float64) float64 {
-	return max(math.Round(100*(a.Within(to)-a.Within(from)))/100, 0.3)
-}
-
-// Past reports whether a value lies beyond the axis's end.
-func (a axis) Past(v float64) bool { return v > a.high }
 
 type point struct{ x, y float64 }
 
 // interval is a range at one x.
 type interval struct{ x, lower, median, upper float64 }
 
-// mark is a labelled line across a chart: upright, unless it is Level. Low puts the label at its other end.
+// mark is a labelled line across a chart: upright, unless it is Level. Low puts a level one's label at its other end.
 type mark struct {
 	At         float64
 	Label      string
 	Level, Low bool
 }
 
+// corner is where a warranty stage ends: health must stay above Y up to X.
+type corner struct {
+	X, Y  float64
+	Label string
+}
+
+// series is a set of dots that share a CSS class.
+type series struct {
+	class  string
+	points []point
+}
+
+// pin is a dot that names its cell, and leads to it.
+type pin struct {
+	X, Y         float64
+	Class, Title string
+	Link         template.URL
+}
+
 // plot is what a chart is to show.
 type plot struct {
 	xLabel, yLabel string
-	line, dots     []point
+	line           []point
+	dots           []series // the first is at the back
+	pins           []pin
 	fan            []interval
 	marks          []mark
+	corners        []corner
 	// logY asks for a logarithmic axis if the values are far apart. What lies under floor, or past
 	// farthest, is cut off.
 	logY            bool
 	floor, farthest *float64
+	fromZero        bool
 }
 
 // chart is a plot laid out in percent of its frame, so that it fits any width.
 type chart struct {
-	XLabel, YLabel string
-	X, Y           axis
-	Line, Dots     string
-	Fan, Median    string
-	Marks          []mark
-	Band           []float64 // a stretch of the x axis to shade
+	XLabel, YLabel    string
+	X, Y              axis
+	Line, Fan, Median string
+	Dots              []trace
+	Pins              []pin
+	Marks             []mark
+	Corners           []corner
+	Band              []float64 // a stretch of the x axis to shade
 }
+
+type trace struct{ Class, Path string }
 
 // chart returns nil if there is nothing to draw.
 func (p plot) chart() *chart {
@@ -125,14 +78,18 @@ func (p plot) chart() *chart {
 	for _, i := range slices.Backward(p.fan) {
 		outline = append(outline, point{i.x, i.lower})
 	}
+	all := []*[]point{&p.line, &outline, &median}
+	for i := range p.dots {
+		all = append(all, &p.dots[i].points)
+	}
 	var xs, ys []float64
-	for _, points := range []*[]point{&p.line, &p.dots, &outline, &median} {
+	for _, points := range all {
 		*points = slices.DeleteFunc(*points, func(p point) bool { return math.IsNaN(p.x+p.y) || math.IsInf(p.x+p.y, 0) })
 		for _, p := range *points {
 			xs, ys = append(xs, p.x), append(ys, p.y)
 		}
 	}
-	if len(p.line) < 2 && len(p.dots) == 0 && len(median) < 2 {
+	if len(p.line) < 2 && len(median) < 2 && !slices.ContainsFunc(p.dots, func(s series) bool { return len(s.points) > 0 }) {
 		return nil
 	}
 	for _, m := range p.marks {
@@ -142,6 +99,12 @@ func (p plot) chart() *chart {
 			xs = append(xs, m.At)
 		}
 	}
+	for _, c := range p.corners {
+		xs, ys = append(xs, c.X), append(ys, c.Y)
+	}
+	if p.fromZero {
+		xs = append(xs, 0)
+	}
 	low, high := slices.Min(ys), slices.Max(ys)
 	if p.floor != nil {
 		low = max(low, *p.floor)
@@ -150,18 +113,41 @@ func (p plot) chart() *chart {
 	if p.farthest != nil {
 		last = min(last, *p.farthest)
 	}
-	c := &chart{XLabel: p.xLabel, YLabel: p.yLabel, Marks: p.marks, X: newAxis(slices.Min(xs), last), Y: newAxis(low, high)}
+	c := &chart{XLabel: p.xLabel, YLabel: p.yLabel, Pins: p.pins, Marks: p.marks, Corners: p.corners, X: newTightAxis(slices.Min(xs), last), Y: newTightAxis(low, high)}
 	if p.logY && high > 8*max(low, 1) {
 		c.Y = newLogAxis(low, high)
 	}
-	c.Line, c.Dots, c.Fan, c.Median = c.trace("%g,%g ", p.line), c.trace("M%g %gh0", p.dots), c.trace("%g,%g ", outline), c.trace("%g,%g ", median)
+	c.Line, c.Fan, c.Median = c.polyline(p.line), c.polyline(outline), c.polyline(median)
+	for _, s := range p.dots {
+		if len(s.points) > 0 {
+			c.Dots = append(c.Dots, trace{s.class, c.dots(s.points)})
+		}
+	}
 	return c
 }
 
-func (c *chart) trace(format string, points []point) string {
+func (c *chart) polyline(points []point) string {
 	var text strings.Builder
 	for _, p := range points {
-		fmt.Fprintf(&text, format, c.X.At(p.x), c.Y.Down(p.y))
+		fmt.Fprintf(&text, "%g,%g ", c.X.At(p.x), c.Y.Down(p.y))
+	}
+	return text.String()
+}
+
+// dots leaves out those that another would hide, which bounds the page's size whatever the fleet's.
+func (c *chart) dots(points []point) string {
+	const columns, rows = 200, 80
+	var text strings.Builder
+	var drawn [columns + 1][rows + 1]bool
+	for _, p := range points {
+		x, y := c.X.At(p.x), c.Y.Down(p.y)
+		if !(x >= 0 && x <= 100 && y >= 0 && y <= 100) {
+			continue
+		}
+		if taken := &drawn[int(x*columns/100)][int(y*rows/100)]; !*taken {
+			*taken = true
+			fmt.Fprintf(&text, "M%g %gh0", x, y)
+		}
 	}
 	return text.String()
 }

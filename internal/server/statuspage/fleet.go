@@ -2,164 +2,134 @@ package statuspage
 
 import (
 	"html/template"
-	"maps"
-	"math"
-	"net/url"
+	"net/http"
 	"slices"
-	"strconv"
 
+	"github.com/cellspan/cellspan/internal/base/risk"
 	"github.com/cellspan/cellspan/internal/server/index"
-	"github.com/cellspan/cellspan/schemas"
 	"github.com/cellspan/cellspan/sink"
-	"github.com/cellspan/cellspan/windowing"
 )
 
-const fleetsShown = 100
-
 type fleetPage struct {
-	*index.Fleet
-	Fleets     []string
-	FleetCount int
-	Live       bool
-	Filtered   bool
-	Filters    []filterLink
+	frame
+	List    *list
+	Refresh template.URL // turns refreshing on, or off
+	// Elsewhere leads to the other fleets in which a fruitless search finds something.
+	Elsewhere []link
 
-	Attention, Ranges, Vehicles, Windows, Unscored list
-	LifeAxis, HealthAxis                           axis
-	ForecastCoverage                               []sink.ForecastCoverage
-
-	params url.Values
+	// Overview is false for a filtered list or a later page of one, which then lacks all that follows.
+	Overview         bool
+	Health           *chart
+	Attention        attention
+	Accuracy         []index.Accuracy
+	ForecastCoverage []sink.ForecastCoverage
 }
 
-// list is one page of the cells that belong under a heading.
-type list struct {
-	Rows           []*index.Cell
-	First, Total   int
-	Previous, Next template.URL
-}
-
-func (l list) Last() int { return l.First + len(l.Rows) - 1 }
-func (l list) Cut() bool { return l.Total > len(l.Rows) }
-
-type filterLink struct {
-	index.Condition
-	Count   int
-	Link    template.URL
-	Current bool
-}
-
-// newFleetPage shows the fleet that is asked for, or else the first.
-func newFleetPage(x *index.Index, params url.Values) (*fleetPage, error) {
-	filters, known := maps.Clone(params), index.Parameters()
-	maps.DeleteFunc(filters, func(name string, _ []string) bool { return !slices.Contains(known, name) })
-	q, err := index.ParseQuery(filters)
+func (s *site) serveFleet(w http.ResponseWriter, r *request) error {
+	q, err := listQuery(r.params)
 	if err != nil {
-		return nil, err
+		return err
 	}
-	names := x.FleetNames()
-	name := params.Get("fleet")
-	if name == "" {
-		name = append(names, schemas.DefaultFleet)[0]
+	f := r.Fleet
+	p := &fleetPage{frame: r.frame, List: newList(f, q, r.params), Refresh: address("./", with(r.params, "live", "true"))}
+	if r.Live {
+		p.Refresh = address("./", with(r.params, "live", ""))
 	}
-	p := &fleetPage{
-		Fleet: x.Fleet(name), Fleets: names[:min(len(names), fleetsShown)], FleetCount: len(names),
-		Live: params.Has("live"), Filtered: len(filters) > 0, params: params,
-	}
-	params.Set("fleet", name)
-	for i, count := range p.Counts.Fields() {
-		c := index.AllConditions[i]
-		if link := (url.Values{"fleet": {name}, c.Name: {"true"}}); *count > 0 {
-			p.Filters = append(p.Filters, filterLink{c, *count, pageLink(link), q.Wanted[i]})
-		}
-	}
-	p.addLists(q)
-	p.addAxes()
-	return p, nil
-}
-
-func pageLink(params url.Values) template.URL { return template.URL("./?" + params.Encode()) }
-
-// RefreshLink turns refreshing on, or off.
-func (p *fleetPage) RefreshLink() template.URL {
-	params := maps.Clone(p.params)
-	if params.Del("live"); !p.Live {
-		params.Set("live", "")
-	}
-	return pageLink(params)
-}
-
-func (p *fleetPage) HasWarranty() bool { return len(p.Warranty) > 0 }
-
-func (p *fleetPage) Empty() bool {
-	return len(p.Attention.Rows)+len(p.Ranges.Rows)+len(p.Vehicles.Rows)+len(p.Windows.Rows)+len(p.Unscored.Rows) == 0
-}
-
-// Decided returns the models' live coverage, where any cell says something of it.
-func (p *fleetPage) Decided() []index.Accuracy {
-	return slices.DeleteFunc(slices.Clone(p.Accuracy()), func(a index.Accuracy) bool { return a.Coverage == nil })
-}
-
-// Done is how far a window has come, in percent.
-func (*fleetPage) Done(c *index.Cell) int {
-	return min(max(c.Progress.Cycle, 0), windowing.LastCycle) * 100 / windowing.LastCycle
-}
-
-func needsAttention(c *index.Cell) bool {
-	setAside := c.Progress != nil && (c.Progress.State == schemas.WindowDamaged || c.Progress.State == schemas.WindowExpired)
-	return c.Unusable || c.Silent || c.SpreadStandsOut || setAside && !c.Retired
-}
-
-func hasHealth(c *index.Cell) bool {
-	return c.IsVehicle() && c.Forecast != nil && c.Forecast.SOH != nil
-}
-
-// addLists puts every cell in at least one list. A later page of one list shows no other.
-func (p *fleetPage) addLists(q index.Query) {
-	for name, l := range map[string]struct {
-		*list
-		holds func(*index.Cell) bool
-	}{
-		"attention": {&p.Attention, needsAttention},
-		"ranges":    {&p.Ranges, func(c *index.Cell) bool { return c.HasRange && !hasHealth(c) }},
-		"vehicles":  {&p.Vehicles, hasHealth},
-		"windows":   {&p.Windows, func(c *index.Cell) bool { return c.WindowOpen }},
-		"unscored":  {&p.Unscored, func(c *index.Cell) bool { return !c.HasRange && !c.WindowOpen && !needsAttention(c) }},
-	} {
-		if only := p.params.Get("list"); only != "" && only != name {
-			continue
-		}
-		l.Rows, l.Total = p.Select(q, l.holds)
-		l.First = q.Offset + 1
-		link := func(offset int) template.URL {
-			params := maps.Clone(p.params)
-			params.Set("list", name)
-			params.Set("offset", strconv.Itoa(offset))
-			return pageLink(params)
-		}
-		if q.Offset > 0 {
-			l.Previous = link(max(q.Offset-q.Limit, 0))
-		}
-		if l.Total-q.Offset > q.Limit {
-			l.Next = link(q.Offset + q.Limit)
-		}
-	}
-}
-
-// addAxes lets a very wide range run off the end, where it would squeeze all the others.
-func (p *fleetPage) addAxes() {
-	var longest float64
-	for _, c := range p.Ranges.Rows {
-		longest = max(longest, min(c.Range.Upper, 1.5*c.Range.Median), c.Life, c.RequiredLife)
-	}
-	p.LifeAxis = newAxis(0, longest)
-
-	lowest, highest := p.Profile.EndOfLife-0.01, 1.0
-	for _, c := range p.Vehicles.Rows {
-		for _, soh := range []*float64{c.Forecast.SOH, c.Forecast.SOHLower, c.Forecast.SOHUpper} {
-			if soh != nil {
-				lowest, highest = min(lowest, *soh), max(highest, *soh)
+	if p.List.Total == 0 && len(q.Words) > 0 {
+		for _, name := range r.Fleets {
+			if _, found := s.index.Fleet(name).Select(index.Query{Words: q.Words}, nil); found > 0 {
+				p.Elsewhere = append(p.Elsewhere, link{count(found, "match") + " in " + name, fleetLink(name, "q", r.Search)})
 			}
 		}
 	}
-	p.HealthAxis = newAxis(math.Floor(100*lowest), math.Ceil(100*highest))
+	if p.Overview = len(f.Cells) > 0 && !p.List.Filtered() && q.Offset == 0; p.Overview {
+		p.Health, p.Attention = healthByAge(f, r), newAttention(f, r.params)
+		p.Accuracy = slices.DeleteFunc(slices.Clone(f.Accuracy()), func(a index.Accuracy) bool { return a.Coverage == nil })
+		if s.ForecastCoverage != nil {
+			p.ForecastCoverage = s.coverage.get(f.Name, s.ForecastCoverage)
+		}
+	}
+	render(w, http.StatusOK, "fleet.html", p)
+	return nil
+}
+
+// ofVehicles reports whether most of a fleet is in the field, and so is shown in years and not in cycles.
+func ofVehicles(f *index.Fleet) bool {
+	vehicles := 0
+	for i := range f.Cells {
+		if f.Cells[i].IsVehicle() {
+			vehicles++
+		}
+	}
+	return 2*vehicles > len(f.Cells)
+}
+
+func (f frame) OfVehicles() bool { return ofVehicles(f.Fleet) }
+
+// Forecasts counts the cells whose life is given, in cycles or in dates.
+func (p *fleetPage) Forecasts() int {
+	_, n := p.Fleet.Select(index.Query{}, func(c *index.Cell) bool { return c.HasRange || c.FromForecast() })
+	return n
+}
+
+// Noun is the word for one member of the fleet.
+func (f frame) Noun() string {
+	if f.OfVehicles() {
+		return "pack"
+	}
+	return "cell"
+}
+
+// presentHealth is a cell's place in a chart of health against age. It has none if either is unknown, or if it is retired.
+func presentHealth(c *index.Cell, inYears bool) (_ point, known bool) {
+	age := &c.Age
+	if inYears {
+		age = c.Years()
+	}
+	if age == nil || c.SOH() == nil || c.Retired {
+		return point{}, false
+	}
+	return point{*age, 100 * *c.SOH()}, true
+}
+
+// healthByAge has a dot for each cell, in its verdict's colour. The worst of them lead to their pages.
+func healthByAge(f *index.Fleet, r *request) *chart {
+	const mostPins = 500
+	d := plot{xLabel: "cycles", yLabel: healthLabel, marks: []mark{endOfLifeMark(f.Profile.EndOfLife)}, fromZero: true}
+	inYears := ofVehicles(f)
+	if inYears {
+		d.xLabel = yearsLabel
+	}
+	byTone := map[string][]point{}
+	for _, c := range f.WorstFirst() {
+		at, known := presentHealth(c, inYears)
+		if !known {
+			continue
+		}
+		if byTone[tone(c)] = append(byTone[tone(c)], at); len(d.pins) < mostPins {
+			d.pins = append(d.pins, pin{at.x, at.y, tone(c), c.ID + ": " + soh(*c.SOH()) + ", " + c.Verdict.Label(), cellLink(c, r.params)})
+		}
+	}
+	slices.Reverse(d.pins) // the worst on top
+	for _, tone := range []string{"spent", "unknown", "fine", "doubt", "bad"} {
+		d.dots = append(d.dots, series{tone, byTone[tone]})
+	}
+	return d.chart()
+}
+
+// tone is the CSS class of a cell's colour.
+func tone(c *index.Cell) string {
+	if c.Verdict == risk.Ended || c.Verdict == risk.Retired {
+		return "spent"
+	}
+	return c.Verdict.Tone()
+}
+
+const (
+	healthLabel = "state of health, %"
+	yearsLabel  = "years in service"
+)
+
+func endOfLifeMark(threshold float64) mark {
+	return mark{At: 100 * threshold, Label: "end of life, " + percent(threshold), Level: true}
 }

@@ -1,16 +1,16 @@
-// Package statuspage serves a small read-only view of the fleets. It works without ClickHouse, and it has no
-// scripts and no outside assets.
+// Package statuspage serves a read-only view of the fleets. It works without ClickHouse, and it has no
+// scripts and no outside assets. It lays out what the index and the service have worked out, and judges nothing itself.
 package statuspage
 
 import (
 	"bytes"
-	"cmp"
 	"context"
 	"embed"
 	"errors"
 	"fmt"
 	"html/template"
 	"net/http"
+	"net/url"
 	"time"
 
 	"github.com/cellspan/cellspan/internal/server/index"
@@ -34,12 +34,7 @@ const readTimeout = 10 * time.Second
 //go:embed pages
 var files embed.FS
 
-var pages = template.Must(template.New("").Funcs(template.FuncMap{
-	"percent": percent, "whole": whole, "number": number, "thousands": thousands, "month": month, "ago": ago,
-	"warranty": index.WarrantyText, "basis": basis, "risk": risk,
-	"hundred": func(share float64) float64 { return 100 * share },
-	"value":   func(v float64) float64 { return v }, // of a pointer, for printf
-}).ParseFS(files, "pages/*"))
+var pages = template.Must(template.New("").Funcs(templateFuncs).ParseFS(files, "pages/*"))
 
 type site struct {
 	Options
@@ -47,66 +42,97 @@ type site struct {
 	coverage coverageCache
 }
 
-// New returns the handler of "/", which shows a fleet, and of "/cell". Its links are relative.
+// New returns the handler of the pages. Their links are relative.
 func New(x *index.Index, o Options) http.Handler {
 	s := &site{Options: o, index: x}
 	mux := http.NewServeMux()
-	mux.HandleFunc("GET /{$}", s.serveFleet)
-	mux.HandleFunc("GET /cell", s.serveCell)
+	mux.HandleFunc("GET /{$}", s.handle(s.serveFleet))
+	mux.HandleFunc("GET /cells.csv", s.handle(s.serveCSV))
+	mux.HandleFunc("GET /cell", s.handle(s.serveCell))
 	return mux
 }
 
-func (s *site) serveFleet(w http.ResponseWriter, r *http.Request) {
-	if err := s.index.Await(r.Context()); err != nil {
-		unavailable(w, err)
-		return
-	}
-	page, err := newFleetPage(s.index, r.URL.Query())
-	if err != nil {
-		render(w, http.StatusBadRequest, "problem.html", err.Error())
-		return
-	}
-	if s.ForecastCoverage != nil && len(page.Cells) > 0 {
-		page.ForecastCoverage = s.coverage.get(page.Name, s.ForecastCoverage)
-	}
-	render(w, http.StatusOK, "fleet.html", page)
+// request is one visit to a page of a fleet.
+type request struct {
+	ctx    context.Context
+	params url.Values
+	frame
 }
 
-func (s *site) serveCell(w http.ResponseWriter, r *http.Request) {
-	fleet, id := cmp.Or(r.URL.Query().Get("fleet"), schemas.DefaultFleet), r.URL.Query().Get("id")
-	if err := errors.Join(schemas.ValidateID(fleet), schemas.ValidateID(id)); err != nil {
-		render(w, http.StatusBadRequest, "problem.html", err.Error())
-		return
-	}
-	ctx, cancel := context.WithTimeout(r.Context(), readTimeout)
-	defer cancel()
-	var detail *index.Detail
-	err := s.index.Await(ctx)
-	if err == nil {
-		detail, err = s.index.Detail(ctx, fleet, id)
-	}
-	if errors.Is(err, index.ErrUnknownCell) {
-		render(w, http.StatusNotFound, "problem.html", fmt.Sprintf("Nothing is known of cell %s in fleet %s.", id, fleet))
-		return
-	}
-	if err != nil {
-		unavailable(w, err)
-		return
-	}
-	page := newCellPage(detail)
-	if s.History != nil {
-		if history, err := s.History(ctx, fleet, id); err != nil {
-			page.NoCurves = err.Error()
-		} else {
-			page.addCurves(history, s.Forecast)
+// frame is what every page has around its own content.
+type frame struct {
+	// Fleet has no cells if none is known.
+	Fleet      *index.Fleet
+	Fleets     []string
+	FleetCount int
+	Search     string
+	Live       bool
+}
+
+// problem is a request that cannot be answered. Links are where the visitor may have meant to go.
+type problem struct {
+	status         int
+	Title, Message string
+	Links          []link
+	// Back is the way out, if that is not the fleet's page.
+	Back link
+}
+
+func (p *problem) Error() string { return p.Message }
+
+func badRequest(err error) *problem {
+	return &problem{status: http.StatusBadRequest, Title: "This address cannot be read", Message: sentence(err.Error())}
+}
+
+func (s *site) handle(serve func(http.ResponseWriter, *request) error) http.HandlerFunc {
+	return func(w http.ResponseWriter, httpRequest *http.Request) {
+		r := &request{ctx: httpRequest.Context()}
+		err := s.open(r, httpRequest.URL.RawQuery)
+		if err == nil {
+			err = serve(w, r)
 		}
+		if err == nil {
+			return
+		}
+		p, known := errors.AsType[*problem](err)
+		if !known {
+			w.Header().Set("Refresh", "3")
+			p = &problem{status: http.StatusServiceUnavailable, Title: "Not ready", Message: "The streams cannot be read just now: " + err.Error() + ". This page tries again by itself."}
+		}
+		render(w, p.status, "problem.html", struct {
+			frame
+			*problem
+		}{r.frame, p})
 	}
-	render(w, http.StatusOK, "cell.html", page)
 }
 
-func unavailable(w http.ResponseWriter, err error) {
-	w.Header().Set("Refresh", "3")
-	render(w, http.StatusServiceUnavailable, "problem.html", "The streams cannot be read just now: "+err.Error()+". This page tries again by itself.")
+// open finds the fleet that is asked for, or else the first. A deployment with no fleet yet shows the default one.
+func (s *site) open(r *request, rawQuery string) error {
+	const fleetsShown = 100
+	if err := s.index.Await(r.ctx); err != nil {
+		return err
+	}
+	names := s.index.FleetNames()
+	r.Fleets, r.FleetCount = names[:min(len(names), fleetsShown)], len(names)
+	var err error
+	if r.params, err = url.ParseQuery(rawQuery); err != nil {
+		return badRequest(err)
+	}
+	name := r.params.Get("fleet")
+	if name == "" {
+		name = append(names, schemas.DefaultFleet)[0]
+	}
+	f := s.index.Fleet(name)
+	if len(f.Cells) == 0 && (len(names) > 0 || name != schemas.DefaultFleet) {
+		p := &problem{status: http.StatusNotFound, Title: "No such fleet", Message: fmt.Sprintf("No cell of a fleet %.80q is known. A fleet appears with its first telemetry.", name)}
+		for _, name := range r.Fleets {
+			p.Links = append(p.Links, link{name, fleetLink(name)})
+		}
+		return p
+	}
+	r.params.Set("fleet", name)
+	r.Fleet, r.Search, r.Live = f, r.params.Get("q"), r.params.Has("live")
+	return nil
 }
 
 func render[T any](w http.ResponseWriter, status int, name string, data T) {
@@ -115,24 +141,13 @@ func render[T any](w http.ResponseWriter, status int, name string, data T) {
 		http.Error(w, err.Error(), http.StatusInternalServerError)
 		return
 	}
+	send(w, status, "default-src 'none'; style-src 'unsafe-inline'; img-src data:; form-action 'self'", &page)
+}
+
+func send(w http.ResponseWriter, status int, contentSecurityPolicy string, page *bytes.Buffer) {
 	w.Header().Set("Content-Type", "text/html; charset=utf-8")
-	w.Header().Set("Content-Security-Policy", "default-src 'none'; style-src 'unsafe-inline'; img-src data:; form-action 'self'")
+	w.Header().Set("Content-Security-Policy", contentSecurityPolicy)
 	w.Header().Set("Cache-Control", "no-store")
 	w.WriteHeader(status)
 	_, _ = page.WriteTo(w)
-}
-
-// risk names the colour of a cell's range.
-func risk(c *index.Cell) string {
-	switch {
-	case c.Retired:
-		return "spent"
-	case c.EndedShort || c.Urgent || c.AtRisk && c.Range.Upper < c.RequiredLife:
-		return "short"
-	case c.AtRisk:
-		return "doubt"
-	case c.Ended:
-		return "spent"
-	}
-	return "clear"
 }
