@@ -46,6 +46,8 @@ type head struct {
 	retired      bool
 	importedLife int
 	entryHash    uint64 // of its register entry, or 0 if it has none
+	// replacements counts a vehicle's earlier packs. The one at place replacedLifeOf, from 0, had the imported replacedLife.
+	replacements, replacedLife, replacedLifeOf int
 	// An end of life was withdrawn when the data had reached this age, and this Unix second if it has dates.
 	// dataAt is the second that it had reached at the last review.
 	withdrawnAge        int

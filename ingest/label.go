@@ -58,7 +58,10 @@ func (l label) encode() string {
 	for _, v := range [...]bool{h.forecast.pending, h.retired} {
 		b = codec.AppendBool(b, v)
 	}
-	for _, v := range [...]int64{int64(h.importedLife), h.withdrawnAt, h.dataAt, int64(h.entryHash)} {
+	for _, v := range [...]int64{
+		int64(h.importedLife), h.withdrawnAt, h.dataAt, int64(h.entryHash),
+		int64(h.replacements), int64(h.replacedLife), int64(h.replacedLifeOf),
+	} {
 		b = binary.AppendVarint(b, v)
 	}
 	return base64.RawStdEncoding.EncodeToString(binary.LittleEndian.AppendUint32(b, crc32.Checksum(b, castagnoli)))
@@ -91,6 +94,7 @@ func decodeLabel(text string) (label, error) {
 	}
 	if b[0] >= 3 {
 		h.importedLife, h.withdrawnAt, h.dataAt, h.entryHash = int(r.Int()), r.Int(), r.Int(), uint64(r.Int())
+		h.replacements, h.replacedLife, h.replacedLifeOf = int(r.Int()), int(r.Int()), int(r.Int())
 	} else {
 		h.pendingPublish |= pendingImport
 	}

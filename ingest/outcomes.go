@@ -80,6 +80,10 @@ func (p *partition) settleOutcome(ctx context.Context, c *cell, r health.Record)
 			return r, err
 		}
 	}
+	replaced, err := p.followReplacements(c, &r)
+	if err != nil {
+		return r, err
+	}
 	if at := r.Usage.Time; !at.IsZero() && at.Unix() != c.dataAt {
 		p.changes.touch(c)
 		c.dataAt = at.Unix()
@@ -93,11 +97,11 @@ func (p *partition) settleOutcome(ctx context.Context, c *cell, r health.Record)
 		}
 		c.pendingPublish |= pendingLife
 	}
-	return r.WithOutcome(c.outcome()), p.postOutcome(ctx, c)
+	return r.WithOutcome(c.outcome()), p.postOutcome(ctx, c, replaced)
 }
 
 // postOutcome posts a new end of life, or withdraws one that the data no longer shows.
-func (p *partition) postOutcome(ctx context.Context, c *cell) error {
+func (p *partition) postOutcome(ctx context.Context, c *cell, replaced bool) error {
 	if c.pendingPublish&pendingLife == 0 {
 		return nil
 	}
@@ -109,6 +113,9 @@ func (p *partition) postOutcome(ctx context.Context, c *cell) error {
 	var last schemas.Outcome
 	if err := lastPublished(ctx, p.js, subject, &last); err != nil || last.Source != sourceObserved {
 		return err // a life that an operator imported since is theirs to withdraw
+	}
+	if replaced {
+		return p.outbox.postChange(c, schemas.ChangeWithdrawn, withdrawnByReplacement)
 	}
 	return p.outbox.postChange(c, schemas.ChangeWithdrawn, fmt.Sprintf("the capacities no longer show an end of life at cycle %d", last.CycleLife))
 }

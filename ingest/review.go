@@ -97,6 +97,7 @@ func (p *partition) review(ctx context.Context, c *cell) (r review, err error) {
 	progress := progressOf(r)
 	progress.Protocol, progress.Profile, progress.Cycles = status.Protocol, window.Profile(), append(progress.Cycles, status.Changed...)
 	progress.Observations, progress.Exposure = status.Observations, status.Capacities.Exposure
+	progress.ReplacedPacks = c.replacedPacks(&status.Capacities)
 	return r, p.outbox.postProgress(progress)
 }
 

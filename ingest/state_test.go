@@ -287,7 +287,7 @@ func TestALabelKeepsEveryFieldOfAHead(t *testing.T) {
 		cycle: 11, newest: -12, discharging: true, due: 13, urgent: true, trace: "t",
 		prediction: published{14, 15, true}, inputsHash: 16, life: 17, version: 18, reported: 19,
 		createdAt: 22, forecast: published{23, 24, true}, pendingPublish: pendingErasure, retired: true, withdrawnAge: 25,
-		importedLife: 27, withdrawnAt: 28, dataAt: 29, entryHash: 1 << 63,
+		importedLife: 27, withdrawnAt: 28, dataAt: 29, entryHash: 1 << 63, replacements: 30, replacedLife: 31, replacedLifeOf: 32,
 	}}
 	want.head.tally.Late, want.head.tally.Excess = 20, 21
 	for field, value := range reflect.ValueOf(want.head).Fields() {

@@ -80,4 +80,19 @@ type Progress struct {
 	// Observations holds the days on which a pack's have changed since the last report.
 	Observations []ObservationDay `json:"observations,omitempty"`
 	Exposure     Exposure         `json:"exposure,omitzero"`
+	// ReplacedPacks are all that a vehicle has had before its present one, the oldest first.
+	ReplacedPacks []ReplacedPack `json:"replaced_packs,omitempty"`
+}
+
+// ReplacedPack is a pack as it was when it was taken out. What is not known is zero.
+type ReplacedPack struct {
+	InService  time.Time `json:"in_service,omitzero"`
+	Replaced   time.Time `json:"replaced"`
+	Cycle      float64   `json:"cycle"`
+	OdometerKm float64   `json:"odometer_km,omitzero"`
+	// SOH is the mean of its last five observations.
+	SOH *float64 `json:"soh,omitzero"`
+	// CycleLife and Source are its Outcome, if it had reached its end of life.
+	CycleLife int    `json:"cycle_life,omitzero"`
+	Source    string `json:"source,omitzero"`
 }

@@ -50,6 +50,7 @@ type batch struct {
 	observations []observationsRow
 	exposure     []exposureRow
 	register     []registerRow
+	replaced     []replacedRow
 	unreadable   int
 }
 
@@ -224,6 +225,9 @@ func (b *batch) addProgress(id cell, m stored) error {
 	for _, d := range p.Observations {
 		b.observations = append(b.observations, newObservationsRow(in, d))
 	}
+	for _, pack := range p.ReplacedPacks {
+		b.replaced = append(b.replaced, newReplacedRow(in, pack))
+	}
 	if p.Exposure != (schemas.Exposure{}) {
 		b.exposure = append(b.exposure, newExposureRow(in, &p.Exposure))
 	}
@@ -243,6 +247,7 @@ func (b *batch) insert(ctx context.Context, s *Store) error {
 			return insert(ctx, s, "raw_deletions (fleet, cell_id, deleted_at, sequence)", b.deletions)
 		},
 		func() error { return insert(ctx, s, "raw_register", b.register) },
+		func() error { return insert(ctx, s, "raw_replaced_packs", b.replaced) },
 		func() error { return insert(ctx, s, "raw_changes", b.changes) },
 		func() error { return insert(ctx, s, "raw_result_details", b.details) },
 		func() error { return insert(ctx, s, "raw_results", b.results) },

@@ -38,6 +38,7 @@ var cellTables = []struct{ name, time string }{
 	{"raw_ranges", "published_at"}, {"raw_forecast_ranges", "published_at"}, {"raw_refusals", "time"},
 	{"raw_results", "published_at"}, {"raw_forecast_history", "published_at"}, {"raw_cycles", "reset_at"},
 	{"raw_outlooks", "published_at"}, {"raw_observations", "reset_at"}, {"raw_exposure", "reset_at"}, {"raw_register", "published_at"},
+	{"raw_replaced_packs", "reset_at"},
 }
 
 var errCannotDelete = errors.New("the ClickHouse user may not delete")

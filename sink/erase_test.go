@@ -29,7 +29,8 @@ func publishEverything(rig *sinktest.Rig, fleet, cell string, revision uint64) {
 	sinktest.Publish(rig.T, rig.JS, f)
 	sinktest.Publish(rig.T, rig.JS, schemas.Progress{
 		Fleet: fleet, CellID: cell, Version: revision, State: schemas.WindowClosed, Profile: schemas.DefaultProfile(), Cycles: []schemas.Digest{{Cycle: int(revision)}},
-		Exposure: schemas.Exposure{ChargeAh: 1}, Observations: []schemas.ObservationDay{{Observations: []schemas.Observation{{SOH: new(0.9)}}}},
+		ReplacedPacks: []schemas.ReplacedPack{{}},
+		Exposure:      schemas.Exposure{ChargeAh: 1}, Observations: []schemas.ObservationDay{{Observations: []schemas.Observation{{SOH: new(0.9)}}}},
 	})
 	sinktest.Publish(rig.T, rig.JS, schemas.Outcome{Fleet: fleet, CellID: cell, CycleLife: 800})
 	sinktest.Publish(rig.T, rig.JS, schemas.Rejection{Fleet: fleet, CellID: cell, Code: "bad_json"})

@@ -5,6 +5,7 @@ import (
 	"time"
 
 	"github.com/cellspan/cellspan/health"
+	"github.com/cellspan/cellspan/schemas"
 )
 
 type registerRow struct {
@@ -31,4 +32,19 @@ func (b *batch) addEntry(id cell, m stored) error {
 		id, unlessZero(e.NominalCapacityAh), unlessZero(e.NominalEnergyKWh), e.Chemistry, date(e.InService), e.PriorCycles, date(e.PackReplaced), e.Labels, m.time,
 	})
 	return nil
+}
+
+type replacedRow struct {
+	report
+	Replaced   time.Time  `ch:"replaced"`
+	InService  *time.Time `ch:"in_service"`
+	Cycle      float64    `ch:"cycle"`
+	OdometerKm *float64   `ch:"odometer_km"`
+	SOH        *float64   `ch:"soh"`
+	CycleLife  *float64   `ch:"cycle_life"`
+	Source     string     `ch:"source"`
+}
+
+func newReplacedRow(in report, p schemas.ReplacedPack) replacedRow {
+	return replacedRow{in, storable(p.Replaced), date(p.InService), p.Cycle, unlessZero(p.OdometerKm), p.SOH, unlessZero(float64(p.CycleLife)), p.Source}
 }

@@ -30,11 +30,16 @@ func TestTheLastRegisterEntryAndItsLabelsReachTheViews(t *testing.T) {
 		f.Profile.NominalCapacityAh = ah
 		sinktest.Publish(t, rig.JS, f)
 	}
+	for version, month := range []time.Month{time.March, time.February} { // the date is corrected
+		old := schemas.ReplacedPack{Replaced: time.Date(2025, month, 1, 0, 0, 0, 0, time.UTC), Cycle: 900, SOH: new(0.75), CycleLife: 850, Source: "observed"}
+		sinktest.Publish(t, rig.JS, schemas.Progress{Fleet: "vans", CellID: "large", Version: uint64(version), State: schemas.WindowOpen, ReplacedPacks: []schemas.ReplacedPack{old}})
+	}
 	rig.Drain()
 
 	rig.Expect("SELECT nominal_capacity_ah, nominal_energy_kwh, chemistry, toDate(in_service), prior_cycles, pack_replaced, mapKeys(labels) FROM register WHERE cell_id = 'large'",
 		`200 \N LMO/NMC 2021-04-30 0 \N ['depot']`)
 	rig.Expect("SELECT cell_id FROM register ORDER BY cell_id", "large", "unmoved", "unseen")
+	rig.Expect("SELECT cell_id, toDate(replaced), cycle, soh, cycle_life, source, odometer_km FROM replaced_packs", `large 2025-02-01 900 0.75 850 observed \N`)
 	rig.Expect("SELECT cell_id, code FROM refusals", "impossible unreadable_event")
 	rig.Expect("SELECT cell_id FROM cell_profiles WHERE differs", "unmoved")
 	for _, view := range []string{"cell_summary", "cells_at_risk", "vehicles", "latest_forecasts"} {

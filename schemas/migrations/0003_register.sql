@@ -13,3 +13,17 @@ CREATE TABLE IF NOT EXISTS raw_register {{.OnCluster}} (
     labels              Map(String, String),
     published_at        DateTime64(9, 'UTC')
 ) ENGINE = {{template "engine" .}}(published_at) ORDER BY (fleet, cell_id) {{template "durable"}};
+
+CREATE TABLE IF NOT EXISTS raw_replaced_packs {{.OnCluster}} (
+    fleet       LowCardinality(String),
+    cell_id     String,
+    version     UInt64,
+    reset_at    DateTime64(9, 'UTC'),
+    replaced    DateTime64(3, 'UTC'),
+    in_service  Nullable(DateTime64(3, 'UTC')),
+    cycle       Float64,
+    odometer_km Nullable(Float64),
+    soh         Nullable(Float64),
+    cycle_life  Nullable(Float64),
+    source      LowCardinality(String)
+) ENGINE = {{template "engine" .}}(version) ORDER BY (fleet, cell_id, replaced) {{template "durable"}};
