@@ -58,6 +58,11 @@ func newAttention(f *index.Fleet, params url.Values) (a attention) {
 		kind.Tone = kind.verdict.Tone()
 		add(&a.Grave, kind.concern, string(kind.verdict), func(c *index.Cell) bool { return c.Verdict == kind.verdict }, kind.explain)
 	}
+	first.Order.By = "end_date"
+	soon := concern{Title: "Others likely to reach " + percent(f.Profile.EndOfLife) + " within a year", Tone: "spent", All: anchored(with(params, "order", "end_date"), "list")}
+	add(&a.Grave, soon, "", func(c *index.Cell) bool { return endsSoon(c) && !c.AtRisk && !c.UnderThreshold }, func(c *index.Cell) string { return month(c.EndDates().Median) })
+
+	first.Order.By = ""
 	for _, kind := range []struct {
 		title, condition string
 		holds            func(*index.Cell) bool

@@ -185,7 +185,7 @@ func (p *cellPage) addDistribution(quantiles []schemas.Quantile) {
 		}
 	}
 	if p.Cell.RequiredLife > 0 {
-		d.marks = append(d.marks, mark{At: p.Cell.RequiredLife, Label: "required " + whole(p.Cell.RequiredLife)})
+		d.marks = append(d.marks, requiredMark(p.Cell.RequiredLife))
 	}
 	if p.Distribution = d.chart(); p.Distribution != nil {
 		p.Distribution.Band = []float64{p.Cell.Range.Lower, p.Cell.Range.Upper}
@@ -221,7 +221,7 @@ func (p *cellPage) healthInCycles(points []health.Observation) *chart {
 		}
 	}
 	if p.Cell.RequiredLife > 0 && len(d.fan) > 0 {
-		d.marks = append(d.marks, mark{At: p.Cell.RequiredLife, Label: "required " + whole(p.Cell.RequiredLife)})
+		d.marks = append(d.marks, requiredMark(p.Cell.RequiredLife))
 	}
 	if d.dots, d.floor = []series{own}, &floor; p.Cell.HasRange { // a wide fan would squeeze what was measured
 		d.farthest = new(max(2*p.Cell.Range.Median, p.Cell.RequiredLife, p.Cell.Age))

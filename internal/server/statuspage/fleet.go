@@ -99,6 +99,8 @@ func healthByAge(f *index.Fleet, r *request) *chart {
 	inYears := ofVehicles(f)
 	if inYears {
 		d.xLabel = yearsLabel
+	} else if required := risk.Terms(f.Warranty, f.Profile.EndOfLife).Cycles; required > 0 {
+		d.marks = append(d.marks, requiredMark(required))
 	}
 	byTone := map[string][]point{}
 	for _, c := range f.WorstFirst() {
@@ -129,6 +131,8 @@ const (
 	healthLabel = "state of health, %"
 	yearsLabel  = "years in service"
 )
+
+func requiredMark(cycles float64) mark { return mark{At: cycles, Label: "required " + whole(cycles)} }
 
 func endOfLifeMark(threshold float64) mark {
 	return mark{At: 100 * threshold, Label: "end of life, " + percent(threshold), Level: true}

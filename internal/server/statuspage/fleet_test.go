@@ -75,14 +75,14 @@ func TestAFleetManagerFindsSortsAndOpensVans(t *testing.T) {
 	v.open("/")
 	v.expect(`text("h2")`, "Health against age|Needs attention|141 packs")
 	v.expect(`[all(".pin").length, text("#ranged, #not-judged")]`, "140,140|1 more cannot be judged")
-	v.expect(`text("#attention h3").replace(/ \d[^|]*/g, "")`, "Probably under the threshold|At risk of falling short")
+	v.expect(`text("#attention h3").replace(/ \d[^|]*/g, "")`, "Probably under the threshold|At risk of falling short|Others likely to reach")
 	v.expect(`text(".grave b").split("|")[0] == text("#vehicles .id a").split("|")[0]`, "true")
 	v.expect(`all(".pin.bad").every(p => p.getBoundingClientRect().bottom > box("#health-by-age .limit").top)`, "true")
 	v.expectSound()
 
 	// What is not known is neither a figure nor the colour of a sound van.
 	v.enter("[name=q]", " WDB906 ", "#filters [title^=Take]")
-	v.expect(`text("#vehicles tbody td:not(.track)")`, longID+" north|not judged|unknown|unknown|unknown||")
+	v.expect(`text("#vehicles tbody td").replace(/waiting for .*\./, "…")`, longID+" north|not judged|Health unknown: …||")
 	v.expect(`all("#vehicles .fine").length`, "0")
 	v.expectSound()
 	for search, want := range map[string]string{"0137": "1 of 141 packs", "SIM-EV-0137+": "1 of 141 packs", "SÜD": "35 of 141 packs", "süd+001": "3 of 141 packs", "*": "0 of 141 packs"} {
@@ -119,7 +119,7 @@ func TestAFleetManagerFindsSortsAndOpensVans(t *testing.T) {
 	v.expect(`all("#capacity .own")[0].getAttribute("d").split("M").length - 1`, fmt.Sprint(len(record.Points)))
 	v.expect(`[Math.abs(box("#capacity .own").right - box("#capacity polygon").left) < 5, box("#capacity .peers").width > 50, box(".stage rect").right > box("#capacity .own").right]`, "true,true,true")
 	v.expect(`text("#warranty th, #capacity .note")`, "end of life, 80%|warranty, 80%|80% for 8 years or 160,000 km")
-	v.expect(`[all("#ahead tbody tr").length, /\b[a-z]+_[a-z]+\b|cycles/.test(document.body.innerText)]`, "10,false")
+	v.expect(`[all("#ahead tbody tr").length > 1, /\b[a-z]+_[a-z]+\b|cycles/.test(document.body.innerText)]`, "true,false")
 	v.expectSound()
 	v.click("#labels a", "#list")
 	v.expect(`text("#list h2")`, "35 of 141 packs")

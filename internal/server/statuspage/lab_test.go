@@ -81,7 +81,7 @@ func TestAVisitorSeesTheFleetsAndFollowsLinksToCells(t *testing.T) {
 
 	// These vans' forecasts are in cycles, as a released forecaster's are.
 	v.open("/?fleet=vans")
-	v.expect(`text("#required, .grave b, .why")`, "8 years or 200,000 km|weak|Two more charges of 30 points.")
+	v.expect(`text("#required, .grave b, .why")`, "8 years or 200,000 km|weak|Health unknown: two more charges of 30 points.")
 	v.expect(`text("#vehicles tbody tr:first-child td:not(.track)")`, "weak|at risk|86.0%|Mar 2027 2026 to 2028|70% ends Aug 2027 by km|1.6 y|100,000 km|60 mV|1 Jun 2025")
 	v.expectSound()
 	v.click("#attention a", "#flags")

@@ -21,7 +21,7 @@ type list struct {
 	Rows           []row
 	First, Total   int
 	Previous, Next template.URL
-	// Conditions are those that a visitor can filter by. Others are the filters in force that are not among them.
+	// Conditions are those that would narrow the list, or do. Others are the filters in force that are not among them.
 	Conditions []filter
 	Others     []link
 	// Axis is that of the rows' bars: health for vehicles, and otherwise life in cycles.
@@ -62,7 +62,17 @@ func listQuery(params url.Values) (index.Query, error) {
 }
 
 func newList(f *index.Fleet, q index.Query, params url.Values) *list {
-	cells, total := f.Select(q, nil)
+	passing := everyMatch(f, q)
+	total, cells := len(passing), passing[min(q.Offset, len(passing)):]
+	cells = cells[:min(q.Limit, len(cells))]
+	var counts [len(index.AllConditions)]int
+	for _, c := range passing {
+		for i, holds := range c.Fields() {
+			if *holds {
+				counts[i]++
+			}
+		}
+	}
 	l := &list{Rows: newRows(cells, params), First: q.Offset + 1, Total: total, query: q, params: params}
 	if q.Offset > 0 {
 		l.Previous = anchored(with(params, "offset", strconv.Itoa(max(min(q.Offset, total)-q.Limit, 0))), "list")
@@ -70,14 +80,14 @@ func newList(f *index.Fleet, q index.Query, params url.Values) *list {
 	if total-q.Offset > q.Limit {
 		l.Next = anchored(with(params, "offset", strconv.Itoa(q.Offset+q.Limit)), "list")
 	}
-	for i, count := range f.Counts.Fields() {
-		c := filter{Condition: index.AllConditions[i], Count: *count, Current: q.Wanted[i]}
+	for i, count := range counts {
+		c := filter{Condition: index.AllConditions[i], Count: count, Current: q.Wanted[i]}
 		if c.Link = l.changed(c.Name, "true"); c.Current {
 			c.Link = l.changed(c.Name, "")
 		}
 		if wanted, asked := q.Wanted[i]; asked && !wanted {
 			l.Others = append(l.Others, link{"not: " + c.Label, l.changed(c.Name, "")})
-		} else if c.Current || c.Count > 0 && c.Count < len(f.Cells) {
+		} else if c.Current || c.Count > 0 && c.Count < total {
 			l.Conditions = append(l.Conditions, c)
 		}
 	}
@@ -92,6 +102,12 @@ func newList(f *index.Fleet, q index.Query, params url.Values) *list {
 		l.Axis = lifeAxis(cells)
 	}
 	return l
+}
+
+func everyMatch(f *index.Fleet, q index.Query) []*index.Cell {
+	q.Offset, q.Limit = 0, math.MaxInt
+	cells, _ := f.Select(q, nil)
+	return cells
 }
 
 func newRows(cells []*index.Cell, params url.Values) []row {
@@ -171,8 +187,7 @@ func (s *site) serveCSV(w http.ResponseWriter, r *request) error {
 	if err != nil {
 		return err
 	}
-	q.Offset, q.Limit = 0, math.MaxInt
-	selected, _ := r.Fleet.Select(q, nil)
+	selected := everyMatch(r.Fleet, q)
 	cells := make([]api.Cell, len(selected))
 	for i, c := range selected {
 		cells[i] = api.NewCell(c, r.Fleet.Peers)

@@ -7,6 +7,7 @@ import (
 	"time"
 
 	"github.com/cellspan/cellspan/health"
+	"github.com/cellspan/cellspan/internal/base/glossary"
 	"github.com/cellspan/cellspan/schemas"
 )
 
@@ -71,6 +72,29 @@ func (p *cellPage) healthInYears(r health.Record) *chart {
 	p.HasPeers = len(peers.points) > 0
 	d.dots, d.floor, d.farthest = []series{peers, own}, new(floor-pointsBelow), &farthest
 	return d.chart()
+}
+
+// Ahead is the table of health ahead. It stops once the median is well under every threshold, where figures mean little.
+func (p *cellPage) Ahead() []schemas.HealthAhead {
+	const mostRows, wellUnder = 10, 0.1
+	if p.Cell.Ended {
+		return nil
+	}
+	lowest, ahead := p.Threshold(), p.WholeForecast.HealthAhead
+	for _, stage := range p.Fleet.Warranty {
+		lowest = min(lowest, cmp.Or(stage.Threshold, lowest))
+	}
+	if i := slices.IndexFunc(ahead, func(h schemas.HealthAhead) bool { return h.Median < lowest-wellUnder }); i >= 0 {
+		ahead = ahead[:i+1]
+	}
+	return ahead[:min(len(ahead), mostRows)]
+}
+
+// AgeEstimated reports whether the date in service is not one that the pack's owner gave.
+func (p *cellPage) AgeEstimated() bool {
+	return slices.ContainsFunc(p.Flags, func(e glossary.Entry) bool {
+		return e.Flag == schemas.FlagInServiceEstimated || e.Flag == schemas.FlagAgeFromLog
+	})
 }
 
 // healthAhead begins with the present. A forecaster that works in cycles has only Capacity, which is dated here at the recent pace.

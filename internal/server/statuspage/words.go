@@ -18,7 +18,7 @@ import (
 
 var templateFuncs = template.FuncMap{
 	"percent": percent, "soh": soh, "whole": whole, "number": index.Grouped, "thousands": thousands, "tenths": tenths, "hundredths": hundredths,
-	"day": day, "month": month, "ago": ago, "endMonth": endMonth, "endYears": endYears, "stale": stale, "past": past,
+	"day": day, "month": month, "ago": ago, "endMonth": endMonth, "endInterval": endInterval, "endPassed": endPassed, "endsSoon": endsSoon, "stale": stale,
 	"sentence": sentence, "count": count, "warranty": index.WarrantyText, "basis": basis, "tags": tags, "method": method,
 	"tone": tone, "setAside": setAside, "terms": terms, "chance": chance, "profile": profile,
 	"rowID": rowID, "fleetLink": fleetLink, "labelLinks": labelLinks,
@@ -82,19 +82,34 @@ func endMonth(c *index.Cell, t time.Time) string {
 	return month(t)
 }
 
-// endYears writes the interval of the end of life, which the cell must have.
-func endYears(c *index.Cell) string {
+// endInterval writes that of the end of life, which the cell must have.
+func endInterval(c *index.Cell) string {
 	switch d := c.EndDates(); {
 	case d.Upper.Year() > horizon(c):
 		return fmt.Sprintf("%d or later", min(d.Lower.Year(), horizon(c)))
 	case d.Lower.Year() == d.Upper.Year():
-		return d.Lower.Format("Jan") + " to " + d.Upper.Format("Jan")
+		return d.Lower.Format("2 Jan") + " to " + d.Upper.Format("2 Jan")
 	default:
 		return fmt.Sprintf("%d to %d", d.Lower.Year(), d.Upper.Year())
 	}
 }
 
-func past(t time.Time) bool { return t.Before(time.Now()) }
+// endPassed is empty unless the median end of life, which the cell must have, lies in the past.
+func endPassed(c *index.Cell) string {
+	switch median := c.EndDates().Median; {
+	case median.Before(c.LastData()):
+		return "probably passed"
+	case median.Before(time.Now()) && stale(c.LastData()):
+		return "past, by old data"
+	}
+	return ""
+}
+
+// endsSoon reports whether a pack's median end of life is within a year of its last data.
+func endsSoon(c *index.Cell) bool {
+	dates := c.EndDates()
+	return dates != nil && c.IsVehicle() && !c.Retired && dates.Median.Before(c.LastData().AddDate(1, 0, 0))
+}
 
 // stale reports whether data is too old to be taken for the present.
 func stale(t time.Time) bool { return !t.IsZero() && time.Since(t) > 90*24*time.Hour }
