@@ -15,7 +15,7 @@ import (
 
 const (
 	// A worker of an earlier schema would acknowledge what it cannot store, so it shares no consumer with this one.
-	consumerPrefix = "clickhouse-2-"
+	consumerPrefix = "clickhouse-3-"
 	// A batch lingers for more messages, and longer with more shards, which keeps a table to a few inserts a second.
 	lingerPerShard, longestLinger = 250 * time.Millisecond, 2 * time.Second
 	batchMessages                 = 5000
