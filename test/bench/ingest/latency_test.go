@@ -4,8 +4,8 @@ package ingest_test
 
 import (
 	"fmt"
-	"io"
-	"net/http"
+	"os/exec"
+	"path/filepath"
 	"slices"
 	"strings"
 	"sync"
@@ -15,20 +15,38 @@ import (
 	"github.com/cellspan/cellspan/internal/demo/chdb"
 	"github.com/cellspan/cellspan/internal/testkit"
 	"github.com/cellspan/cellspan/internal/testkit/chdbtest"
+	"github.com/cellspan/cellspan/internal/testkit/harness"
 	"github.com/cellspan/cellspan/schemas"
 )
 
 // BenchmarkLatency has 1,000 gateways send one cell after another, together at half the rate at which a
 // worker takes a backlog, and times each cell from its last message until its row can be read. The gateways,
-// the broker, the worker and ClickHouse share the machine.
+// the broker, the worker and ClickHouse share the machine. The peer is the first release, under the same load.
 func BenchmarkLatency(b *testing.B) {
-	const gateways, duration = 1000, 25 * time.Second
 	t := makeTraffic(b, schemas.AppendArrow, 1000, 1000)
-	rate := rateOf(b, t, gateways, 30, 1) / 2
+	rate := rateOf(b, t, latencyGateways, 30, 1) / 2
+	releases := testkit.Must(exec.Command("make", "--silent", "--no-print-directory", "-C", "../../..", "releases", "RELEASES=60a7825").Output())
+	peer := latencies(b, filepath.Join(strings.TrimSpace(string(releases)), "cellspan"), t, rate)
+	waits := latencies(b, harness.Cellspan(b, ""), t, rate)
+	p99 := func(waits []float64) float64 { return waits[len(waits)*99/100] }
+	b.ReportMetric(0, "ns/op")
+	b.ReportMetric(rate, "msg/s")
+	b.ReportMetric(waits[len(waits)/2], "p50-s")
+	b.ReportMetric(p99(waits), "p99-s")
+	b.ReportMetric(p99(peer), "peer-p99-s")
+	b.ReportMetric(p99(waits)/p99(peer), "x-peer")
+}
 
-	k, ch := startBroker(b), chdbtest.Start(b)
+const latencyGateways = 1000
+
+// latencies returns each cell's wait for its row, in seconds and in order, when a program is sent so many messages a second.
+func latencies(b *testing.B, program string, t traffic, rate float64) []float64 {
+	const gateways, duration = latencyGateways, 25 * time.Second
+	k, ch := startBareBroker(b), chdbtest.Start(b)
 	defer k.close()
-	k.serve("--clickhouse", ch.DSN()).AwaitReady()
+	w := harness.Serve(b, program, "--nats", k.URL, "--clickhouse", ch.DSN())
+	defer w.Stop()
+	w.AwaitReady()
 	testkit.Eventually(b, func() error {
 		_, err := cellsWithRows(ch)
 		return err
@@ -85,22 +103,10 @@ func BenchmarkLatency(b *testing.B) {
 		b.Fatalf("%d cells got a row, and %d did not", len(waits), len(ended))
 	}
 	slices.Sort(waits)
-	b.ReportMetric(0, "ns/op")
-	b.ReportMetric(float64(sent)/duration.Seconds(), "msg/s")
-	b.ReportMetric(float64(len(waits)), "cells")
-	b.ReportMetric(waits[len(waits)/2], "p50-s")
-	b.ReportMetric(waits[len(waits)*99/100], "p99-s")
+	return waits
 }
 
 func cellsWithRows(ch *chdb.Server) ([]string, error) {
-	response, err := http.Post(ch.HTTPURL()+"?database=cellspan", "", strings.NewReader("SELECT cell_id FROM raw_latest_results"))
-	if err != nil {
-		return nil, err
-	}
-	defer response.Body.Close()
-	body, err := io.ReadAll(response.Body)
-	if err == nil && response.StatusCode != http.StatusOK {
-		err = fmt.Errorf("ClickHouse: %s", body)
-	}
-	return strings.Fields(string(body)), err
+	ids, err := query(ch, "SELECT cell_id FROM raw_latest_results")
+	return strings.Fields(ids), err
 }

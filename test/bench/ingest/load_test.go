@@ -65,9 +65,15 @@ type broker struct {
 }
 
 func startBroker(b *testing.B) broker {
+	k := startBareBroker(b)
+	testkit.Check(b, ingest.Setup(b.Context(), k.js, ingest.Layout{}))
+	return k
+}
+
+// startBareBroker leaves the streams to the worker.
+func startBareBroker(b *testing.B) broker {
 	server := harness.StartNATS(b, 1, lazySync)[0]
 	js := harness.Connect(b, server.URL, jetstream.WithPublishAsyncMaxPending(512), jetstream.WithPublishAsyncErrHandler(failOnLostPublish(b)))
-	testkit.Check(b, ingest.Setup(b.Context(), js, ingest.Layout{}))
 	return broker{server, b, js}
 }
 

@@ -50,7 +50,7 @@ func steadyCost(b *testing.B, ageOf func(distinct int) int, cacheMB int) (cpu fl
 	reviews.await()
 	k.awaitTrimmed()
 	w.Stop()
-	k.cloneCells()
+	k.cloneCells(steadyCells)
 	w.Start()
 	w.AwaitReady()
 
@@ -91,7 +91,7 @@ func (k broker) age(distinct, from, to int) {
 }
 
 // cloneCells gives every other cell the records of one of the distinct ones, which saves living through their cycles.
-func (k broker) cloneCells() {
+func (k broker) cloneCells(cells int) {
 	ctx := k.b.Context()
 	layout, state := testkit.Must(shards.Read(ctx, k.js)), testkit.Must(k.js.Stream(ctx, shards.StreamState))
 	stateOf := func(cell int) string {
@@ -104,7 +104,7 @@ func (k broker) cloneCells() {
 			records[i] = append(records[i], m)
 		}
 	}
-	for cell := distinctCells; cell < steadyCells; cell++ {
+	for cell := distinctCells; cell < cells; cell++ {
 		for _, m := range records[cell%distinctCells] {
 			clone := &nats.Msg{Subject: stateOf(cell), Data: m.Data, Header: nats.Header{"Cellspan": m.Header["Cellspan"]}}
 			testkit.Must(k.js.PublishMsgAsync(clone, jetstream.WithStallWait(testkit.Patience)))

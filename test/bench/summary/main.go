@@ -21,6 +21,8 @@ type figure struct {
 }
 
 var figures = []figure{
+	{work: "20,000 vehicles, live, into ClickHouse: messages a second", benchmark: "Fleet-", unit: "msg/s"},
+	{work: "  times the same gateways into a bare stream", benchmark: "Fleet-", unit: "x-peer"},
 	{work: "Live, one sample a message: messages a second", benchmark: "Live/one-sample/default", unit: "msg/s"},
 	{work: "  times the same gateways into a bare stream", benchmark: "Live/one-sample/default", unit: "x-peer"},
 	{work: "  the same with --nats-sync 1s", benchmark: "Live/one-sample/sync-1s", unit: "x-peer"},
@@ -47,6 +49,7 @@ var figures = []figure{
 	{work: "Time for ten times the samples, times", benchmark: "IngestScaling", unit: "x-for-10x-samples", isCost: true},
 	{work: "Time for ten times the training rows, at worst", benchmark: "TrainingRows", unit: "x-tenth", isCost: true},
 	{work: "Last message to row, 99th percentile, s", benchmark: "Latency", unit: "p99-s", isCost: true},
+	{work: "  times the first release's", benchmark: "Latency", unit: "x-peer", isCost: true},
 	{work: "Two workers, times one", benchmark: "TwoWorkers", unit: "x-one-worker"},
 }
 
