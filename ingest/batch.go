@@ -8,11 +8,13 @@ import (
 	"go.opentelemetry.io/otel/trace"
 )
 
-// A round ends a moment after its messages stop coming. While they come it goes on until it is full or a review
-// falls due, since the longer it is, the more messages share each record. No gateway waits for a round.
+// A batch ends a moment after its messages stop coming. While they come it goes on until it is full, since the longer
+// it is, the more messages share each record, and by default each record waits for the disk. A review that falls due
+// meanwhile has a round of its own. No gateway waits for either.
 const (
 	linger        = 100 * time.Millisecond
-	longestRound  = 2 * time.Second
+	longestBatch  = 20 * time.Second
+	longestBehind = 2 * time.Second        // in a backlog, where quiet fleets are served between batches
 	overdue       = 100 * time.Millisecond // the most that a round holds up a close
 	lazyOverdue   = 2 * time.Second        // and another review, unless there is a backlog
 	roundMessages = 16_384
@@ -23,23 +25,30 @@ const (
 	backlogMessages = 2048
 )
 
-// batch is the telemetry of one round.
+// batch is the telemetry that has been applied since the cursor last moved.
 type batch struct {
+	started                    time.Time
+	open                       bool     // more is to join it after the present round
 	last                       delivery // in stream order, if any: the cursor moves to it
 	messages, samples, digests int
 	bytes                      int // of memory that it holds until the round ends
 	spans                      []trace.Span
 }
 
-// fillBatch applies the messages of one round in memory. It takes none if something else falls due first.
+// fillBatch applies messages in memory, until the batch is to end or a review is overdue.
+// It takes none if something else falls due first.
 func (p *partition) fillBatch(ctx context.Context) error {
-	if p.applyQuietFleets(ctx); p.isFull() {
+	resumed := p.batch.open
+	if p.batch.open = false; !resumed {
+		p.applyQuietFleets(ctx)
+	}
+	if p.isFull() {
 		return nil
 	}
 	idle := time.NewTimer(p.idleFor())
 	defer idle.Stop()
 	some, err := p.applyWaiting()
-	for ; !some && err == nil; some, err = p.applyWaiting() {
+	for ; !some && !resumed && err == nil; some, err = p.applyWaiting() {
 		select {
 		case <-p.inbox.arrived:
 		case <-idle.C:
@@ -48,19 +57,25 @@ func (p *partition) fillBatch(ctx context.Context) error {
 			return nil
 		}
 	}
-	for started, heard := time.Now(), time.Now(); err == nil; some, err = p.applyWaiting() {
+	if !resumed {
+		p.batch.started = time.Now()
+	}
+	for heard := time.Now(); err == nil; some, err = p.applyWaiting() {
 		now := time.Now()
 		if some {
 			heard = now
 		}
-		if now.Sub(heard) >= linger || p.mustEnd(now, started) || !pause(ctx, collectEvery) {
+		if now.Sub(heard) >= linger || p.isFull() || p.isOld(now) {
+			break
+		}
+		if p.batch.open = p.isInterrupted(now) && ctx.Err() == nil; p.batch.open || !pause(ctx, collectEvery) {
 			break
 		}
 	}
 	return err
 }
 
-// applyWaiting applies what is in the inbox, and reports whether there was anything. It stops in time for mustEnd.
+// applyWaiting applies what is in the inbox, and reports whether there was anything. It stops in time for a review.
 func (p *partition) applyWaiting() (some bool, err error) {
 	for n, started := 1, time.Now(); !p.isFull(); n++ {
 		m, ok, err := p.inbox.take()
@@ -90,9 +105,15 @@ func (p *partition) applyPlaced(m *delivery) {
 	p.refuse(m, codeSubject, fmt.Sprintf("the account's subject mapping is not one for %d partitions: mend it, then send the message again", p.partitions))
 }
 
-func (p *partition) mustEnd(now, started time.Time) bool {
-	return p.isFull() || now.Sub(started) > longestRound || p.schedule.urgent.until(now) < -overdue ||
-		p.schedule.lazy.until(now) < -lazyOverdue && !p.isBehind()
+func (p *partition) isOld(now time.Time) bool {
+	age := now.Sub(p.batch.started)
+	return age > longestBatch || age > longestBehind && p.isBehind()
+}
+
+// isInterrupted reports whether something cannot wait for the batch to end.
+func (p *partition) isInterrupted(now time.Time) bool {
+	return p.schedule.urgent.until(now) < -overdue || p.schedule.lazy.until(now) < -lazyOverdue && !p.isBehind() ||
+		now.Sub(p.sweeper.sweptAt) > 2*sweepEvery
 }
 
 func (p *partition) isFull() bool {

@@ -4,6 +4,7 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"slices"
 	"sync"
 
 	"github.com/cellspan/cellspan/health"
@@ -30,7 +31,9 @@ type change struct {
 	journal []byte           // the messages applied
 	entry   *health.Identity // the last register entry applied, which outlasts a reset of the journal
 	// window, if set, holds all that the cell has been given, and is to be stored whole.
-	window   *windowing.Window
+	window *windowing.Window
+	// reviewed says that something is to be published which rests on it.
+	reviewed bool
 	snapshot []byte // replaces all of the cell's records, and makes the journal needless
 }
 
@@ -66,9 +69,18 @@ func (s *changeSet) encode(ch *change) (err error) {
 	return err
 }
 
-// flush hands the changes to store, about inFlightBytes at a time, and empties the set. Each is shown to
-// prepare first.
-func (s *changeSet) flush(prepare func(*change) error, store func([]*change) error) error {
+// flush hands the changes to store, about inFlightBytes at a time, and takes them out of the set: all of them, or
+// only those of reviewed cells. Each is shown to prepare first.
+func (s *changeSet) flush(all bool, prepare func(*change) error, store func([]*change) error) error {
+	var waiting []*change
+	if !all {
+		s.list = slices.DeleteFunc(s.list, func(ch *change) bool {
+			if !ch.reviewed {
+				waiting = append(waiting, ch)
+			}
+			return !ch.reviewed
+		})
+	}
 	from, bytes := 0, 0
 	for i, ch := range s.list {
 		if err := prepare(ch); err != nil {
@@ -91,7 +103,7 @@ func (s *changeSet) flush(prepare func(*change) error, store func([]*change) err
 		from, bytes, s.snapshots = i+1, 0, s.snapshots[:0]
 	}
 	clear(s.list)
-	if s.list = s.list[:0]; cap(s.snapshots) > 2*inFlightBytes {
+	if s.list = append(s.list[:0], waiting...); cap(s.snapshots) > 2*inFlightBytes {
 		s.snapshots = nil
 	}
 	return nil
@@ -105,9 +117,15 @@ func (c *cell) journalSize() uint64 {
 	return c.journalBytes + uint64(len(c.change.journal))
 }
 
-// checkpoint stores every change: as a snapshot if the cell's journal has grown long, or if it has none yet.
-func (p *partition) checkpoint(ctx context.Context) error {
-	return p.changes.flush(func(ch *change) (err error) {
+// checkpoint stores every change, or while the batch is open those of some reviews' cells. It stores each as
+// a snapshot if the cell's journal has grown long, or if it has none yet.
+func (p *partition) checkpoint(ctx context.Context, reviews []review) error {
+	for _, r := range reviews {
+		if r.cell.change != nil {
+			r.cell.change.reviewed = true
+		}
+	}
+	return p.changes.flush(!p.batch.open, func(ch *change) (err error) {
 		c := ch.cell
 		long := c.journalSize() > max(minJournalBytes, journalFactor*c.snapshotBytes)
 		if ch.window == nil && c.stage != stageDamaged && c.stage != stageDeleted && (c.base == 0 || long) {

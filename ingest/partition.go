@@ -79,7 +79,7 @@ func (w *Worker) hold(ctx context.Context, s *shard, number int) error {
 	finishing, cancel := context.WithCancel(context.WithoutCancel(ctx))
 	defer cancel()
 	defer context.AfterFunc(ctx, func() { time.AfterFunc(stopGrace, cancel) })()
-	for ctx.Err() == nil {
+	for ctx.Err() == nil || p.batch.open {
 		if err := p.fillBatch(ctx); err != nil {
 			return err
 		}
@@ -122,7 +122,8 @@ func (p *partition) claim(ctx context.Context) error {
 // State comes first, so whatever is published follows from what is stored, and a revision number is
 // spent on one result only. Results come next; until they are out, the state says that they are pending, and
 // the next holder publishes them. The cursor and the acknowledgement come last, so a crash at any point
-// brings the same messages again, in the same order, and each cell skips those that it holds.
+// brings the same messages again, in the same order, and each cell skips those that it holds. For the same
+// reason, a round in the middle of a batch may store the reviewed cells alone, and leave the cursor where it is.
 func (p *partition) round(ctx context.Context) error {
 	ctx, cancel := context.WithTimeout(ctx, roundTimeout)
 	defer cancel()
@@ -136,7 +137,7 @@ func (p *partition) round(ctx context.Context) error {
 	if err != nil {
 		return err
 	}
-	if err := p.checkpoint(ctx); err != nil {
+	if err := p.checkpoint(ctx, reviewed); err != nil {
 		return err
 	}
 	p.faultPoints("stored", reviewed)
@@ -148,11 +149,14 @@ func (p *partition) round(ctx context.Context) error {
 	for _, r := range reviewed {
 		p.markPublished(ctx, r)
 	}
-	if err := p.checkpoint(ctx); err != nil {
+	if err := p.checkpoint(ctx, reviewed); err != nil {
 		return err
 	}
 	p.gauges.urgent.Store(int64(len(p.schedule.urgent)))
 
+	if p.batch.open {
+		return nil
+	}
 	if p.batch.last.seq != 0 {
 		p.cursor.position = position{p.batch.last.seq, p.batch.last.stored}
 		if err := p.positions.write(ctx, p.number, &p.cursor); err != nil {

@@ -88,7 +88,7 @@ func TestAChangeSetStoresEachCellOnceInBoundedPiecesWithItsOldHead(t *testing.T)
 	}
 	cells[2].change.window = windowing.New(schemas.DefaultProfile())
 	var pieces []int
-	testkit.Check(t, set.flush(func(*change) error { return nil }, func(changes []*change) error {
+	testkit.Check(t, set.flush(true, func(*change) error { return nil }, func(changes []*change) error {
 		pieces = append(pieces, len(changes))
 		for _, ch := range changes {
 			if ch.before.applied != 0 || (ch.snapshot != nil) != (ch.cell == cells[2]) {
