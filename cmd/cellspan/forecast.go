@@ -1,6 +1,7 @@
 package main
 
 import (
+	"cmp"
 	"context"
 	"fmt"
 	"io"
@@ -29,14 +30,15 @@ func init() {
 }
 
 type forecastCmd struct {
-	Paths  []string  `arg:"" name:"path" help:"A cycler's or a vehicle's file, a folder of one cell's files, a table of capacities, or a data set folder."`
-	At     []float64 `placeholder:"AGE" help:"Forecast at each of these ages, from what was known then, such as 100,400."`
-	Model  []string  `sep:"none" placeholder:"FILE" help:"A forecaster or a model of cycle 100, from cellspan train. Repeat it for one of each (default: the embedded ones)."`
-	Plot   string    `placeholder:"FILE" help:"Draw the capacity so far and to come, and how the range has moved, as a .png, .svg or .pdf."`
-	On     []string  `placeholder:"DATE" help:"Give each pack's health on these dates, such as 2030-01-01,2032-06-30, in place of its anniversaries."`
-	Pool   bool      `help:"First fit a fleet model to all the packs, so that each is forecast with what its peers show."`
-	Config string    `placeholder:"FILE" help:"The service's YAML file, for the warranty that the fleet's packs are judged against."`
-	Fleet  string    `default:"default" help:"The fleet to name in the forecasts."`
+	Paths        []string  `arg:"" name:"path" help:"A cycler's or a vehicle's file, a folder of one cell's files, a table of capacities, or a data set folder."`
+	At           []float64 `placeholder:"AGE" help:"Forecast at each of these ages, from what was known then, such as 100,400."`
+	Model        []string  `sep:"none" placeholder:"FILE" help:"A forecaster or a model of cycle 100, from cellspan train. Repeat it for one of each (default: the embedded ones)."`
+	Plot         string    `placeholder:"FILE" help:"Draw the capacity so far and to come, and how the range has moved, as a .png, .svg or .pdf."`
+	On           []string  `placeholder:"DATE" help:"Give each pack's health on these dates, such as 2030-01-01,2032-06-30, in place of its anniversaries."`
+	Pool         bool      `help:"First fit a fleet model to all the packs, so that each is forecast with what its peers show."`
+	Config       string    `placeholder:"FILE" help:"The service's YAML file, for the warranty that the fleet's packs are judged against."`
+	Fleet        string    `default:"default" help:"The fleet to name in the forecasts."`
+	RequiredLife float64   `placeholder:"CYCLES" help:"Say of each cell whether it will last so long: pass, fail or undecided, with the chance that it falls short."`
 	coverageFlags
 	priorFlags
 	inputFlags
@@ -93,6 +95,7 @@ func (c *forecastCmd) Run(ctx context.Context, con console) error {
 	drawn := cells[:min(len(cells), mostDrawn)]
 	type answers struct {
 		forecasts []schemas.Forecast
+		protocol  string
 		drawing   forecasting.Drawing
 	}
 	all, err := dataset.Map(cells, func(cell dataset.Cell) (a answers, _ error) {
@@ -105,7 +108,7 @@ func (c *forecastCmd) Run(ctx context.Context, con console) error {
 		if err != nil {
 			return a, err
 		}
-		h = h.WithPrior(prior)
+		h, a.protocol = h.WithPrior(prior), h.Protocol
 		at := func(age float64) schemas.Forecast {
 			f := models.At(h, age)
 			f.Fleet, f.CellID, f.Revision = c.Fleet, cell.ID, 1
@@ -124,7 +127,9 @@ func (c *forecastCmd) Run(ctx context.Context, con console) error {
 	}
 	var forecasts []schemas.Forecast
 	var drawings []forecasting.Drawing
+	protocols := map[string]string{}
 	for i, a := range all {
+		protocols[cells[i].ID] = cmp.Or(a.protocol, cells[i].Protocol)
 		if forecasts = append(forecasts, a.forecasts...); i < len(drawn) {
 			drawings = append(drawings, a.drawing)
 		}
@@ -132,7 +137,7 @@ func (c *forecastCmd) Run(ctx context.Context, con console) error {
 	if i := slices.IndexFunc(cells, func(cell dataset.Cell) bool { return forecaster != nil && !forecaster.Suits(cell.Profile()) }); i >= 0 {
 		con.warnf("warning: the forecaster was fitted to %s, and %s is of %s, so its range may not hold", fittedTo(forecaster), cells[i].ID, cells[i].Profile())
 	}
-	if err := c.write(con, forecasts); err != nil || c.Plot == "" {
+	if err := c.write(con, forecasts, protocols); err != nil || c.Plot == "" {
 		return err
 	}
 	if len(cells) > mostDrawn {
@@ -147,6 +152,9 @@ func (c *forecastCmd) Run(ctx context.Context, con console) error {
 func (c *forecastCmd) check() error {
 	if err := schemas.ValidateID(c.Fleet); err != nil {
 		return fmt.Errorf("--fleet: %w", err)
+	}
+	if !(c.RequiredLife >= 0 && c.RequiredLife <= schemas.MaxCycle) || c.RequiredLife > 0 && (c.Config != "" || len(c.On) > 0) {
+		return fmt.Errorf("--required-life is %v: give a number of cycles up to %d, and neither --config nor --on", c.RequiredLife, schemas.MaxCycle)
 	}
 	for _, age := range c.At {
 		if !(age > 0 && age <= schemas.MaxCycle) {
@@ -195,7 +203,10 @@ func fittedTo(m registry.ForecastModel) string {
 	return "packs in service (use: field)"
 }
 
-func (c *forecastCmd) write(con console, forecasts []schemas.Forecast) error {
+func (c *forecastCmd) write(con console, forecasts []schemas.Forecast, protocols map[string]string) error {
+	if c.Format == output.JSON {
+		return c.writeJSON(con, forecasts, protocols)
+	}
 	type row = schemas.Forecast
 	figure := func(name, verb string, of func(row) *float64) output.Column[row] {
 		return output.Number(name, verb, func(f row) float64 { return output.Optional(of(f)) })
@@ -214,7 +225,7 @@ func (c *forecastCmd) write(con console, forecasts []schemas.Forecast) error {
 		figure("coverage", "%g", func(f row) *float64 { return f.Coverage }),
 	}
 	whole := c.Format != output.Table
-	if len(c.On) > 0 && c.Format != output.JSON {
+	if len(c.On) > 0 {
 		return writeHealthAhead(con, c.Format, forecasts)
 	}
 	for i, bound := range []string{"median", "lower", "upper"} {
@@ -244,9 +255,15 @@ func (c *forecastCmd) write(con console, forecasts []schemas.Forecast) error {
 			output.Text("fleet", func(f row) string { return f.Fleet }),
 			output.Text("model_id", func(f row) string { return f.ModelID }))
 		columns = append(columns, packColumns()...)
+		if c.RequiredLife > 0 { // whose chance takes the place of the warranty's
+			columns = append(columns[:len(columns)-1], c.verdictColumns()...)
+		}
 	} else {
 		if slices.ContainsFunc(forecasts, func(f row) bool { return f.FadePerYear != nil }) {
 			columns = slices.Insert(columns, len(columns)-1, packColumns()[:2]...)
+		}
+		if c.RequiredLife > 0 {
+			columns = slices.Insert(columns, len(columns)-1, c.verdictColumns()...)
 		}
 		explainForecasts(con, forecasts)
 	}

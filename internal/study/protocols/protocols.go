@@ -20,6 +20,7 @@ const DefaultTolerance = 0.01
 type Cell struct {
 	Protocol           string
 	Mean, Lower, Upper float64
+	Coverage           float64 // of the range, or 0 for the default
 	Extrapolated       bool
 	Trained            bool // the model learnt from this cell's life
 }
@@ -39,6 +40,11 @@ type Protocol struct {
 	TieGroup      int `json:"tie_group"`
 	Extrapolated  int `json:"extrapolated_cells"`
 	TrainingCells int `json:"training_cells"`
+	// BestRank and WorstRank are the places that it could truly hold: every protocol outside them differs from it
+	// at 95% confidence. BeatsNext says that the next one in the ranking does.
+	BestRank  int  `json:"best_rank"`
+	WorstRank int  `json:"worst_rank"`
+	BeatsNext bool `json:"beats_next"`
 }
 
 // Rank orders protocols by falling EBCL, with the narrower EBCLR winning a near tie.
@@ -67,6 +73,7 @@ func Rank(cells []Cell, tolerance float64) []Protocol {
 			ranking[start].Rank, ranking[start].TieGroup = start+1, group
 		}
 	}
+	place(ranking, groups)
 	return ranking
 }
 

@@ -29,8 +29,8 @@ func TestThePapersWorkedExample(t *testing.T) {
 		got[i].EBCL = math.Round(got[i].EBCL)
 	}
 	want := []Protocol{
-		{Rank: 1, Name: b, Cells: 3, EBCL: 911, EBCLR: 392, Lower: 712, Upper: 1104, TieGroup: 1},
-		{Rank: 2, Name: a, Cells: 3, EBCL: 911, EBCLR: 434, Lower: 718, Upper: 1152, TieGroup: 1},
+		{Rank: 1, Name: b, Cells: 3, EBCL: 911, EBCLR: 392, Lower: 712, Upper: 1104, TieGroup: 1, BestRank: 1, WorstRank: 2},
+		{Rank: 2, Name: a, Cells: 3, EBCL: 911, EBCLR: 434, Lower: 718, Upper: 1152, TieGroup: 1, BestRank: 1, WorstRank: 2},
 	}
 	if !slices.Equal(got, want) {
 		t.Errorf("got %+v\nwant %+v", got, want)
@@ -61,7 +61,7 @@ func TestAnEvenNumberOfCellsAveragesTheMiddleBounds(t *testing.T) {
 		{Mean: 500, Lower: 400, Upper: 700, Trained: true},
 		{Mean: 700, Lower: 500, Upper: 1000, Trained: true, Extrapolated: true},
 	}, DefaultTolerance)[0]
-	want := Protocol{Rank: 1, Cells: 2, EBCL: 600, EBCLR: 400, Lower: 450, Upper: 850, TieGroup: 1, Extrapolated: 1, TrainingCells: 2}
+	want := Protocol{Rank: 1, Cells: 2, EBCL: 600, EBCLR: 400, Lower: 450, Upper: 850, TieGroup: 1, Extrapolated: 1, TrainingCells: 2, BestRank: 1, WorstRank: 1}
 	if got != want {
 		t.Errorf("got %+v, want %+v", got, want)
 	}

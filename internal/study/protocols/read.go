@@ -39,7 +39,13 @@ func ReadFile(path string) (results []schemas.Result, isResults bool, err error)
 	return results, true, nil
 }
 
-// readResults reads what predict --format json wrote, or results from the stream one after another.
+// answer is a result or a forecast, which share the fields that a ranking needs. Only a forecast has a basis.
+type answer struct {
+	schemas.Result
+	Basis schemas.Basis `json:"basis"`
+}
+
+// readResults reads what predict or forecast --format json wrote, or answers from a stream one after another.
 func readResults(r io.Reader) ([]schemas.Result, error) {
 	var results []schemas.Result
 	for decoder := json.NewDecoder(r); ; {
@@ -48,16 +54,21 @@ func readResults(r io.Reader) ([]schemas.Result, error) {
 		if errors.Is(err, io.EOF) {
 			return results, nil
 		}
-		var more []schemas.Result
+		var more []answer
 		if err == nil && bytes.HasPrefix(value, []byte("[")) {
 			err = json.Unmarshal(value, &more)
 		} else if err == nil {
-			more = make([]schemas.Result, 1)
+			more = make([]answer, 1)
 			err = json.Unmarshal(value, &more[0])
 		}
 		if err != nil {
-			return nil, fmt.Errorf("not what predict --format json writes: %w", err)
+			return nil, fmt.Errorf("not what predict or forecast --format json writes: %w", err)
 		}
-		results = append(results, more...)
+		for _, a := range more {
+			if a.Basis != "" {
+				a.Mean = a.Median // as in FromForecast
+			}
+			results = append(results, a.Result)
+		}
 	}
 }

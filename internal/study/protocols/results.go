@@ -32,6 +32,9 @@ func Cells(results []schemas.Result, trained func(schemas.Result) bool, warn fun
 			return nil, fmt.Errorf("cell %q has a coverage of %v and others %v, so their widths cannot be compared: predict all at one --coverage", r.CellID, *r.Coverage, *coverage)
 		}
 		c := Cell{Protocol: r.Protocol, Mean: *r.Mean, Lower: *r.Lower, Upper: *r.Upper, Extrapolated: r.Status == schemas.StatusExtrapolated, Trained: trained(r)}
+		if r.Coverage != nil && *r.Coverage > 0 && *r.Coverage < 1 {
+			c.Coverage = *r.Coverage
+		}
 		if cells = append(cells, c); c.Extrapolated {
 			extrapolated = append(extrapolated, r.CellID)
 		}
@@ -52,7 +55,7 @@ func Cells(results []schemas.Result, trained func(schemas.Result) bool, warn fun
 	if len(cells) == 0 && len(unlabelled) == 0 {
 		return nil, errors.New("no cell has a range: cellspan predict and cellspan forecast say why")
 	} else if len(cells) == 0 {
-		return nil, errors.New("no cell has both a range and a protocol: name each cell's protocol in the protocol column of a cells.csv")
+		return nil, errors.New("no cell has both a range and a protocol: name each cell's protocol in the protocol column of a cells.csv, or give another column with --by")
 	}
 	return cells, nil
 }

@@ -29,7 +29,7 @@ func cellsIn(text string) (cells []Cell, warnings string, err error) {
 func TestEachCellCountsOnceAndEveryDoubtIsVoiced(t *testing.T) {
 	cells, warnings, err := cellsIn(someResults)
 	want := []Cell{
-		{Protocol: "4C", Mean: 900, Lower: 700, Upper: 1100, Trained: true},
+		{Protocol: "4C", Mean: 900, Lower: 700, Upper: 1100, Coverage: 0.95, Trained: true},
 		{Protocol: "6C", Mean: 300, Lower: 100, Upper: 800, Extrapolated: true},
 	}
 	if err != nil || !slices.Equal(cells, want) {
