@@ -11,6 +11,8 @@ type Outcome struct {
 	// the threshold before then is the same fall, whatever its estimated age has become since.
 	WithdrawnAge  float64
 	WithdrawnTime time.Time
+	// Retired says that the cell was taken out of service.
+	Retired bool
 }
 
 // WithOutcome returns the record with the end of life that stands after imports and withdrawals.
@@ -22,5 +24,6 @@ func (r Record) WithOutcome(o Outcome) Record {
 	if withdrawn || o.Alive || o.Imported > 0 {
 		r.Life, r.EndedAt = o.Imported, time.Time{}
 	}
+	r.Retired = o.Retired
 	return r
 }

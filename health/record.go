@@ -30,6 +30,8 @@ type Record struct {
 	Life float64
 	// EndedAt is when a pack in service did so, if that is known.
 	EndedAt time.Time
+	// Retired says that an operator has taken it out of service.
+	Retired bool
 
 	// Previous is the record of the pack that this one replaced, if the log has any of its life. InstalledKm is what
 	// the odometer read when this one was fitted.

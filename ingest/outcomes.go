@@ -34,7 +34,7 @@ func Import(ctx context.Context, js jetstream.JetStream, fleet, cell string, lif
 
 // outcome is what operators have said of the cell's end of life.
 func (h *head) outcome() health.Outcome {
-	o := health.Outcome{Imported: float64(h.importedLife), WithdrawnAge: float64(h.withdrawnAge)}
+	o := health.Outcome{Imported: float64(h.importedLife), WithdrawnAge: float64(h.withdrawnAge), Retired: h.retired}
 	if h.withdrawnAge > 0 {
 		o.WithdrawnAge += 0.5 // a life is rounded
 	}

@@ -7,6 +7,7 @@ import (
 	"testing"
 	"time"
 
+	"github.com/cellspan/cellspan/internal/assess/plan"
 	"github.com/cellspan/cellspan/internal/testkit/sinktest"
 	"github.com/cellspan/cellspan/schemas"
 	"github.com/cellspan/cellspan/sink"
@@ -24,7 +25,11 @@ func readDoc(t *testing.T, name string) string {
 func TestTheExampleQueriesGiveTheirAnswersAndEveryViewIsDocumented(t *testing.T) {
 	t.Parallel()
 	rig := sinktest.New(t)
-	rig.Run(sink.RunOptions{DefaultRequiredLife: 800})
+	store := rig.Run(sink.RunOptions{DefaultRequiredLife: 800})
+	year := plan.Year{Year: 2030, UnderWarranty: &plan.Estimate{Expected: 1.5, Upper: 3}}
+	if err := store.WritePlan(t.Context(), "buses", &plan.Plan{From: time.Now(), Until: time.Now(), Packs: 3, Years: []plan.Year{year}}); err != nil {
+		t.Fatal(err)
+	}
 	living, ended := sinktest.Ranged("buses", "cell-1", 600, 1000), sinktest.Ranged("buses", "cell-2", 300, 500)
 	living.Protocol, living.Features, living.Drivers = "4C", schemas.Features{{Name: "IR_2", Value: 0.02}}, []schemas.Driver{{Feature: "IR_2", Cycles: -40}}
 	living.DriverGroups = []schemas.DriverGroup{{Group: "Internal resistance", Cycles: -40}}
@@ -42,7 +47,7 @@ func TestTheExampleQueriesGiveTheirAnswersAndEveryViewIsDocumented(t *testing.T)
 	rig.Drain()
 
 	answers := []string{
-		"cell-1 600 1000 800 0.5 0", "3 1.5", "bus-1 90 1 1 2030-01-02 250000 0", "300 90 900 1900", "500 0.8 0.85 0.88",
+		"cell-1 600 1000 800 0.5 0", `2030 1.5 0 3 \N`, "bus-1 90 1 1 2030-01-02 250000 0", "300 90 900 1900", "500 0.8 0.85 0.88",
 		"cell-1 0.5\ncell-2 1", "300", "1 4C 1 800 400", "Internal resistance -40", "IR_2 -40 0.02", "2 1.07 []",
 		"m1 2 1 0 0 0.5", `200 fleet 1 0 \N`, "cell-2 m1 300 500 550", "cell-3 7 2001-09-09 01:46:40.000", "bad_json 1 1 why", "cell-2 550 10" + strings.Repeat(` \N`, 32),
 	}

@@ -123,8 +123,18 @@ func (c *demoCmd) show(ctx context.Context, con console, s *service.Service, fle
 			con.warnf("%s is %s: %s", f.CellID, f.Status, f.Reason)
 		}
 	}
+	if answers.Plan != nil && c.Format == output.Table {
+		con.warnf("\ncellspan plan --fleet %s", answers.Plan.Fleet)
+		if err := writePlan(con, c.Format, answers.Plan); err != nil {
+			return err
+		}
+		con.warnf("\ncellspan compare --fleet %s --by %s", answers.Comparison.Fleet, answers.Comparison.By)
+		if err := writeComparison(con, c.Format, answers.Comparison); err != nil {
+			return err
+		}
+	}
 	if len(c.Paths) == 0 {
-		con.warnf("\nThese cells and cars are simulated: they show the path, and say nothing of accuracy. For real ones: make demo DATA=folder")
+		con.warnf("\nThese cells, cars and vans are simulated: they show the path, and say nothing of accuracy. For real ones: make demo DATA=folder")
 	} else {
 		con.warnf("\nThe embedded models were trained on public cells, which these may be among. For their accuracy on others: cellspan evaluate")
 	}

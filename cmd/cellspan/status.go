@@ -31,7 +31,11 @@ type statusCmd struct {
 	Only        []string `placeholder:"CONDITION" help:"List only cells in this condition, such as at_risk, silent or unusable."`
 	Limit       int      `default:"100" placeholder:"N" help:"Most cells to list of a fleet, or 0 for all (default ${default})."`
 	formatFlags `embed:""`
+	serviceFlags
+}
 
+// serviceFlags are those of the commands that ask a running service's API.
+type serviceFlags struct {
 	URL        string `default:"http://127.0.0.1:8080" help:"Where the service's pages are (default ${default})."`
 	tokenFlags `embed:""`
 	HTTPTLSCA  string `name:"http-tls-ca" placeholder:"FILE" help:"Authority that the service's certificate must come from (PEM), if not one of the system's."`
@@ -57,7 +61,7 @@ func (c *statusCmd) Run(ctx context.Context, con console) error {
 	return withRemedy(err)
 }
 
-func (c *statusCmd) client() (api.Client, error) {
+func (c serviceFlags) client() (api.Client, error) {
 	address, err := httpURL("--url", c.URL)
 	if err != nil {
 		return api.Client{}, err

@@ -15,8 +15,11 @@ import (
 	"github.com/nats-io/nats.go/jetstream"
 
 	"github.com/cellspan/cellspan/ingest"
+	"github.com/cellspan/cellspan/internal/assess/compare"
+	"github.com/cellspan/cellspan/internal/assess/plan"
 	"github.com/cellspan/cellspan/internal/base/steps"
 	"github.com/cellspan/cellspan/internal/demo/replay"
+	"github.com/cellspan/cellspan/internal/server/api"
 	"github.com/cellspan/cellspan/internal/server/config"
 	"github.com/cellspan/cellspan/internal/server/service"
 	"github.com/cellspan/cellspan/schemas"
@@ -30,12 +33,17 @@ type Fleet struct {
 	Cells    []replay.Cell
 	// Lives holds those that are known, by cell.
 	Lives map[string]float64
+	// CompareBy, if not empty, is a label. The fleet is then shown by its plan and a comparison, and not cell by cell.
+	CompareBy string
 }
 
 // Answers is what the service has said of a demo's cells, by fleet and then by cell.
 type Answers struct {
 	Predictions []schemas.Result
 	Forecasts   []schemas.Forecast
+	// Plan and Comparison are nil unless a fleet has a CompareBy.
+	Plan       *plan.Plan
+	Comparison *compare.Comparison
 }
 
 // Stream publishes the fleets, and returns their answers: from ClickHouse if the service has one, or else
@@ -61,6 +69,12 @@ func Stream(ctx context.Context, s *service.Service, fleets []Fleet, progress io
 		if err := s.Refit(ctx, f.Name); err != nil {
 			return all, err
 		}
+		if f.CompareBy != "" {
+			if all.Plan, all.Comparison, err = decide(ctx, s, f); err != nil {
+				return all, err
+			}
+			continue
+		}
 		answers, err := fromStreams(ctx, s, f)
 		if err == nil && s.Store != nil {
 			answers, err = fromClickHouse(ctx, s.Store, f, answers)
@@ -71,6 +85,20 @@ func Stream(ctx context.Context, s *service.Service, fleets []Fleet, progress io
 		all.Predictions, all.Forecasts = append(all.Predictions, answers.Predictions...), append(all.Forecasts, answers.Forecasts...)
 	}
 	return all, nil
+}
+
+func decide(ctx context.Context, s *service.Service, f Fleet) (p *plan.Plan, c *compare.Comparison, err error) {
+	err = await(ctx, "the plan and the comparison", func() (bool, error) {
+		var err error
+		if p, err = s.Plan(ctx, f.Name, plan.Options{}); err == nil {
+			c, err = s.Compare(ctx, f.Name, compare.Options{By: f.CompareBy})
+		}
+		if errors.Is(err, api.ErrWorking) {
+			return false, nil
+		}
+		return true, err
+	})
+	return p, c, err
 }
 
 // fromStreams waits until each cell's forecast has caught up with its data.

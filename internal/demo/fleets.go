@@ -11,13 +11,13 @@ import (
 	"github.com/cellspan/cellspan/schemas"
 )
 
-// SimulatedFleets returns lab cells of two chemistries at ages from new to ended, and cars that have been
-// logging up to a date. The first fleet has the given settings.
+// SimulatedFleets returns lab cells of two chemistries at ages from new to ended, and cars and vans that have been
+// reporting up to a date. The first fleet has the given settings.
 func SimulatedFleets(lab config.Fleet, today time.Time) []Fleet {
 	if lab.NominalCapacityAh == 0 { // --use field leaves it unknown
 		lab.NominalCapacityAh = schemas.DefaultProfile().NominalCapacityAh
 	}
-	return []Fleet{fastCharged(lab), checkedUp(), cars(today)}
+	return []Fleet{fastCharged(lab), checkedUp(), cars(today), vans(today)}
 }
 
 // fastCharged returns cells like those that the embedded predictor knows.

@@ -116,7 +116,7 @@ func New(cells []assess.Cell, o Options) (*Comparison, error) {
 	groups = slices.Concat(groups[reference:reference+1], groups[:reference], groups[reference+1:])
 	c.Against = groups[0].name
 
-	for i, pair := range estimate(groups, c.Use) {
+	for i, pair := range estimate(groups, c.Use, c.Age) {
 		g := Group{Group: groups[i].name, Cells: len(groups[i].series), Loss: round(pair.loss)}
 		if math.IsNaN(pair.loss + pair.variance + pair.covariance) {
 			return nil, errors.New("the observations fit no course of ageing: check their ages and the nominal capacity")

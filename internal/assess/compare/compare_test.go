@@ -17,28 +17,33 @@ import (
 	"github.com/cellspan/cellspan/schemas"
 )
 
-func fleet(t *testing.T, folder string) (cells []assess.Cell) {
-	for _, r := range realdata.Fleet(t, folder) {
-		cells = append(cells, assess.Cell{ID: r.Identity.Labels["cell_id"], Record: r})
+// read returns those of a folder's cells that keep accepts, as the command reads them.
+func read(t *testing.T, folder string, p schemas.Profile, keep func(dataset.Cell) bool) []assess.Cell {
+	all, err := dataset.Open([]string{realdata.Path(t, folder)}, dataset.Options{Profile: p, ListedNominal: true})
+	if err != nil {
+		t.Fatal(err)
+	}
+	cells, err := dataset.Map(slices.DeleteFunc(all, func(c dataset.Cell) bool { return !keep(c) }), func(c dataset.Cell) (assess.Cell, error) {
+		h, err := c.History()
+		return assess.NewCell(c.ID, h, len(all)), err
+	})
+	if err != nil {
+		t.Fatal(err)
 	}
 	return cells
 }
 
+func fleet(t *testing.T, folder string) []assess.Cell {
+	p := schemas.DefaultProfile()
+	p.Use, p.NominalCapacityAh = schemas.UseField, 0
+	return read(t, folder, p, func(dataset.Cell) bool { return true })
+}
+
 // severson has the label batch, which is the first two letters of a cell's id.
 func severson(t *testing.T) []assess.Cell {
-	all, err := dataset.Open([]string{realdata.Path(t, "histories")}, dataset.Options{ListedNominal: true})
-	if err != nil {
-		t.Fatal(err)
-	}
-	all = slices.DeleteFunc(all, func(c dataset.Cell) bool { return c.Labels["study"] != "severson2019" })
-	cells, err := dataset.Map(all, func(c dataset.Cell) (assess.Cell, error) {
-		h, err := c.History()
-		r := h.Capacities()
-		r.Identity.Labels = map[string]string{"batch": c.ID[:2]}
-		return assess.Cell{ID: c.ID, Record: r}, err
-	})
-	if err != nil {
-		t.Fatal(err)
+	cells := read(t, "histories", schemas.DefaultProfile(), func(c dataset.Cell) bool { return c.Labels["study"] == "severson2019" })
+	for i, c := range cells {
+		cells[i].Identity.Labels = map[string]string{"batch": c.ID[:2]}
 	}
 	return cells
 }
@@ -80,6 +85,7 @@ func TestLeafsInHotStatesAgeFaster(t *testing.T) {
 func TestHeatAndStateOfChargeSpeedUpCalendarAgeing(t *testing.T) {
 	for _, c := range []struct{ study, by, against, group, fixed, at string }{
 		{"luh2024", "temperature_c", "25", "40", "ageing", "calendar"},
+		{"luh2024", "mean_soc", "0.1", "1", "ageing", "calendar"},
 		{"luh2024", "mean_soc", "0.1", "0.9", "ageing", "calendar"},
 		{"naumann2018", "temperature_c", "25", "60", "ageing", "calendar"},
 		{"lam2025", "temperature_c", "24", "60", "ageing", "calendar"},

@@ -162,3 +162,16 @@ func thirds(cells []*assess.Cell, verb string, leftOut *assess.Omissions, lacks 
 	}
 	return groups
 }
+
+// ParseLabels reads the Labels of Options from pairs such as ageing=calendar.
+func ParseLabels(pairs []string) (map[string]string, error) {
+	labels := map[string]string{}
+	for _, pair := range pairs {
+		name, value, found := strings.Cut(pair, "=")
+		if _, repeated := labels[name]; !found || name == "" || repeated {
+			return nil, fmt.Errorf("the label %.60q should be a name, an equals sign and a value, such as depot=north, and each name given once", pair)
+		}
+		labels[name] = value
+	}
+	return labels, nil
+}

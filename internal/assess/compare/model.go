@@ -46,6 +46,9 @@ const (
 	levelSD, seasonSD, fieldOffsetSD, labOffsetSD, lossSD = 4, 1, 1.5, 10, 300
 	// shapeDoubt is the least standard deviation of the two hyperparameters of the shape, which is never quite right.
 	shapeDoubt = 0.1
+	// mostPerCycle, in points, is the loss of a cell that lasts 400 cycles. Use explains no more than that, so the few
+	// cycles of a stored cell's check-ups cannot take the blame for its calendar loss.
+	mostPerCycle = 0.05
 	// The hyperparameters are fitted to about so many cells.
 	sampleCells = 600
 	// pooledDegrees is how many degrees of freedom the scatter of all groups lends to each one's own.
@@ -119,6 +122,8 @@ type model struct {
 	groups   []group
 	offsetSD float64
 	scales   []float64
+	// cycles are those of the median pack, and mostShare is the share of its loss that they could explain.
+	cycles, mostShare float64
 }
 
 // solution has the groups' matrices swept on their own columns, and the fleet's swept on the rest.
@@ -132,7 +137,7 @@ type solution struct {
 func (m *model) solve(h []float64) *solution {
 	const leastNoise = 0.02
 	s := &solution{groups: make([]squares, len(m.groups)), parameters: parameters{
-		exponent: math.Exp(h[logExponent]), share: 1 / (1 + math.Exp(-h[logitShare])),
+		exponent: math.Exp(h[logExponent]), share: m.mostShare / (1 + math.Exp(-h[logitShare])),
 		noise: leastNoise + math.Exp(h[logNoise]), offset: math.Exp(h[logOffset]), scatter: math.Exp(h[logScatter]),
 	}}
 	s.logVariance = 2 * math.Log(s.noise)
@@ -186,6 +191,7 @@ func (m *model) rescale(s *solution) {
 	for g := range m.groups {
 		mean += math.Abs(s.mean(g, colLoss)) / float64(len(m.groups))
 	}
+	m.mostShare = min(1, mostPerCycle*m.cycles/(mean+0.05))
 	for g := range m.groups {
 		m.scales[g] = math.Hypot(s.mean(g, colLoss), 0.3*mean+0.05)
 	}
@@ -193,8 +199,7 @@ func (m *model) rescale(s *solution) {
 
 // fit returns the most probable hyperparameters for a sample of the cells, and the standard deviations of the shape's.
 func (m *model) fit() (h []float64, shapeSD [logNoise]float64) {
-	sample := *m
-	sample.groups = make([]group, len(m.groups))
+	sample := model{groups: make([]group, len(m.groups)), offsetSD: m.offsetSD}
 	for g, whole := range m.groups {
 		n := min(len(whole.series), max(3, sampleCells/len(m.groups)))
 		for i := range n {
@@ -205,6 +210,7 @@ func (m *model) fit() (h []float64, shapeSD [logNoise]float64) {
 	h = append(h, hyperMean[:]...)
 	for range 2 {
 		m.rescale(m.solve(h))
+		sample.scales, sample.mostShare = m.scales, m.mostShare
 		settings := &optimize.Settings{FuncEvaluations: 400, Converger: &optimize.FunctionConverge{Absolute: 0.05, Iterations: 15}}
 		if best, _ := optimize.Minimize(optimize.Problem{Func: deviance}, h, settings, &optimize.NelderMead{SimplexSize: 0.5}); best != nil {
 			h = best.X
@@ -250,10 +256,10 @@ func (m *model) dispersion(s *solution, g int) (sum, degrees float64) {
 type pair struct{ loss, variance, reference, referenceVariance, covariance, degrees float64 }
 
 // estimate pairs each group with the first.
-func estimate(groups []group, use schemas.Use) []pair {
+func estimate(groups []group, use schemas.Use, age float64) []pair {
 	m := &model{groups: groups, offsetSD: labOffsetSD, scales: make([]float64, len(groups))}
 	if use == schemas.UseField {
-		m.offsetSD = fieldOffsetSD
+		m.offsetSD, m.cycles = fieldOffsetSD, age*setPaces(groups)
 	}
 	for g := range m.scales {
 		m.scales[g] = 5

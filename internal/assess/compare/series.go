@@ -13,6 +13,7 @@ import (
 const (
 	milliPerYear = 365.25 * 24 * 3600 * 1000
 	mostBins     = 12
+	kmPerCycle   = 150 // of a small car, which errs toward more use
 )
 
 // series is a cell's record as the model reads it.
@@ -51,7 +52,7 @@ func points(r *health.Record, use schemas.Use, until float64) (own []point, lack
 	source, ratio := r.Source(), 1.0
 	for i := range r.Points {
 		for _, b := range r.Breaks {
-			if b.Point == i && b.Ratio > 0 {
+			if b.Point == i && b.Ratio > 0 && source != schemas.MethodTest { // a step between tests is a real loss
 				ratio *= b.Ratio
 			}
 		}
@@ -100,9 +101,6 @@ func measure(groups []group, use schemas.Use, at float64, leftOut *assess.Omissi
 			}
 		}
 	}
-	if use == schemas.UseField {
-		setPaces(groups)
-	}
 	return groups, age
 }
 
@@ -145,14 +143,14 @@ func binned(points []point) (bins []bin) {
 	return bins
 }
 
-// setPaces goes by the odometer, or by cycles if more packs count those.
-func setPaces(groups []group) {
+// setPaces goes by the odometer, or by cycles if more packs count those. It returns the median, in full cycles a year.
+func setPaces(groups []group) float64 {
 	var known [2][]*series
 	var paces [2][]float64
 	for _, g := range groups {
 		for i, c := range g.cells {
 			for k, count := range [...]func(*health.Observation) float64{
-				func(o *health.Observation) float64 { return o.OdometerKm },
+				func(o *health.Observation) float64 { return (o.OdometerKm - c.InstalledKm) / kmPerCycle },
 				func(o *health.Observation) float64 { return o.Age },
 			} {
 				for j := len(c.Points) - 1; j >= 0; j-- {
@@ -170,11 +168,12 @@ func setPaces(groups []group) {
 		k = 1
 	}
 	if len(known[k]) == 0 {
-		return
+		return 0
 	}
 	const mostPace = 5 // an odometer in the wrong unit must not decide the fit
 	median := stats.Median(slices.Clone(paces[k]))
 	for i, s := range known[k] {
 		s.pace = min(paces[k][i]/median, mostPace)
 	}
+	return median
 }

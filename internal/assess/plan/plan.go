@@ -21,8 +21,11 @@ import (
 const (
 	// DefaultYears is how many whole calendar years a plan covers after its first, unless it is given an end.
 	DefaultYears = 10
-	maxYears     = 50
-	maxCost      = 1e12
+	// MaxCoverage is the most that the scenarios can carry.
+	MaxCoverage = 0.99
+	maxYears    = 50
+	// MaxCost is past any pack's in any currency.
+	MaxCost = 1e12
 )
 
 // Options say what to plan for.
@@ -39,10 +42,10 @@ type Options struct {
 // Validate reports what is wrong with the options, whatever the fleet.
 func (o Options) Validate() error {
 	switch {
-	case !(o.Cost >= 0 && o.Cost <= maxCost):
-		return fmt.Errorf("the cost is %v: give that of replacing one pack, from 0 to %g", o.Cost, maxCost)
-	case !(o.Coverage >= 0 && o.Coverage <= 0.99):
-		return fmt.Errorf("the coverage is %v: a plan's scenarios carry a share up to 0.99", o.Coverage)
+	case !(o.Cost >= 0 && o.Cost <= MaxCost):
+		return fmt.Errorf("the cost is %v: give that of replacing one pack, from 0 to %g", o.Cost, MaxCost)
+	case !(o.Coverage >= 0 && o.Coverage <= MaxCoverage):
+		return fmt.Errorf("the coverage is %v: a plan's scenarios carry a share up to %v", o.Coverage, MaxCoverage)
 	}
 	return nil
 }
@@ -101,13 +104,13 @@ type Year struct {
 // ErrNoPacks says that there is nothing to plan for.
 var ErrNoPacks = errors.New("a plan needs packs in service (use: field) with a dated measurement of their health")
 
-// New returns a fleet's plan. It does not depend on the packs' order.
+// New returns a fleet's plan, by the model or, if that is nil, by one fitted to the packs. It does not depend on the packs' order.
 func New(ctx context.Context, model *degradation.Model, packs []assess.Cell, o Options) (*Plan, error) {
 	if err := o.Validate(); err != nil {
 		return nil, err
 	}
 	p := &Plan{
-		ModelID: model.ID(), Basis: model.Card().Basis, Coverage: cmp.Or(o.Coverage, schemas.DefaultCoverage),
+		Coverage: cmp.Or(o.Coverage, schemas.DefaultCoverage),
 		Warranty: append([]schemas.WarrantyStage{}, o.Warranty...), LeftOut: assess.Omissions{},
 	}
 	living, latest := p.sortOut(packs)
@@ -120,7 +123,13 @@ func New(ctx context.Context, model *degradation.Model, packs []assess.Cell, o O
 	if o.Cost > 0 {
 		p.Cost = &o.Cost
 	}
-	p.Scenarios = scenarioCount(len(living))
+	if model == nil {
+		var err error
+		if model, err = degradation.Default().Fit(assess.Records(packs)); err != nil {
+			return nil, err
+		}
+	}
+	p.ModelID, p.Basis, p.Scenarios = model.ID(), model.Card().Basis, scenarioCount(len(living))
 	c, err := count(ctx, model.Scenarios(p.Scenarios), living, p)
 	if err != nil {
 		return nil, err
@@ -142,6 +151,9 @@ func (p *Plan) sortOut(packs []assess.Cell) (living []*assess.Cell, latest time.
 		switch n := len(pack.Points); {
 		case pack.Profile.Use != schemas.UseField:
 			p.LeftOut.Add(pack.ID, "it is a lab's cell")
+			continue
+		case pack.Retired:
+			p.LeftOut.Add(pack.ID, "it is retired")
 			continue
 		case pack.Fault != "":
 			p.LeftOut.Add(pack.ID, "its data has a fault, which its forecast names")

@@ -20,16 +20,23 @@ import (
 //go:embed openapi.yaml
 var openAPI []byte
 
-type server struct{ index *index.Index }
+type server struct {
+	index   *index.Index
+	answers Answers
+}
 
 // routes are by their path in openapi.yaml.
 func (s server) routes() map[string]http.HandlerFunc {
 	return map[string]http.HandlerFunc{
-		"/api/v1/fleets":                      answer(s.index, s.fleets),
-		"/api/v1/fleets/{fleet}":              answer(s.index, s.fleet),
-		"/api/v1/fleets/{fleet}/cells":        answer(s.index, s.cells),
-		"/api/v1/fleets/{fleet}/cells/{cell}": answer(s.index, s.cell),
-		"/api/v1/fleets/{fleet}/register":     answer(s.index, s.register),
+		"/api/v1/fleets":                                  answer(s.index, s.fleets),
+		"/api/v1/fleets/{fleet}":                          answer(s.index, s.fleet),
+		"/api/v1/fleets/{fleet}/cells":                    answer(s.index, s.cells),
+		"/api/v1/fleets/{fleet}/cells/{cell}":             answer(s.index, s.cell),
+		"/api/v1/fleets/{fleet}/register":                 answer(s.index, s.register),
+		"/api/v1/fleets/{fleet}/plan":                     answer(s.index, s.plan),
+		"/api/v1/fleets/{fleet}/compare":                  answer(s.index, s.compare),
+		"/api/v1/fleets/{fleet}/cells/{cell}/certificate": s.certificatePage,
+		"/api/v1/fleets/{fleet}/cells/{cell}/passport":    s.passport,
 		"/api/v1/openapi.yaml": func(w http.ResponseWriter, _ *http.Request) {
 			w.Header().Set("Content-Type", "application/yaml")
 			_, _ = w.Write(openAPI)
@@ -45,9 +52,9 @@ func (s server) routes() map[string]http.HandlerFunc {
 }
 
 // New returns the handler of all under /api/.
-func New(x *index.Index) http.Handler {
+func New(x *index.Index, answers Answers) http.Handler {
 	mux := http.NewServeMux()
-	for path, handler := range (server{x}).routes() {
+	for path, handler := range (server{x, answers}).routes() {
 		mux.HandleFunc("GET "+path, handler)
 	}
 	mux.HandleFunc("/", func(w http.ResponseWriter, r *http.Request) {
@@ -76,11 +83,8 @@ func answer[T any](x *index.Index, find func(*http.Request) (T, error)) http.Han
 		if err == nil {
 			found, err = find(r)
 		}
-		if refusal, ok := errors.AsType[*Error](err); ok {
-			Refuse(w, refusal.Status, refusal.Message)
-		} else if err != nil {
-			w.Header().Set("Retry-After", "2")
-			Refuse(w, http.StatusServiceUnavailable, "the streams cannot be read just now: "+err.Error())
+		if err != nil {
+			fail(w, err)
 		} else {
 			Write(w, http.StatusOK, found)
 		}

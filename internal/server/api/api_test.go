@@ -20,6 +20,8 @@ import (
 	"sigs.k8s.io/yaml"
 
 	"github.com/cellspan/cellspan/health"
+	"github.com/cellspan/cellspan/internal/assess/compare"
+	"github.com/cellspan/cellspan/internal/assess/plan"
 	"github.com/cellspan/cellspan/internal/server/index"
 	"github.com/cellspan/cellspan/internal/testkit"
 	"github.com/cellspan/cellspan/internal/testkit/indextest"
@@ -66,7 +68,7 @@ func newAsker(t *testing.T, x *index.Index) asker {
 	compiler.AssertFormat()
 	document := testkit.Must(jsonschema.UnmarshalJSON(bytes.NewReader(testkit.Must(yaml.YAMLToJSON(openAPI)))))
 	testkit.Check(t, compiler.AddResource("urn:openapi", document))
-	return asker{t, New(x), compiler}
+	return asker{t, New(x, nil), compiler}
 }
 
 func (a asker) get(ctx context.Context, target string, wantStatus int) []byte {
@@ -202,7 +204,7 @@ func TestTheOpenAPIFileHasEveryRouteParameterAndFieldAndNoOthers(t *testing.T) {
 	same("parameters", parameters, index.Parameters())
 
 	types := map[string]reflect.Type{}
-	for _, root := range []reflect.Type{reflect.TypeFor[FleetList](), reflect.TypeFor[CellList](), reflect.TypeFor[CellDetail](), reflect.TypeFor[Problem](), reflect.TypeFor[Receipt](), reflect.TypeFor[Register]()} {
+	for _, root := range []reflect.Type{reflect.TypeFor[FleetList](), reflect.TypeFor[CellList](), reflect.TypeFor[CellDetail](), reflect.TypeFor[Problem](), reflect.TypeFor[Receipt](), reflect.TypeFor[Register](), reflect.TypeFor[plan.Plan](), reflect.TypeFor[compare.Comparison]()} {
 		collectStructs(root, types)
 	}
 	same("schemas", slices.Collect(maps.Keys(spec.Components.Schemas)), slices.Collect(maps.Keys(types)))
@@ -249,7 +251,7 @@ func TestTheClientReadsAFleetOfManyPages(t *testing.T) {
 		sinktest.Publish(t, js, indextest.Seen("f", fmt.Sprint(i), 1, 0))
 	}
 	x, _ := indextest.Follow(t, js, indextest.Settings)
-	service := httptest.NewServer(New(x))
+	service := httptest.NewServer(New(x, nil))
 	defer service.Close()
 	for limit, want := range map[int]int{0: cells, 3: 3, cells - 2: cells - 2} {
 		if got, total, err := (Client{URL: service.URL}).Cells(t.Context(), "f", nil, limit); len(got) != want || total != cells || err != nil {

@@ -58,29 +58,36 @@ func (c Client) Cell(ctx context.Context, fleet, id string) (CellDetail, error) 
 	return get[CellDetail](ctx, c, "/"+url.PathEscape(fleet)+"/cells/"+url.PathEscape(id))
 }
 
-func get[T any](ctx context.Context, c Client, path string) (found T, err error) {
-	request, err := http.NewRequestWithContext(ctx, http.MethodGet, strings.TrimRight(c.URL, "/")+"/api/v1/fleets"+path, nil)
+func get[T any](ctx context.Context, c Client, path string) (found T, _ error) {
+	response, err := c.open(ctx, path)
 	if err != nil {
 		return found, err
+	}
+	defer response.Body.Close()
+	if err := json.NewDecoder(response.Body).Decode(&found); err != nil {
+		return found, fmt.Errorf("%s did not answer as cellspan's API does: %w", response.Request.URL.Host, err)
+	}
+	return found, nil
+}
+
+// open returns a response whose status is 200.
+func (c Client) open(ctx context.Context, path string) (*http.Response, error) {
+	request, err := http.NewRequestWithContext(ctx, http.MethodGet, strings.TrimRight(c.URL, "/")+"/api/v1/fleets"+path, nil)
+	if err != nil {
+		return nil, err
 	}
 	if c.Token != "" {
 		request.Header.Set("Authorization", "Bearer "+c.Token)
 	}
 	response, err := cmp.Or(c.HTTP, http.DefaultClient).Do(request)
-	if err != nil {
-		return found, err
+	if err != nil || response.StatusCode == http.StatusOK {
+		return response, err
 	}
 	defer response.Body.Close()
-	if response.StatusCode != http.StatusOK {
-		body, _ := io.ReadAll(io.LimitReader(response.Body, 4<<10))
-		var p Problem
-		if json.Unmarshal(body, &p) != nil || p.Error == "" {
-			p.Error = fmt.Sprintf("%s answered %s: %.200q", request.URL.Host, response.Status, strings.TrimSpace(string(body)))
-		}
-		return found, &Error{response.StatusCode, p.Error}
+	body, _ := io.ReadAll(io.LimitReader(response.Body, 4<<10))
+	var p Problem
+	if json.Unmarshal(body, &p) != nil || p.Error == "" {
+		p.Error = fmt.Sprintf("%s answered %s: %.200q", request.URL.Host, response.Status, strings.TrimSpace(string(body)))
 	}
-	if err := json.NewDecoder(response.Body).Decode(&found); err != nil {
-		return found, fmt.Errorf("%s did not answer as cellspan's API does: %w", request.URL.Host, err)
-	}
-	return found, nil
+	return nil, &Error{response.StatusCode, p.Error}
 }

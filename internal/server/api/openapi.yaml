@@ -115,6 +115,84 @@ paths:
         "404": {$ref: "#/components/responses/NotFound"}
         "503": {$ref: "#/components/responses/Unavailable"}
 
+  /api/v1/fleets/{fleet}/plan:
+    get:
+      operationId: getPlan
+      summary: How many packs will fall under the threshold, by year and under warranty
+      parameters:
+        - {name: fleet, in: path, required: true, schema: {type: string}}
+        - {name: until, in: query, schema: {type: string, format: date}, description: The last day. By default the end of the tenth year after the first}
+        - {name: from, in: query, schema: {type: string, format: date}, description: The first day. By default that of the fleet's latest data}
+        - {name: cost, in: query, schema: {type: number, minimum: 0}, description: Of replacing one pack. By default the fleet's replacement_cost}
+        - {name: coverage, in: query, schema: {type: number, exclusiveMinimum: 0, maximum: 0.99}}
+      responses:
+        "200":
+          description: The plan
+          content: {application/json: {schema: {$ref: "#/components/schemas/Plan"}}}
+        "400": {$ref: "#/components/responses/BadRequest"}
+        "401": {$ref: "#/components/responses/Unauthorized"}
+        "404": {$ref: "#/components/responses/NotFound"}
+        "422": {$ref: "#/components/responses/Unanswerable"}
+        "503": {$ref: "#/components/responses/Unavailable"}
+
+  /api/v1/fleets/{fleet}/compare:
+    get:
+      operationId: getComparison
+      summary: How many times as fast each group of cells ages as a reference group
+      parameters:
+        - {name: fleet, in: path, required: true, schema: {type: string}}
+        - {name: by, in: query, required: true, schema: {type: string}, description: "A label, or heat, high_soc or fast_charging"}
+        - {name: against, in: query, schema: {type: string}, description: "The reference group. By default the lowest of numbers, and else the largest"}
+        - {name: label, in: query, schema: {type: array, items: {type: string}}, description: "NAME=VALUE, which a cell must have to be compared"}
+        - {name: at, in: query, schema: {type: number, minimum: 0}, description: "The age up to which observations count, in a lab's cycles or a fleet's years"}
+        - {name: coverage, in: query, schema: {type: number, exclusiveMinimum: 0, exclusiveMaximum: 1}}
+      responses:
+        "200":
+          description: The comparison
+          content: {application/json: {schema: {$ref: "#/components/schemas/Comparison"}}}
+        "400": {$ref: "#/components/responses/BadRequest"}
+        "401": {$ref: "#/components/responses/Unauthorized"}
+        "404": {$ref: "#/components/responses/NotFound"}
+        "422": {$ref: "#/components/responses/Unanswerable"}
+        "503": {$ref: "#/components/responses/Unavailable"}
+
+  /api/v1/fleets/{fleet}/cells/{cell}/certificate:
+    get:
+      operationId: getCertificate
+      summary: A pack's health certificate
+      parameters:
+        - {name: fleet, in: path, required: true, schema: {type: string}}
+        - {name: cell, in: path, required: true, schema: {type: string}}
+      responses:
+        "200":
+          description: One printable page
+          content: {text/html: {}}
+        "400": {$ref: "#/components/responses/BadRequest"}
+        "401": {$ref: "#/components/responses/Unauthorized"}
+        "404": {$ref: "#/components/responses/NotFound"}
+        "422": {$ref: "#/components/responses/Unanswerable"}
+        "503": {$ref: "#/components/responses/Unavailable"}
+
+  /api/v1/fleets/{fleet}/cells/{cell}/passport:
+    get:
+      operationId: getPassport
+      summary: A pack's passport record
+      parameters:
+        - {name: fleet, in: path, required: true, schema: {type: string}}
+        - {name: cell, in: path, required: true, schema: {type: string}}
+        - {name: state_of_charge, in: query, schema: {type: number, minimum: 0, maximum: 100}, description: "At its last data, if it sent none"}
+        - {name: full_cycles, in: query, schema: {type: number, minimum: 0}, description: "Since new, if they are not known"}
+      responses:
+        "200":
+          description: IDTA 02035-5, Product Condition 1.0.1
+          headers: {Cellspan-Note: {schema: {type: string}, description: "Repeated, for what the format cannot say, such as which figures are estimates"}}
+          content: {application/json: {schema: {type: object, required: [NumberOfFullCycles, InformationOnAccidents, TemperatureInformation, StateOfCharge]}}}
+        "400": {$ref: "#/components/responses/BadRequest"}
+        "401": {$ref: "#/components/responses/Unauthorized"}
+        "404": {$ref: "#/components/responses/NotFound"}
+        "422": {$ref: "#/components/responses/Unanswerable"}
+        "503": {$ref: "#/components/responses/Unavailable"}
+
   /api/v1/fleets/{fleet}/telemetry:
     post:
       operationId: sendFleetTelemetry
@@ -221,8 +299,11 @@ components:
     NotFound:
       description: No such fleet or cell is known
       content: {application/json: {schema: {$ref: "#/components/schemas/Problem"}}}
+    Unanswerable:
+      description: The data cannot answer the question, and the error says what it lacks
+      content: {application/json: {schema: {$ref: "#/components/schemas/Problem"}}}
     Unavailable:
-      description: NATS is away, or the service is still reading the streams after its start
+      description: NATS is away, the service is still reading the streams after its start, or a long answer is still being worked out
       content: {application/json: {schema: {$ref: "#/components/schemas/Problem"}}}
 
   schemas:
@@ -237,6 +318,87 @@ components:
       required: [messages]
       properties:
         messages: {type: integer, description: "Published to telemetry subjects: one or more for each cell, or none if a mapping gave nothing"}
+
+    Estimate:
+      type: object
+      description: A mean over the fleet model's joint scenarios, and the bounds that hold the truth with the plan's coverage.
+      required: [expected, lower, upper]
+      properties:
+        expected: {type: number}
+        lower: {type: number}
+        upper: {type: number}
+
+    Plan:
+      type: object
+      required: [model_id, basis, from, until, threshold, warranty, cost, coverage, scenarios, packs, ended, left_out, warranty_unknown,
+        total, already_under, under_warranty, reserve, years, notes]
+      properties:
+        fleet: {type: string}
+        model_id: {type: string}
+        basis: {type: string, enum: [general, fleet]}
+        from: {type: string, format: date-time}
+        until: {type: string, format: date-time, description: The start of the last day}
+        threshold: {type: number, description: "The end of life, as a share of nominal"}
+        warranty: {type: array, items: {$ref: "#/components/schemas/WarrantyStage"}}
+        cost: {type: [number, "null"]}
+        coverage: {type: number}
+        scenarios: {type: integer}
+        packs: {type: integer, description: Those that are counted}
+        ended: {type: integer, description: "Those whose end of life is on record, which are not"}
+        left_out: {type: array, items: {$ref: "#/components/schemas/LeftOut"}}
+        warranty_unknown: {type: integer, description: "Packs whose warranty cannot be judged, and that make no claim"}
+        total: {$ref: "#/components/schemas/Estimate"}
+        already_under: {$ref: "#/components/schemas/Estimate", description: The part of the first year that is under the threshold before it begins}
+        under_warranty: {oneOf: [{$ref: "#/components/schemas/Estimate"}, {type: "null"}], description: Null with no warranty}
+        reserve: {oneOf: [{$ref: "#/components/schemas/Estimate"}, {type: "null"}], description: "The cost of under_warranty, or with no warranty of total. Null with no cost"}
+        years: {type: array, items: {$ref: "#/components/schemas/Year"}}
+        notes: {type: array, items: {type: string}}
+
+    Year:
+      type: object
+      description: The packs that fall in the part of a calendar year that lies in a plan.
+      allOf: [{$ref: "#/components/schemas/Estimate"}]
+      required: [year, cumulative, under_warranty, reserve]
+      properties:
+        year: {type: integer}
+        cumulative: {$ref: "#/components/schemas/Estimate"}
+        under_warranty: {oneOf: [{$ref: "#/components/schemas/Estimate"}, {type: "null"}]}
+        reserve: {oneOf: [{$ref: "#/components/schemas/Estimate"}, {type: "null"}]}
+
+    LeftOut:
+      type: object
+      required: [reason, cells, example]
+      properties:
+        reason: {type: string}
+        cells: {type: integer}
+        example: {type: string, description: One cell's id}
+
+    Comparison:
+      type: object
+      required: [by, against, use, coverage, age, age_unit, groups, left_out, notes]
+      properties:
+        fleet: {type: string}
+        by: {type: string}
+        against: {type: string}
+        use: {type: string, enum: [lab, field]}
+        coverage: {type: number}
+        age: {type: number, description: The median of the cells' ages at the last observation that counted}
+        age_unit: {type: string, enum: [cycles, years]}
+        groups: {type: array, items: {$ref: "#/components/schemas/Group"}, description: The reference comes first}
+        left_out: {type: array, items: {$ref: "#/components/schemas/LeftOut"}}
+        notes: {type: array, items: {type: string}}
+
+    Group:
+      type: object
+      required: [group, cells, acceleration, lower, upper, verdict, loss]
+      properties:
+        group: {type: string}
+        cells: {type: integer}
+        acceleration: {type: [number, "null"], description: "Its loss over the reference's, at equal age and use. Null if the reference has lost none"}
+        lower: {type: [number, "null"]}
+        upper: {type: [number, "null"], description: Null if the reference may have lost none}
+        verdict: {type: string, enum: [reference, faster, slower, undecided]}
+        loss: {type: number, description: Points of health lost by the comparison's age}
 
     FleetList:
       type: object
@@ -643,3 +805,5 @@ components:
         load_mv: {type: [number, "null"]}
         trend_mv_per_100_cycles: {type: [number, "null"]}
         weakest_cell: {type: [integer, "null"], description: "A place in cell_voltages_v, from 1"}
+        resistance_ohm: {type: number, description: The recent resistance at 25 °C}
+        resistance_rise: {type: number, description: That over its earliest}

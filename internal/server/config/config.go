@@ -15,6 +15,7 @@ import (
 	"golang.org/x/text/encoding/unicode"
 	"golang.org/x/text/transform"
 
+	"github.com/cellspan/cellspan/internal/assess/plan"
 	"github.com/cellspan/cellspan/internal/base/thresholds"
 	"github.com/cellspan/cellspan/schemas"
 	"github.com/cellspan/cellspan/sink"
@@ -33,6 +34,8 @@ type Fleet struct {
 	RequiredLife  float64 `json:"required_life"`
 	RequiredYears float64 `json:"required_years"`
 	RequiredKm    float64 `json:"required_km"`
+	// ReplacementCost is that of one pack, in any currency, for the plan's reserve.
+	ReplacementCost float64 `json:"replacement_cost"`
 	// Models are the paths of model files. Of each kind of model the last counts.
 	Models modelPaths `json:"model"`
 	// ManualRefit leaves a field fleet's model to cellspan retrain. Otherwise the service refits it by itself.
@@ -59,6 +62,8 @@ func (f Fleet) validate() error {
 	switch {
 	case !(f.RequiredLife >= 0 && f.RequiredLife <= schemas.MaxCycle):
 		return fmt.Errorf("required life is %v: give a number of cycles up to %d", f.RequiredLife, schemas.MaxCycle)
+	case !(f.ReplacementCost >= 0 && f.ReplacementCost <= plan.MaxCost):
+		return fmt.Errorf("replacement cost is %v: give that of one pack, up to %g", f.ReplacementCost, plan.MaxCost)
 	case !(f.RequiredYears >= 0 && f.RequiredYears <= maxYears):
 		return fmt.Errorf("required years is %v: give a number up to %d", f.RequiredYears, maxYears)
 	case !(f.RequiredKm >= 0 && f.RequiredKm <= maxKm):

@@ -11,6 +11,7 @@ const (
 var boards = []board{
 	{name: "fleet", title: "cellspan: fleet", panels: fleetPanels},
 	{name: "vehicles", title: "cellspan: vehicles", panels: vehiclePanels},
+	{name: "plan", title: "cellspan: plan", panels: planPanels},
 	{name: "cell", title: "cellspan: one cell", panels: cellPanels, oneCell: true},
 	{name: "protocols", title: "cellspan: protocols", panels: protocolPanels},
 	{name: "health", title: "cellspan: model and pipeline health", panels: healthPanels},
@@ -46,7 +47,7 @@ var fleetPanels = []panel{
 var vehiclePanels = []panel{
 	{"Summary", "Of the vehicles in service.", figures, 24, 4, `
 		SELECT count() AS "Vehicles", round(100 * quantileExactInclusive(0.5)(soh), 1) AS "Median health, %", round(100 * min(soh), 1) AS "Lowest health, %",
-			countIf(at_risk) AS "At risk", round(sum(probability_short), 1) AS "Expected to fall short",
+			countIf(at_risk) AS "At risk",
 			countIf(spread_stands_out) AS "Spread stands out", countIf(median IS NULL) AS "No range yet"
 		FROM vehicles WHERE ` + ofFleet + ` AND NOT retired GROUP BY fleet`},
 	{"Vehicles", "The 200 likeliest to fall short of the warranty. Ages and lives are in equivalent full cycles. Place 1 is the healthiest.", rows, 24, 11, `

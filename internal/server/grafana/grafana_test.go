@@ -14,6 +14,7 @@ import (
 
 	"github.com/ClickHouse/clickhouse-go/v2"
 
+	"github.com/cellspan/cellspan/internal/assess/plan"
 	"github.com/cellspan/cellspan/internal/testkit"
 	"github.com/cellspan/cellspan/internal/testkit/sinktest"
 	"github.com/cellspan/cellspan/schemas"
@@ -125,7 +126,8 @@ func shape(t testing.TB, conn clickhouse.Conn, sql string) (columns string, coun
 func TestEveryPanelGivesTheReadOnlyUserRowsThatItCanDraw(t *testing.T) {
 	const fleet, cell = `o'brien\`, `é');--%41+$1`
 	rig := sinktest.NewShipped(t)
-	rig.Run(sink.RunOptions{DefaultRequiredLife: 800, DefaultProfile: schemas.DefaultProfile()})
+	store := rig.Run(sink.RunOptions{DefaultRequiredLife: 800, DefaultProfile: schemas.DefaultProfile()})
+	testkit.Check(t, store.WritePlan(t.Context(), fleet, &plan.Plan{From: time.Now(), Until: time.Now(), Packs: 1, Years: []plan.Year{{Year: 2030}}}))
 	r := sinktest.Ranged(fleet, cell, 600, 1000)
 	r.Protocol, r.Flags, r.Unfamiliar = "4C", []schemas.Flag{schemas.FlagCyclesCounted}, []string{"IR_2"}
 	r.Features, r.Drivers, r.Similar = schemas.Features{{Name: "IR_2", Value: 0.02}}, []schemas.Driver{{Feature: "IR_2"}}, []schemas.SimilarCell{{CellID: "b1c3"}}

@@ -97,9 +97,9 @@ func BenchmarkAHundredThousandCells(b *testing.B) {
 	}{
 		{"fleet page", "/", statuspage.New(x, statuspage.Options{})},
 		{"cell page", "/cell?fleet=f&id=cell-7", statuspage.New(x, statuspage.Options{})},
-		{"fleets", "/api/v1/fleets", api.New(x)},
-		{"1000 cells", "/api/v1/fleets/f/cells?at_risk=true&offset=20000&limit=1000", api.New(x)},
-		{"one cell", "/api/v1/fleets/f/cells/cell-7", api.New(x)},
+		{"fleets", "/api/v1/fleets", api.New(x, nil)},
+		{"1000 cells", "/api/v1/fleets/f/cells?at_risk=true&offset=20000&limit=1000", api.New(x, nil)},
+		{"one cell", "/api/v1/fleets/f/cells/cell-7", api.New(x, nil)},
 	} {
 		b.Run(request.name, func(b *testing.B) {
 			for b.Loop() {

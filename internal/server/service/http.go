@@ -60,7 +60,7 @@ func (s *Service) cellRoutes(cells *index.Index) http.Handler {
 		pages.ForecastCoverage = s.Store.ForecastAccuracy
 	}
 	mux := http.NewServeMux()
-	mux.Handle("/api/", api.New(cells))
+	mux.Handle("/api/", api.New(cells, s))
 	mux.Handle("/", statuspage.New(cells, pages))
 	return mux
 }

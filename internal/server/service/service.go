@@ -40,6 +40,7 @@ type Service struct {
 	applied   atomic.Pointer[Settings]
 	published atomic.Pointer[registry.Follower]
 	worker    atomic.Pointer[ingest.Worker]
+	answers   atomic.Pointer[answers]
 	notifier  atomic.Pointer[alerts.Notifier]
 }
 
@@ -63,6 +64,7 @@ func (s *Service) Run(ctx context.Context) error {
 		if err != nil {
 			return err
 		}
+		s.answers.Store(&answers{life: running})
 		s.worker.Store(worker)
 		tasks.Go(func() error {
 			published.Run(running)

@@ -134,7 +134,7 @@ func (s *Service) Forecast(ctx context.Context, fleet, cell string) (schemas.For
 func (s *Service) ingestOptions() ingest.Options {
 	o := s.Ingest
 	o.Logger, o.Model, o.AnyForecaster = s.Log, s.model, s.forecaster
-	o.Lead = s.keepRefitting
+	o.Lead = s.lead
 	o.Profile = func(fleet string) schemas.Profile { return s.settings().Fleet(fleet).Profile }
 	o.Warranty = func(fleet string) []schemas.WarrantyStage { return s.settings().Fleet(fleet).Stages() }
 	o.Prior = func(fleet, cell string) windowing.Prior { return s.settings().Fleet(fleet).Vehicles[cell] }
