@@ -24,7 +24,7 @@ const (
 // Feed is the topic of messages that go through their fleet's mapping. CodeMapping is the code of one that fails there.
 const (
 	Feed        schemas.Topic = "cellspan.feed"
-	CodeMapping               = "mapping_failed"
+	CodeMapping string        = "mapping_failed"
 )
 
 // FeedSubject returns a fleet's feed subject, followed by rest if there is any.

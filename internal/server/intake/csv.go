@@ -12,6 +12,7 @@ import (
 	"unicode"
 
 	"github.com/cellspan/cellspan/internal/files/table"
+	"github.com/cellspan/cellspan/schemas"
 )
 
 // maxGrowth bounds how much larger a table becomes as JSON, where each row repeats the header.
@@ -77,11 +78,41 @@ func readCSV(text []byte, cell string, dates *table.Dates) (*batch, error) {
 		if size += len(object); size > maxGrowth*len(text)+messageBytes {
 			return nil, tooLarge{fmt.Errorf("as JSON, the table has more than %d times its size: leave out the columns that are not fields", maxGrowth)}
 		}
-		if err := b.add(id, append(object, '}'), r.Line()); err != nil {
+		if object = append(object, '}'); kind != "" {
+			if err := checkReport(object); err != nil {
+				return nil, fmt.Errorf("line %d: %w", r.Line(), err)
+			}
+		}
+		if err := b.add(id, object, r.Line()); err != nil {
 			return nil, err
 		}
 	}
 	return b, r.Err()
+}
+
+// checkReport refuses a row of sessions or readings that the telemetry subject would take for something else: a faulty
+// reading for a sample of its odometer, or a spreadsheet's day number for seconds in 1970.
+func checkReport(object []byte) error {
+	var m schemas.Message
+	if schemas.Decode(object, &m) != nil {
+		return nil // the batch's check names the cause
+	}
+	if len(m.Samples) > 0 {
+		var fields map[string]json.RawMessage
+		_ = json.Unmarshal(object, &fields) // without what a sample has too, the refusal names the fault
+		delete(fields, "odometer_km")
+		delete(fields, "temperature_c")
+		bare, _ := json.Marshal(fields)
+		if err := check(bare); err != nil {
+			return errors.New(strings.TrimPrefix(err.Error(), "row 1: "))
+		}
+		return errors.New("it is not a valid charge session or health reading")
+	}
+	const earliest = 1e8 * 1e6 // in 1973
+	if len(m.Sessions) > 0 && m.Sessions[0].StartUnixMicro < earliest || len(m.Readings) > 0 && m.Readings[0].UnixMicro < earliest {
+		return errors.New("its time is before 1973: write a date such as 2026-03-01, or Unix seconds")
+	}
+	return nil
 }
 
 // fieldsOf returns the field that each column names. A table of sessions or readings needs no column that says so, as in a

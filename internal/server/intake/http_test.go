@@ -11,6 +11,7 @@ import (
 	"net"
 	"net/http"
 	"net/http/httptest"
+	"os"
 	"reflect"
 	"strings"
 	"sync/atomic"
@@ -26,6 +27,7 @@ import (
 	"github.com/cellspan/cellspan/internal/server/config"
 	"github.com/cellspan/cellspan/internal/server/mapping"
 	"github.com/cellspan/cellspan/internal/testkit"
+	"github.com/cellspan/cellspan/internal/testkit/realdata"
 	"github.com/cellspan/cellspan/internal/testkit/telemetrytest"
 	"github.com/cellspan/cellspan/schemas"
 )
@@ -165,6 +167,26 @@ func TestATablesColumnsPassThroughAndSayWhichKindOfObjectItHolds(t *testing.T) {
 	}
 }
 
+// The sessions are derived from South China University of Technology's logs, and the readings are the Tesla Battery Survey's.
+func TestADataSetFoldersTablesArePostedAsTheyAre(t *testing.T) {
+	r, rows := newRig(t), 0
+	for _, path := range []string{"sessions/vehicles/sessions.csv", "fleets/tesla/readings.csv"} {
+		text := string(testkit.Must(os.ReadFile(realdata.Path(t, path))))
+		r.post("vans/telemetry", text, 200, "")
+		rows += strings.Count(text, "\n") - 1
+	}
+	for cell, messages := range r.stored() {
+		if strings.HasPrefix(cell, "vans.vehicle") {
+			rows -= len(messages[0].Sessions)
+		} else {
+			rows -= len(messages[0].Readings)
+		}
+	}
+	if rows != 0 {
+		t.Errorf("%d rows are missing", rows)
+	}
+}
+
 func TestALargeTableIsCutIntoMessagesInOrder(t *testing.T) {
 	const rows, cells = 90_000, 300
 	var table strings.Builder
@@ -207,7 +229,7 @@ func TestARefusedRequestNamesItsCauseAndStoresNothing(t *testing.T) {
 		{"vans/cells/a.b/telemetry", sample, 400, "holds a dot"},
 		{"vans/cells/%3E/telemetry", sample, 400, "wildcard"},
 		{"vans/cells/a/telemetry", "", 400, "no telemetry"},
-		{"vans/cells/a/telemetry", `{"time": 1, "curent_a": 1}`, 400, `did you mean "current_a"`},
+		{"vans/cells/a/telemetry", `{"time": 1, "current_ma": 1}`, 400, `did you mean "current_a"`},
 		{"vans/cells/a/telemetry", "cell_id,time,current_a\nb,1,1", 400, `line 2 is of cell "b"`},
 		{"vans/cells/a/telemetry", "hello", 400, "JSON, Arrow, or CSV"},
 		{"vans/cells/a/telemetry", sample + strings.Repeat(" ", schemas.MaxMessageBytes), 413, "limit is 1048576"},
@@ -219,6 +241,8 @@ func TestARefusedRequestNamesItsCauseAndStoresNothing(t *testing.T) {
 		{"vans/telemetry", good + `{"cell_id": "a", "time": 1 "current_a": 1}`, 400, "object 2 (cell a): the JSON has"},
 		{"vans/telemetry", "[" + good, 400, "cut short"},
 		{"vans/telemetry", "cell_id,time,current_a\na,1,1\n\nb,1,1\na,soon,1", 400, `line 5 (cell a): time is the text "soon"`},
+		{"vans/telemetry", "cell_id,date,soh,odometer_km\na,2024-03-01,0.9,5\na,2024-03-02,about 0.9,5", 400, `line 3: soh is the text`},
+		{"vans/telemetry", "cell_id,date,soh\na,45352,0.9", 400, "line 2: its time is before 1973"},
 		{"vans/telemetry", "time,current_a\n1,1", 400, "a column of cell_id"},
 		{"vans/telemetry", "cell_id,time,current_a", 400, "--data-binary"},
 		{"vans/telemetry", "cell_id,time,current_a\na,01/03/2024,1", 400, "day or the month first"},

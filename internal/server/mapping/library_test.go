@@ -2,6 +2,7 @@ package mapping
 
 import (
 	"bytes"
+	"errors"
 	"os"
 	"regexp"
 	"strings"
@@ -11,6 +12,7 @@ import (
 
 	"github.com/cellspan/cellspan/internal/testkit"
 	"github.com/cellspan/cellspan/internal/testkit/realdata"
+	"github.com/cellspan/cellspan/schemas"
 )
 
 const battery = "Vehicle.Powertrain.TractionBattery."
@@ -80,6 +82,9 @@ var examples = []struct{ mapping, schema, subject, message, want string }{
 func TestShippedMappingsGiveOurFieldsAndUnits(t *testing.T) {
 	for _, c := range examples {
 		got, err := testkit.Must(Load(c.mapping, ".")).Apply(t.Context(), []byte(c.message), c.subject)
+		if len(got) > 0 {
+			err = errors.Join(err, schemas.Decode(got, new(schemas.Message)))
+		}
 		if err != nil || string(bytes.TrimSpace(got)) != c.want {
 			t.Errorf("%s of %s gives %v\n%swant\n%s", c.mapping, c.message, err, got, c.want)
 		}
