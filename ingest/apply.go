@@ -57,6 +57,8 @@ func (p *partition) applyTelemetry(c *cell, name string, m *delivery) {
 		refusal := &schemas.Refusal{Code: "unreadable", Reason: err.Error()}
 		errors.As(err, &refusal)
 		p.refuse(m, refusal.Code, refusal.Reason)
+		last := &p.outbox.refusals[len(p.outbox.refusals)-1]
+		last.foreign = p.HasMapping != nil && p.HasMapping(last.Fleet)
 		return
 	}
 	opening := c == nil || !c.hasWindow()

@@ -30,6 +30,7 @@ type refusal struct {
 	schemas.Rejection
 	payload []byte
 	keep    bool
+	foreign bool // it may be in the format that its fleet's mapping reads
 }
 
 // refuse turns a message away whole.
@@ -64,8 +65,40 @@ func (p *partition) setAside(c *cell, cause error) {
 	p.notify(c, codeDamaged, fmt.Sprintf("the cell's stored state cannot be used (%v): restore a backup, or reset the cell and send its data again", cause))
 }
 
+// forwardForeign hands messages to their fleet's feed. One that the feed has no room for stays a refusal: to wait would
+// hold up the backlog, which the feed may be waiting for.
+func (p *partition) forwardForeign(ctx context.Context) (err error) {
+	sent := make([]jetstream.PubAckFuture, len(p.outbox.refusals))
+	for i, r := range p.outbox.refusals {
+		if r.foreign {
+			if sent[i], err = p.js.PublishMsgAsync(&nats.Msg{Subject: refused.FeedSubject(r.Fleet, r.CellID), Data: r.payload}); err != nil {
+				return err
+			}
+		}
+	}
+	var left []refusal
+	for i, r := range p.outbox.refusals {
+		if r.foreign {
+			_, err := confirmed(ctx, sent[i])
+			if err == nil {
+				continue
+			}
+			if !errors.As(err, new(*jetstream.APIError)) && !errors.Is(err, jetstream.ErrNoStreamResponse) {
+				return fmt.Errorf("hand a message to its mapping: %w", err)
+			}
+			r.Code, r.Subject, r.Reason = refused.CodeMapping, refused.FeedSubject(r.Fleet, r.CellID), "the stream of feeds did not take it: "+err.Error()
+		}
+		left = append(left, r)
+	}
+	p.outbox.refusals = left
+	return nil
+}
+
 // keepRefused keeps the refused payloads, and puts their rejections in the outbox.
 func (p *partition) keepRefused(ctx context.Context) error {
+	if err := p.forwardForeign(ctx); err != nil {
+		return err
+	}
 	kept := make([]jetstream.PubAckFuture, len(p.outbox.refusals))
 	for i, r := range p.outbox.refusals {
 		if !r.keep {

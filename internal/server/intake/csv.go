@@ -94,19 +94,17 @@ func readCSV(text []byte, cell string, dates *table.Dates) (*batch, error) {
 // reading for a sample of its odometer, or a spreadsheet's day number for seconds in 1970.
 func checkReport(object []byte) error {
 	var m schemas.Message
-	if schemas.Decode(object, &m) != nil {
-		return nil // the batch's check names the cause
-	}
+	err := schemas.Decode(object, &m)
 	if len(m.Samples) > 0 {
 		var fields map[string]json.RawMessage
 		_ = json.Unmarshal(object, &fields) // without what a sample has too, the refusal names the fault
 		delete(fields, "odometer_km")
 		delete(fields, "temperature_c")
 		bare, _ := json.Marshal(fields)
-		if err := check(bare); err != nil {
-			return errors.New(strings.TrimPrefix(err.Error(), "row 1: "))
-		}
-		return errors.New("it is not a valid charge session or health reading")
+		err = cmp.Or(check(bare), errors.New("it is not a valid charge session or health reading"))
+	}
+	if err != nil {
+		return errors.New(strings.TrimPrefix(err.Error(), "row 1: "))
 	}
 	const earliest = 1e8 * 1e6 // in 1973
 	if len(m.Sessions) > 0 && m.Sessions[0].StartUnixMicro < earliest || len(m.Readings) > 0 && m.Readings[0].UnixMicro < earliest {

@@ -1,8 +1,10 @@
 package intake
 
 import (
+	"context"
 	"errors"
 	"fmt"
+	"log/slog"
 	"strings"
 	"testing"
 
@@ -126,4 +128,45 @@ func TestAFeedKeepsItsOrderThroughAFullBacklogAndARestart(t *testing.T) {
 			t.Fatalf("sample %d is message %v", i, amps)
 		}
 	}
+}
+
+func TestWhatIsNotTelemetryOnATelemetrySubjectGoesThroughTheMapping(t *testing.T) {
+	r := newRig(t)
+	r.setMapping(flipSign)
+	worker := testkit.Must(ingest.NewWorker(t.Context(), r.js, ingest.Options{
+		HasMapping: func(fleet string) bool { return fleet == "vans" }, Logger: slog.New(slog.DiscardHandler),
+	}))
+	indextest.Run(t, func(ctx context.Context) { _ = worker.Run(ctx) })
+	awaitRejections := func(want string) (all []schemas.Rejection) {
+		t.Helper()
+		testkit.Eventually(t, func() error {
+			all = nil
+			var got []string
+			err := ingest.Rejections(t.Context(), r.js, "*", "*", func(x schemas.Rejection) error {
+				all, got = append(all, x), append(got, x.CellID+":"+x.Code)
+				return nil
+			})
+			if err == nil && strings.Join(got, " ") != want {
+				err = fmt.Errorf("the rejections are %v", got)
+			}
+			return err
+		})
+		return all
+	}
+	const foreign = `{"t": 1, "amps": 4}`
+	r.send("cellspan.telemetry.vans.early", foreign) // before there is a stream of feeds
+	early := awaitRejections("early:mapping_failed")[0]
+	indextest.Run(t, r.feed().Run)
+	testkit.Check(t, testkit.Must(refused.Open(t.Context(), r.js)).Resend(t.Context(), early))
+	r.send("cellspan.telemetry.vans.a", foreign)
+	r.send("cellspan.telemetry.vans.gateway", `{"unit": "b", "t": 1, "amps": 4}`)
+	r.send("cellspan.telemetry.vans.native", sample)
+	r.send("cellspan.telemetry.lab.unmapped", foreign)
+	testkit.Eventually(t, func() error {
+		if cells := testkit.Must(ingest.Cells(t.Context(), r.js, "vans")); fmt.Sprint(cells) != "[a b early native]" {
+			return fmt.Errorf("the cells are %v", cells)
+		}
+		return nil
+	})
+	awaitRejections("early:mapping_failed unmapped:misspelt_field")
 }

@@ -242,6 +242,7 @@ func TestARefusedRequestNamesItsCauseAndStoresNothing(t *testing.T) {
 		{"vans/telemetry", "[" + good, 400, "cut short"},
 		{"vans/telemetry", "cell_id,time,current_a\na,1,1\n\nb,1,1\na,soon,1", 400, `line 5 (cell a): time is the text "soon"`},
 		{"vans/telemetry", "cell_id,date,soh,odometer_km\na,2024-03-01,0.9,5\na,2024-03-02,about 0.9,5", 400, `line 3: soh is the text`},
+		{"vans/telemetry", "cell_id,date,soh\na,2024-03-01,0.9\na,2024-03-02,high", 400, "line 3: soh is the text"},
 		{"vans/telemetry", "cell_id,date,soh\na,45352,0.9", 400, "line 2: its time is before 1973"},
 		{"vans/telemetry", "time,current_a\n1,1", 400, "a column of cell_id"},
 		{"vans/telemetry", "cell_id,time,current_a", 400, "--data-binary"},

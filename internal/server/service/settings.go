@@ -137,6 +137,7 @@ func (s *Service) ingestOptions() ingest.Options {
 	o.Lead = s.lead
 	o.Profile = func(fleet string) schemas.Profile { return s.settings().Fleet(fleet).Profile }
 	o.Warranty = func(fleet string) []schemas.WarrantyStage { return s.settings().Fleet(fleet).Stages() }
+	o.HasMapping = func(fleet string) bool { return s.settings().Fleet(fleet).Mapping != nil }
 	o.Prior = func(fleet, cell string) windowing.Prior { return s.settings().Fleet(fleet).Vehicles[cell] }
 	o.Retention = func() ingest.Retention {
 		keep := s.settings().Retention
