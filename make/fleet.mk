@@ -9,7 +9,8 @@ fleet-scores:
 	go test ./internal/assess/backtest -count 1 -run TestRealFleets -v
 	go test ./predictor/degradation -count 1 -run TestOnSimulatedFleets -v
 
-# Times a fit of 10,000 and of 100,000 packs, and a forecast beside the forest's.
+# Times a fit of 10,000 and of 100,000 packs, a forecast beside the forest's, and a plan and a comparison of 100,000.
 bench-fleet:
 	go test ./predictor/degradation -run '^$$' -bench 'Fit' -benchtime 1x -timeout 0
 	go test ./predictor/degradation -run '^$$' -bench 'Answer|Scenarios'
+	go test ./internal/assess/plan ./internal/assess/compare -p 1 -run '^$$' -bench . -benchtime 1x

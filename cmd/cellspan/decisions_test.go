@@ -58,7 +58,7 @@ func TestFilesAndARunningFleetGiveTheSamePlanComparisonAndCertificate(t *testing
 		want := mustRun(t, slices.Concat(fromFiles, files)...)
 		testkit.Eventually(t, func() error {
 			if got, _, err := cellspan(t, slices.Concat(fromService, running)...); err != nil || got != want {
-				return fmt.Errorf("%v gives %v\n%s\nand the files\n%s", fromService, err, got, want)
+				return fmt.Errorf("%v gives %w\n%s\nand the files\n%s", fromService, err, got, want)
 			}
 			return nil
 		})

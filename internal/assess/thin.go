@@ -28,7 +28,10 @@ func NewCell(id string, h windowing.History, fleetSize int) Cell {
 func thinned(r health.Record, fleetSize int) health.Record {
 	all, breaks, field := r.Points, r.Breaks, r.Profile.Use == schemas.UseField
 	most := max(leastPoints, pointBudget/max(fleetSize, 1))
-	if r.Previous = nil; len(all) <= most {
+	if r.Previous != nil { // a fit learns from the packs that were replaced
+		r.Previous = new(thinned(*r.Previous, fleetSize))
+	}
+	if len(all) <= most {
 		return r
 	}
 	step, keepTests := (len(all)+most-1)/most, field && r.Source() != schemas.MethodTest

@@ -161,8 +161,8 @@ func TestInABrowserAFullPageFitsASheetAndAPhoneAndUsersTextStaysText(t *testing.
 	for _, name := range strings.Fields("vin serial maker model") {
 		r.Identity.Labels[name] = strings.Repeat("<b>wide ", 30)
 	}
-	r.Points[20].Method, r.Points[21].Method, r.Breaks = schemas.MethodBMS, schemas.MethodEnergy, []health.Break{{Point: 30, Ratio: 0.96}}
-	r.Exposure.Since, r.Advice = newOn.AddDate(1, 0, 0), []string{strings.Repeat("check the current sensor ", 8)}
+	r.Points[20].Method, r.Points[21].Method = schemas.MethodBMS, schemas.MethodEnergy
+	r.Exposure.Since, r.Advice = newOn.AddDate(1, 0, 0), []string{strings.Repeat("check the current sensor ", 8), "measured capacity stepped by -4% on 2023-10-01"}
 	r.Flag(schemas.FlagAgeEstimated, schemas.FlagColdCharges, schemas.FlagImplausibleReadings)
 	_, text := page(t, id, r)
 	path := filepath.Join(t.TempDir(), "certificate.html")

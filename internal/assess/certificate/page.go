@@ -211,11 +211,6 @@ func (c *Certificate) cautions() (list []string) {
 	if r.Profile.NominalCapacityAh == 0 && r.Profile.NominalEnergyKWh == 0 {
 		list = append(list, "No nominal capacity was given: health is as a share of what its source takes for new.")
 	}
-	for _, b := range r.Breaks {
-		if b.Point < len(r.Points) {
-			list = append(list, fmt.Sprintf("The measurements step by %+.0f%% around %s. Whether the pack or its measurement changed is not known.", 100*(b.Ratio-1), day(r.Points[b.Point].Time())))
-		}
-	}
 	if !r.Exposure.Since.IsZero() && !c.loggedFromNew() {
 		list = append(list, "How the pack was treated before "+day(r.Exposure.Since)+" is not known.")
 	}

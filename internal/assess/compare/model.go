@@ -158,7 +158,8 @@ func (m *model) solve(h []float64) *solution {
 	s.deviance += s.fleet.sweep(colLevel, levelSD) + s.fleet.sweep(colSine, seasonSD) + s.fleet.sweep(colCosine, seasonSD)
 	s.deviance += s.fleet[colValue][colValue]
 	for i, v := range h {
-		s.deviance += math.Pow((v-hyperMean[i])/hyperSD[i], 2)
+		z := (v - hyperMean[i]) / hyperSD[i]
+		s.deviance += z * z
 	}
 	return s
 }
@@ -288,7 +289,8 @@ func estimate(groups []group, use schemas.Use, age float64) []pair {
 	}
 	pairs := make([]pair, len(groups))
 	for g := range groups {
-		a, b := own(g), own(0)*math.Pow(m.scales[g]/m.scales[0], 2)
+		ratio := m.scales[g] / m.scales[0]
+		a, b := own(g), own(0)*ratio*ratio
 		pairs[g] = pair{
 			loss: s.mean(g, colLoss), variance: a + shared(g, g), reference: s.mean(0, colLoss), referenceVariance: own(0) + shared(0, 0), covariance: shared(g, 0),
 			degrees: min(allDegrees, (a+b)*(a+b)/(a*a/(pooledDegrees+degrees[g])+b*b/(pooledDegrees+degrees[0]))),

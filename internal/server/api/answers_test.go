@@ -69,7 +69,7 @@ func TestPlansComparisonsAndPassportsAreAsTheOpenAPIFileSays(t *testing.T) {
 
 	for target, status := range map[string]int{
 		"vans/plan": 200, "vans/plan?cost=9000&until=2030-01-01": 200, "vans/compare?by=depot&against=1&at=3": 200, "vans/cells/0/passport?state_of_charge=5&full_cycles=9": 200,
-		"vans/plan?until=soon": 400, "vans/plan?cost=-1": 400, "vans/plan?cost=NaN": 400, "vans/plan?untill=2030-01-01": 400, "vans/plan?cost=%zz": 400,
+		"vans/plan?until=soon": 400, "vans/plan?cost=-1": 400, "vans/plan?cost=NaN": 400, "vans/plan?end=2030-01-01": 400, "vans/plan?cost=%zz": 400,
 		"vans/compare": 400, "vans/compare?by=depot&label=x": 400, "vans/cells/0/passport?state_of_charge=470": 400, "vans/cells/a.b/certificate": 400,
 		"vanz/plan": 404, "vanz/compare?by=depot": 404, "vans/cells/0/passport": http.StatusUnprocessableEntity,
 	} {

@@ -145,8 +145,12 @@ func (s *Service) planning() chore {
 }
 
 func (s *Service) publishPlan(ctx context.Context, fleet string) error {
-	if err := s.Store.Ready(ctx); err != nil {
-		return err
+	for s.Store.Ready(ctx) != nil { // the sink's own log says why
+		select {
+		case <-ctx.Done():
+			return ctx.Err()
+		case <-time.After(lookEvery):
+		}
 	}
 	_, answer := s.planner(fleet, plan.Options{})
 	packs, err := s.readCells(ctx, fleet)
