@@ -19,8 +19,6 @@ import (
 const (
 	// Anniversaries are given for the fewest years ahead, and on to the median end of life, up to the most.
 	fewestYears, mostYears = 10, 20
-	// An observation is old once the pack has gone on reporting for so many years.
-	oldObservation = 0.25
 	// fewestUndated is how many observations a pack needs when nothing tells its age.
 	fewestUndated = 3
 
@@ -60,7 +58,12 @@ func (m *Model) answer(f *schemas.Forecast, r *health.Record, q health.Query) (_
 		return schemas.StatusIncomplete, r.Fault
 	}
 	post, ok := m.posterior(r)
+	if r.Life > 0 {
+		f.Lower, f.Median, f.Upper, f.Coverage = new(r.Life), new(r.Life), new(r.Life), &q.Coverage
+	}
 	switch {
+	case !ok && r.Life > 0:
+		return schemas.StatusEnded, ""
 	case post == nil && r.Waiting != "":
 		return schemas.StatusTooEarly, r.Waiting
 	case post == nil && len(r.Points) == 0:
@@ -80,8 +83,9 @@ func (m *Model) answer(f *schemas.Forecast, r *health.Record, q health.Query) (_
 
 	switch {
 	case r.Life > 0:
-		f.Coverage = &q.Coverage
-		a.addEnd()
+		if age := a.endedAt(); !math.IsInf(age, 1) {
+			a.setLife(age, age, age)
+		}
 		a.addWarranty(q.Warranty)
 		return schemas.StatusEnded, ""
 	case r.Waiting != "":
@@ -138,21 +142,15 @@ func (a *answer) readingAt(age float64) schemas.Interval {
 	return a.shares(a.scratch)
 }
 
-// addEnd gives the life of a pack that has ended.
-func (a *answer) addEnd() {
-	f, life := a.forecast, a.record.Life
-	if age := a.endedAt(); !math.IsInf(age, 1) {
-		a.setLife(age, age, age)
-	}
-	f.Lower, f.Median, f.Upper = new(life), new(life), new(life)
-}
-
 // endedAt returns the age at which the pack's life was recorded to end, or +Inf.
 func (a *answer) endedAt() float64 {
-	if a.record.Life <= 0 || !a.cycles.known() {
-		return math.Inf(1)
+	switch r := a.record; {
+	case r.Life > 0 && !r.EndedAt.IsZero():
+		return a.timeline.age(r.EndedAt.UnixMilli())
+	case r.Life > 0 && a.cycles.known():
+		return a.cycles.reaches(r.Life)
 	}
-	return a.cycles.reaches(a.record.Life)
+	return math.Inf(1)
 }
 
 func (a *answer) addLife() {
@@ -259,9 +257,6 @@ func (a *answer) notes() string {
 	}
 	if *f.SOH < f.Profile.EndOfLife {
 		note(schemas.FlagUnderThreshold, "health is probably under the end of life already")
-	}
-	if latest := f.Usage.Time; !latest.IsZero() && a.timeline.age(latest.UnixMilli())-a.series.age > oldObservation {
-		note(schemas.FlagOldCapacity, "health was last measured on %s, and the pack has gone on reporting since", f.AsOf.Format(time.DateOnly))
 	}
 	if a.timeline.guessed {
 		note(schemas.FlagInServiceEstimated, "its age is a guess: give its date in service")

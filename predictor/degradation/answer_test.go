@@ -275,3 +275,18 @@ func TestIntervalEqualsSorting(t *testing.T) {
 		}
 	}
 }
+
+func TestANewPackIsAgedByItsOwnDistanceAndTheOldOneIsLearntFrom(t *testing.T) {
+	fresh, fitted200 := steady(2, 0.1, 2, 0), steady(2, 0.1, 2, 0)
+	fitted200.InstalledKm, fitted200.Previous = 200_000, new(steady(5, 0, 5, 0))
+	for i := range fitted200.Points {
+		fitted200.Points[i].OdometerKm += 200_000
+	}
+	want, got := ask(Default(), fresh), ask(Default(), fitted200)
+	if *got.SOH != *want.SOH || *got.Median != *want.Median || math.Abs(got.Km.Median-want.Km.Median-200_000) > 1 {
+		t.Errorf("health %v, %v cycles and %v km, against %v, %v and %v", *got.SOH, *got.Median, got.Km.Median, *want.SOH, *want.Median, want.Km.Median)
+	}
+	if packs := fitted(t, []health.Record{fitted200}).Card().Packs; packs != 2 {
+		t.Errorf("the fit has %d packs", packs)
+	}
+}

@@ -77,8 +77,8 @@ type fitter struct {
 func newFitter(p prior, records iter.Seq[health.Record]) (*fitter, error) {
 	f := &fitter{prior: p, spreads: p.Spreads, pace: usualPace, byLabel: map[string]int{}}
 	var paces []float64
-	for r := range records {
-		s, t, ok := newSeries(&r)
+	for r := range withPrevious(records) {
+		s, t, ok := newSeries(r)
 		if !ok {
 			continue
 		}
@@ -107,6 +107,19 @@ func newFitter(p prior, records iter.Seq[health.Record]) (*fitter, error) {
 	slices.SortFunc(f.packs, func(a, b *series) int { return cmp.Or(cmp.Compare(keys[a], keys[b]), cmp.Compare(a.label, b.label)) })
 	f.group()
 	return f, nil
+}
+
+// withPrevious adds the packs that were replaced. Without them a fleet would learn only from its survivors.
+func withPrevious(records iter.Seq[health.Record]) iter.Seq[*health.Record] {
+	return func(yield func(*health.Record) bool) {
+		for r := range records {
+			for pack := &r; pack != nil; pack = pack.Previous {
+				if !yield(pack) {
+					return
+				}
+			}
+		}
+	}
 }
 
 // key is a hash of the series, which puts tested packs first: a sample needs them for the spread of the bias.

@@ -33,12 +33,13 @@ type timeline struct {
 // newTimeline takes the record's usable observations, of which there is at least one.
 func newTimeline(r *health.Record, points []health.Observation) timeline {
 	u := r.Usage
-	t := timeline{origin: u.InService.UnixMilli()}
+	t := timeline{origin: u.InService.UnixMilli(), km: counter{start: max(r.InstalledKm, 0)}}
 	given := !r.Identity.InService.IsZero() || !r.Identity.PackReplaced.IsZero()
-	if t.guessed = u.InService.IsZero() || !given && slices.Contains(r.Flags, schemas.FlagAgeFromLog); t.guessed {
+	if t.guessed = u.InService.IsZero() || !given && r.Previous == nil && slices.Contains(r.Flags, schemas.FlagAgeFromLog); t.guessed {
 		t.origin = points[0].UnixMilli - int64(guessAge(points[0])*milliPerYear)
 	}
 	t.origin = min(t.origin, points[0].UnixMilli)
+	t.km.marks, t.cycles.marks = make([]mark, 0, len(points)+1), make([]mark, 0, len(points)+1)
 	for i := range points {
 		o := &points[i]
 		t.km.add(t.age(o.UnixMilli), o.OdometerKm)
@@ -72,15 +73,16 @@ func (t *timeline) date(age float64) time.Time {
 func (t *timeline) use(age float64) float64 {
 	switch {
 	case t.km.known():
-		return t.km.at(age) / kmPerUse
+		return (t.km.at(age) - t.km.start) / kmPerUse
 	case t.cycles.known():
 		return t.cycles.at(age) * kmPerCycle / kmPerUse
 	}
 	return math.NaN()
 }
 
-// counter is a count that rises from 0 at age 0: straight between its marks, and at a steady pace after the last.
+// counter is a count that rises from its start at age 0: straight between its marks, and at a steady pace after the last.
 type counter struct {
+	start float64
 	marks []mark
 	pace  float64 // a year
 }
@@ -91,11 +93,7 @@ func (c *counter) known() bool { return len(c.marks) > 0 }
 
 // add passes over a count that is unknown, or that goes back.
 func (c *counter) add(age, count float64) {
-	var last mark
-	if c.known() {
-		last = c.marks[len(c.marks)-1]
-	}
-	if age > last.age && count > 0 && count >= last.count && count < 1e9 {
+	if last := c.before(len(c.marks)); age > last.age && count > 0 && count >= last.count && count < 1e9 {
 		c.marks = append(c.marks, mark{age, count})
 	}
 }
@@ -122,6 +120,9 @@ func (c *counter) at(age float64) float64 {
 
 // reaches returns the age at which a positive count is reached, which is +Inf if it never is.
 func (c *counter) reaches(count float64) float64 {
+	if count <= c.start {
+		return 0
+	}
 	i := sort.Search(len(c.marks), func(i int) bool { return c.marks[i].count >= count })
 	from := c.before(i)
 	if i == len(c.marks) {
@@ -133,7 +134,7 @@ func (c *counter) reaches(count float64) float64 {
 
 func (c *counter) before(i int) mark {
 	if i == 0 {
-		return mark{}
+		return mark{count: c.start}
 	}
 	return c.marks[i-1]
 }

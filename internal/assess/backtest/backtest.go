@@ -90,6 +90,9 @@ func Until(r health.Record, cut time.Time) health.Record {
 	if n >= 0 {
 		r.Points = r.Points[:n]
 	}
+	if r.Previous != nil {
+		r.Previous = new(Until(*r.Previous, cut))
+	}
 	r.Breaks = slices.DeleteFunc(slices.Clone(r.Breaks), func(b health.Break) bool { return b.Point >= len(r.Points) })
 	r.Age, r.Life, r.Usage = 0, 0, schemas.Usage{InService: r.Usage.InService}
 	if len(r.Points) > 0 {
