@@ -29,9 +29,10 @@ const (
 var pathBuffers = sync.Pool{New: func() any { return new([(nodes + 2) * drawCount]float64) }}
 
 // Answer returns the forecast of a pack in service. All is filled in but the fleet, the cell and the revision.
-// A lab cell, which a field fleet has if it was stored before the fleet became one, gets the embedded forest's.
+// A history in cycles with no dates gets the embedded forest's, and so does a lab cell that a field fleet has from before.
 func (m *Model) Answer(r health.Record, q health.Query) schemas.Forecast {
-	if !m.Suits(r.Profile) {
+	undated := len(r.Points) > 0 && !slices.ContainsFunc(r.Points, func(o health.Observation) bool { return o.UnixMilli != 0 })
+	if undated || !m.Suits(r.Profile) {
 		return forecast.Default().Answer(r, q)
 	}
 	f := schemas.Forecast{
@@ -66,10 +67,8 @@ func (m *Model) answer(f *schemas.Forecast, r *health.Record, q health.Query) (_
 		return schemas.StatusEnded, ""
 	case post == nil && r.Waiting != "":
 		return schemas.StatusTooEarly, r.Waiting
-	case post == nil && len(r.Points) == 0:
-		return schemas.StatusTooEarly, "waiting for a measurement of its health"
 	case post == nil:
-		return schemas.StatusIncomplete, "its measurements have no dates, which a forecast in calendar time needs: give their times, or use: lab"
+		return schemas.StatusTooEarly, "waiting for a measurement of its health"
 	case !ok:
 		return schemas.StatusIncomplete, "its measurements fit no course of ageing: check their dates, the odometer and the date in service"
 	}

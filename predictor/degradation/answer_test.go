@@ -290,3 +290,15 @@ func TestANewPackIsAgedByItsOwnDistanceAndTheOldOneIsLearntFrom(t *testing.T) {
 		t.Errorf("the fit has %d packs", packs)
 	}
 }
+
+func TestAHistoryWithNoDatesIsForecastInCycles(t *testing.T) {
+	r := steady(2, 0, 3, 0)
+	r.Profile = schemas.DefaultProfile()
+	r.Profile.Use = schemas.UseField
+	for i := range r.Points {
+		r.Points[i].UnixMilli, r.Points[i].CapacityAh = 0, 1.1*r.Points[i].SOH
+	}
+	if f := ask(Default(), r); f.Status != schemas.StatusOK || f.Median == nil || !strings.HasPrefix(f.ModelID, "forecast-") {
+		t.Errorf("%s by %s: %s", f.Status, f.ModelID, f.Reason)
+	}
+}

@@ -1,7 +1,7 @@
 package e2e_test
 
 import (
-	"fmt"
+	"errors"
 	"path/filepath"
 	"strings"
 	"testing"
@@ -40,10 +40,10 @@ fleets: {manual: {manual_refit: true}}`)
 		model := filepath.Join(t.TempDir(), fleet)
 		testkit.Eventually(t, func() error {
 			_, said, err := attempt(t, "retrain", "--fleet", fleet, "--dry-run", "--nats", s.url)
-			if err != nil || !strings.Contains(said, "kept degradation-fleet-") {
-				return fmt.Errorf("%s: %w", said, err)
+			if err == nil && !strings.Contains(said, "kept degradation-fleet-") {
+				err = errors.New(said)
 			}
-			return nil
+			return err
 		})
 		cellspan(t, "model", "--fleet", fleet, "--out", model, "--nats", s.url)
 		return model

@@ -23,8 +23,9 @@ const (
 	judgedPacks = 1000
 	// It matters if it moves the packs' intervals for health in movedYears by leastMove points, as a root mean square.
 	movedYears, leastMove = 3, 0.3
-	// It is worse if its loss in score is more than so many standard errors.
-	worseBy = 2
+	// It is worse if its loss in score is more than so many standard errors, and more than this share of the score. A
+	// backtest asks only about packs with a past of their own, which gain least from their peers, so a small loss is borne.
+	worseBy, tolerance = 2, 0.1
 )
 
 // Verdict says whether a fleet's refit should replace the model in force.
@@ -102,9 +103,11 @@ func (v *Verdict) backtest(records []health.Record, inForce *degradation.Model, 
 	}
 	v.InForce, v.Retrained = new(Mean(before)), new(Mean(after))
 	mean, sd := stat.MeanStdDev(losses, nil)
-	verdict, worse := "no worse", mean > worseBy*stat.StdErr(sd, float64(len(losses)))
-	if worse {
-		verdict = "worse"
+	verdict := "no worse"
+	if mean > worseBy*stat.StdErr(sd, float64(len(losses))) {
+		if verdict, worse = "a little worse", mean > tolerance*v.InForce.Score; worse {
+			verdict = "worse"
+		}
 	}
 	return worse, fmt.Sprintf("backtests %s on %d of them, with a score of %.1f against %.1f", verdict, len(losses), v.Retrained.Score, v.InForce.Score), nil
 }

@@ -165,6 +165,14 @@ func set(field reflect.Value, name string, n *yaml.Node) error {
 		field.SetString(n.Value)
 		return nil
 	}
+	if field.Kind() == reflect.Bool {
+		word := slices.Index([]string{"false", "true", "no", "yes", "off", "on"}, strings.ToLower(strings.TrimSpace(n.Value)))
+		if word < 0 {
+			return at(n, "%s is %.40q: give true or false", name, n.Value)
+		}
+		field.SetBool(word%2 == 1)
+		return nil
+	}
 	// Quotes do not make a number any less of one.
 	x, err := strconv.ParseFloat(strings.ReplaceAll(strings.TrimSpace(n.Value), "_", ""), 64)
 	switch {
