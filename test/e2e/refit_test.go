@@ -39,6 +39,9 @@ fleets: {manual: {manual_refit: true}}`)
 	pooled := func(fleet string) string {
 		model := filepath.Join(t.TempDir(), fleet)
 		testkit.Eventually(t, func() error {
+			if _, _, err := attempt(t, "model", "--fleet", fleet, "--nats", s.url); err != nil {
+				return err
+			}
 			_, said, err := attempt(t, "retrain", "--fleet", fleet, "--dry-run", "--nats", s.url)
 			if err == nil && !strings.Contains(said, "kept degradation-fleet-") {
 				err = errors.New(said)

@@ -4,16 +4,11 @@ import (
 	"cmp"
 	"context"
 	"errors"
-	"hash/fnv"
 	"maps"
 	"slices"
-	"strings"
 	"sync"
 	"time"
 
-	"github.com/nats-io/nats.go/jetstream"
-
-	"github.com/cellspan/cellspan/internal/base/shards"
 	"github.com/cellspan/cellspan/internal/server/registry"
 	"github.com/cellspan/cellspan/schemas"
 )
@@ -22,7 +17,7 @@ const (
 	lookEvery = time.Second
 	// A fleet with news is worked on once it has been quiet for a while, as after an import, or else in the end anyway.
 	quietFor, dueWithin = 4 * time.Second, 10 * time.Minute
-	// After a look or a chore the service rests so many times as long as that took, up to a day.
+	// In the long run the service rests, after a chore, so many times as long as that took, up to a day.
 	restFactor, longestRest = 50, 24 * time.Hour
 	retryAfter              = 30 * time.Second
 )
@@ -39,10 +34,11 @@ type chore struct {
 // lead does the chores until ctx ends.
 func (s *Service) lead(ctx context.Context) {
 	var chores sync.WaitGroup
+	a := &activity{js: s.JS}
 	if s.Store != nil {
-		chores.Go(func() { s.keepDoing(ctx, s.planning()) })
+		chores.Go(func() { s.keepDoing(ctx, a, s.planning()) })
 	}
-	s.keepDoing(ctx, chore{wanted: s.refits, do: s.refit, failure: "could not refit a fleet's model; keeping the present one"})
+	s.keepDoing(ctx, a, chore{wanted: s.refits, do: s.refit, failure: "could not refit a fleet's model; keeping the present one"})
 	chores.Wait()
 }
 
@@ -50,20 +46,28 @@ func (s *Service) lead(ctx context.Context) {
 type news struct {
 	seen, done                uint64 // fingerprints
 	first, latest, restsUntil time.Time
+	rest                      time.Duration
 }
 
-func (s *Service) keepDoing(ctx context.Context, c chore) {
+// finish notes that the chore is done. The rest after it starts short, for a fleet that is being loaded, and doubles
+// each time until the chore is both rare and a small part of the worker's time.
+func (n *news) finish(took time.Duration, now time.Time) {
+	n.rest = min(max(2*n.rest, 2*took), max(dueWithin, restFactor*took), longestRest)
+	n.done, n.restsUntil = n.seen, now.Add(n.rest)
+}
+
+func (s *Service) keepDoing(ctx context.Context, a *activity, c chore) {
 	fleets := map[string]*news{}
-	for wait := lookEvery; ; {
+	for {
 		select {
 		case <-ctx.Done():
 			return
-		case <-time.After(wait):
+		case <-time.After(lookEvery):
 		}
 		now := time.Now()
-		fingerprints, err := s.fingerprints(ctx, c)
-		if wait = max(lookEvery, min(restFactor*time.Since(now), dueWithin)); err != nil {
-			if wait = min(wait, retryAfter); ctx.Err() == nil {
+		fingerprints, err := s.fingerprints(ctx, c, a)
+		if err != nil {
+			if ctx.Err() == nil {
 				s.Log.Debug("could not look for fleets with news", "error", err)
 			}
 			continue
@@ -75,9 +79,13 @@ func (s *Service) keepDoing(ctx context.Context, c chore) {
 				continue
 			}
 			started := time.Now()
-			switch err := c.do(ctx, fleet); {
+			exists, err := a.hasCells(ctx, fleet)
+			if exists {
+				err = c.do(ctx, fleet)
+			}
+			switch {
 			case err == nil:
-				n.done, n.restsUntil = n.seen, time.Now().Add(min(restFactor*time.Since(started), longestRest))
+				n.finish(time.Since(started), time.Now())
 			case ctx.Err() == nil && !errors.Is(err, registry.ErrChanged):
 				s.Log.Warn(c.failure, "fleet", fleet, "error", err)
 				n.restsUntil = time.Now().Add(retryAfter)
@@ -98,41 +106,16 @@ func (n *news) due(fingerprint uint64, now time.Time) bool {
 }
 
 // fingerprints returns, for each fleet that a chore is for, a number that changes when any of its packs is reviewed.
-func (s *Service) fingerprints(ctx context.Context, c chore) (map[string]uint64, error) {
-	settings, fleets := s.settings(), []string{"*"}
-	if settings.Default.Use != schemas.UseField {
-		fleets = slices.DeleteFunc(slices.Collect(maps.Keys(settings.Fleets)), func(fleet string) bool { return !c.wanted(fleet) })
-	}
-	if len(fleets) == 0 {
+func (s *Service) fingerprints(ctx context.Context, c chore, a *activity) (map[string]uint64, error) {
+	if settings := s.settings(); settings.Default.Use != schemas.UseField && !slices.ContainsFunc(slices.Collect(maps.Keys(settings.Fleets)), c.wanted) {
 		return nil, nil
 	}
-	layout, err := shards.Read(ctx, s.JS)
-	if err != nil {
-		return nil, err
-	}
-	fingerprints := map[string]uint64{}
-	for _, name := range layout.Streams(schemas.StreamProgress) {
-		progress, err := s.JS.Stream(ctx, name)
-		if err != nil {
-			return nil, err
-		}
-		for _, fleet := range fleets {
-			info, err := progress.Info(ctx, jetstream.WithSubjectFilter(schemas.TopicProgress.Subject(fleet, "*")))
-			if err != nil {
-				return nil, err
-			}
-			for subject, reports := range info.State.Subjects {
-				tokens, hash := strings.Split(subject, "."), fnv.New64a()
-				hash.Write([]byte(subject))
-				fingerprints[tokens[len(tokens)-2]] += (hash.Sum64() | 1) * reports
-			}
-		}
-	}
+	fingerprints, err := a.read(ctx)
 	maps.DeleteFunc(fingerprints, func(fleet string, _ uint64) bool { return !c.wanted(fleet) })
 	for fleet := range fingerprints {
 		if c.inputs != nil {
 			fingerprints[fleet] += c.inputs(fleet)
 		}
 	}
-	return fingerprints, nil
+	return fingerprints, err
 }

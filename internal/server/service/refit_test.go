@@ -16,15 +16,18 @@ func TestAFleetIsRefittedWhenItFallsQuietOrInTheEndAnyway(t *testing.T) {
 	if n.due(1, start) || n.due(2, start.Add(quietFor)) || !n.due(2, start.Add(2*quietFor)) {
 		t.Error("an import is not awaited, or is never followed by a refit")
 	}
-	n.fitted, start = n.seen, start.Add(time.Hour)
+	n.done, start = n.seen, start.Add(time.Hour)
 	if n.due(2, start) {
 		t.Error("a fleet with no news is due")
 	}
-	if n.due(3, start) || n.due(4, start.Add(refitWithin/2)) || !n.due(5, start.Add(refitWithin)) {
+	if n.due(3, start) || n.due(4, start.Add(dueWithin/2)) || !n.due(5, start.Add(dueWithin)) {
 		t.Error("a fleet that is never quiet is refitted too soon, or never")
 	}
-	if n.restsUntil = start.Add(time.Hour); n.due(5, start.Add(2*refitWithin)) {
-		t.Error("the rest is cut short")
+	for range 20 {
+		n.finish(time.Minute, start)
+	}
+	if n.due(6, start) || n.due(6, start.Add(49*time.Minute)) || !n.due(6, start.Add(50*time.Minute)) {
+		t.Error("refits of a minute each do not settle at one in fifty minutes")
 	}
 }
 
