@@ -2,8 +2,10 @@ package main
 
 import (
 	"fmt"
+	"io"
 	"math"
 	"math/rand/v2"
+	"net/http"
 	"os"
 	"path/filepath"
 	"slices"
@@ -75,6 +77,13 @@ func TestFilesAndARunningFleetGiveTheSamePlanComparisonAndCertificate(t *testing
 	database.Expect("SELECT year, falls, cumulative_upper FROM plan_years ORDER BY year LIMIT 1 OFFSET 4", fmt.Sprint(p.Years[4].Year, p.Years[4].Expected, p.Years[4].Cumulative.Upper))
 	if p.Packs != 16 || p.Reserve.Upper != 9000*p.UnderWarranty.Upper || p.Total.Expected < 8 {
 		t.Errorf("%+v", p)
+	}
+	for page, command := range map[string]string{"/plan.csv?": "plan --format csv", "/compare.csv?by=depot&": "compare --by depot --format csv", "/certificate?id=south-1&": "certificate south-1"} {
+		response := testkit.Must(http.Get(url + page + "fleet=vans"))
+		if got, want := string(testkit.Must(io.ReadAll(response.Body))), mustRun(t, append(strings.Fields(command), running...)...); got != want {
+			t.Errorf("%s gives\n%s\nand the command\n%s", page, got, want)
+		}
+		response.Body.Close()
 	}
 	mustRun(t, "retire", "north-0", "--fleet", "vans", "--nats", natsURL)
 	database.Await("SELECT packs, left_out FROM plans", "15 1")

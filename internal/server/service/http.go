@@ -55,7 +55,7 @@ func (s *Service) indexSettings(name string) index.Settings {
 }
 
 func (s *Service) cellRoutes(cells *index.Index) http.Handler {
-	pages := statuspage.Options{History: s.history, Forecast: s.forecastOf}
+	pages := statuspage.Options{History: s.history, Forecast: s.forecastOf, Answers: s}
 	if s.Store != nil {
 		pages.ForecastCoverage = s.Store.ForecastAccuracy
 	}

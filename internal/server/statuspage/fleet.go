@@ -1,7 +1,6 @@
 package statuspage
 
 import (
-	"html/template"
 	"net/http"
 	"slices"
 
@@ -12,14 +11,14 @@ import (
 
 type fleetPage struct {
 	frame
-	List    *list
-	Refresh template.URL // turns refreshing on, or off
+	List *list
 	// Elsewhere leads to the other fleets in which a fruitless search finds something.
 	Elsewhere []link
 
 	// Overview is false for a filtered list or a later page of one, which then lacks all that follows.
 	Overview         bool
 	Health           *chart
+	Plan             *planSummary
 	Attention        attention
 	Accuracy         []index.Accuracy
 	ForecastCoverage []sink.ForecastCoverage
@@ -31,7 +30,8 @@ func (s *site) serveFleet(w http.ResponseWriter, r *request) error {
 		return err
 	}
 	f := r.Fleet
-	p := &fleetPage{frame: r.frame, List: newList(f, q, r.params), Refresh: address("./", with(r.params, "live", "true"))}
+	p := &fleetPage{frame: r.frame, List: newList(r, q)}
+	p.Refresh = address("./", with(r.params, "live", "true"))
 	if r.Live {
 		p.Refresh = address("./", with(r.params, "live", ""))
 	}
@@ -44,6 +44,9 @@ func (s *site) serveFleet(w http.ResponseWriter, r *request) error {
 	}
 	if p.Overview = len(f.Cells) > 0 && !p.List.Filtered() && q.Offset == 0; p.Overview {
 		p.Health, p.Attention = healthByAge(f, r), newAttention(f, r.params)
+		if s.Answers != nil && r.OfVehicles {
+			p.Plan = s.summarizePlan(r)
+		}
 		p.Accuracy = slices.DeleteFunc(slices.Clone(f.Accuracy()), func(a index.Accuracy) bool { return a.Coverage == nil })
 		if s.ForecastCoverage != nil {
 			p.ForecastCoverage = s.coverage.get(f.Name, s.ForecastCoverage)
@@ -64,17 +67,20 @@ func ofVehicles(f *index.Fleet) bool {
 	return 2*vehicles > len(f.Cells)
 }
 
-func (f frame) OfVehicles() bool { return ofVehicles(f.Fleet) }
-
 // Forecasts counts the cells whose life is given, in cycles or in dates.
 func (p *fleetPage) Forecasts() int {
 	_, n := p.Fleet.Select(index.Query{}, func(c *index.Cell) bool { return c.HasRange || c.FromForecast() })
 	return n
 }
 
+// ForecastInTime reports whether the fleet has a fleet model, by which being at risk goes by the chance alone.
+func (p *fleetPage) ForecastInTime() bool {
+	return slices.ContainsFunc(p.Fleet.WorstFirst(), func(c *index.Cell) bool { return c.Forecast != nil && !c.Forecast.AsOf.IsZero() })
+}
+
 // Noun is the word for one member of the fleet.
 func (f frame) Noun() string {
-	if f.OfVehicles() {
+	if f.OfVehicles {
 		return "pack"
 	}
 	return "cell"
@@ -96,7 +102,7 @@ func presentHealth(c *index.Cell, inYears bool) (_ point, known bool) {
 func healthByAge(f *index.Fleet, r *request) *chart {
 	const mostPins = 500
 	d := plot{xLabel: "cycles", yLabel: healthLabel, marks: []mark{endOfLifeMark(f.Profile.EndOfLife)}, fromZero: true}
-	inYears := ofVehicles(f)
+	inYears := r.OfVehicles
 	if inYears {
 		d.xLabel = yearsLabel
 	} else if required := risk.Terms(f.Warranty, f.Profile.EndOfLife).Cycles; required > 0 {

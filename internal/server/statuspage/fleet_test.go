@@ -43,9 +43,7 @@ func publishVans(t *testing.T, count int) (vans, *index.Index) {
 		window.Add(m)
 		r.Identity.Labels = map[string]string{"depot": depot}
 		f.histories[id] = window.History().WithIdentity(r.Identity)
-		forecast := degradation.Default().Answer(f.histories[id].Capacities(), health.Query{Coverage: schemas.DefaultCoverage, Warranty: f.settings.Warranty})
-		forecast.Fleet, forecast.CellID = "vans", id
-		sinktest.Publish(t, js, forecast)
+		sinktest.Publish(t, js, f.forecast(id))
 		sinktest.Register(t, js, "vans", id, r.Identity)
 	}
 	random := rand.New(rand.NewPCG(1, 2))
@@ -62,6 +60,12 @@ func publishVans(t *testing.T, count int) (vans, *index.Index) {
 	add(longID, "north", health.Record{})
 	x, _ := indextest.Follow(t, js, func(string) index.Settings { return f.settings })
 	return f, x
+}
+
+func (f vans) forecast(id string) schemas.Forecast {
+	forecast := degradation.Default().Answer(f.histories[id].Capacities(), health.Query{Coverage: schemas.DefaultCoverage, Warranty: f.settings.Warranty})
+	forecast.Fleet, forecast.CellID = "vans", id
+	return forecast
 }
 
 func (f vans) history(_ context.Context, _, cell string) (windowing.History, error) {

@@ -1,6 +1,7 @@
 package statuspage
 
 import (
+	"cmp"
 	"html/template"
 	"math"
 	"mime"
@@ -61,7 +62,8 @@ func listQuery(params url.Values) (index.Query, error) {
 	return q, nil
 }
 
-func newList(f *index.Fleet, q index.Query, params url.Values) *list {
+func newList(r *request, q index.Query) *list {
+	f, params := r.Fleet, r.params
 	passing := everyMatch(f, q)
 	total, cells := len(passing), passing[min(q.Offset, len(passing)):]
 	cells = cells[:min(q.Limit, len(cells))]
@@ -96,7 +98,7 @@ func newList(f *index.Fleet, q index.Query, params url.Values) *list {
 			l.Others = append(l.Others, link{"“" + value + "”", l.changed(name, "")})
 		}
 	}
-	if ofVehicles(f) {
+	if r.OfVehicles {
 		l.Axis = healthAxis(cells, f.Profile.EndOfLife)
 	} else {
 		l.Axis = lifeAxis(cells)
@@ -175,7 +177,7 @@ func healthAxis(cells []*index.Cell, endOfLife float64) axis {
 	lowest, highest := endOfLife-0.01, 1.0
 	for _, c := range cells {
 		if soh := c.SOH(); soh != nil {
-			lowest, highest = min(lowest, *soh), max(highest, *soh)
+			lowest, highest = min(lowest, *cmp.Or(c.Forecast.SOHLower, soh)), max(highest, *cmp.Or(c.Forecast.SOHUpper, soh))
 		}
 	}
 	return newAxis(math.Floor(100*lowest), math.Ceil(100*highest))

@@ -6,13 +6,13 @@ import (
 	"bytes"
 	"context"
 	"embed"
-	"errors"
 	"fmt"
 	"html/template"
 	"net/http"
 	"net/url"
 	"time"
 
+	"github.com/cellspan/cellspan/internal/server/api"
 	"github.com/cellspan/cellspan/internal/server/index"
 	"github.com/cellspan/cellspan/schemas"
 	"github.com/cellspan/cellspan/sink"
@@ -27,6 +27,8 @@ type Options struct {
 	Forecast func(fleet, cell string, h windowing.History) schemas.Forecast
 	// ForecastCoverage needs each cell's past forecasts, which only ClickHouse keeps.
 	ForecastCoverage func(ctx context.Context, fleet string) ([]sink.ForecastCoverage, error)
+	// Answers gives plans, comparisons and certificates.
+	Answers api.Answers
 }
 
 const readTimeout = 10 * time.Second
@@ -40,15 +42,23 @@ type site struct {
 	Options
 	index    *index.Index
 	coverage coverageCache
+	plans    lastPlans
 }
 
 // New returns the handler of the pages. Their links are relative.
 func New(x *index.Index, o Options) http.Handler {
-	s := &site{Options: o, index: x}
+	s := &site{Options: o, index: x, plans: lastPlans{byFleet: map[string]planSummary{}}}
 	mux := http.NewServeMux()
 	mux.HandleFunc("GET /{$}", s.handle(s.serveFleet))
 	mux.HandleFunc("GET /cells.csv", s.handle(s.serveCSV))
 	mux.HandleFunc("GET /cell", s.handle(s.serveCell))
+	if o.Answers != nil {
+		mux.HandleFunc("GET /plan", s.handle(s.servePlan))
+		mux.HandleFunc("GET /plan.csv", s.handle(s.servePlanCSV))
+		mux.HandleFunc("GET /compare", s.handle(s.serveCompare))
+		mux.HandleFunc("GET /compare.csv", s.handle(s.serveCompareCSV))
+		mux.HandleFunc("GET /certificate", s.handle(s.serveCertificate))
+	}
 	return mux
 }
 
@@ -63,30 +73,21 @@ type request struct {
 type frame struct {
 	// Fleet has no cells if none is known.
 	Fleet      *index.Fleet
+	OfVehicles bool
 	Fleets     []string
 	FleetCount int
 	Search     string
 	Live       bool
-}
-
-// problem is a request that cannot be answered. Links are where the visitor may have meant to go.
-type problem struct {
-	status         int
-	Title, Message string
-	Links          []link
-	// Back is the way out, if that is not the fleet's page.
-	Back link
-}
-
-func (p *problem) Error() string { return p.Message }
-
-func badRequest(err error) *problem {
-	return &problem{status: http.StatusBadRequest, Title: "This address cannot be read", Message: sentence(err.Error())}
+	// Refresh turns Live on, or off. Only the overview has it.
+	Refresh template.URL
+	// Path is the page's own.
+	Path       string
+	HasAnswers bool
 }
 
 func (s *site) handle(serve func(http.ResponseWriter, *request) error) http.HandlerFunc {
 	return func(w http.ResponseWriter, httpRequest *http.Request) {
-		r := &request{ctx: httpRequest.Context()}
+		r := &request{ctx: httpRequest.Context(), frame: frame{Path: httpRequest.URL.Path, HasAnswers: s.Answers != nil}}
 		err := s.open(r, httpRequest.URL.RawQuery)
 		if err == nil {
 			err = serve(w, r)
@@ -94,10 +95,9 @@ func (s *site) handle(serve func(http.ResponseWriter, *request) error) http.Hand
 		if err == nil {
 			return
 		}
-		p, known := errors.AsType[*problem](err)
-		if !known {
+		p := asProblem(err)
+		if p.status == http.StatusServiceUnavailable {
 			w.Header().Set("Refresh", "3")
-			p = &problem{status: http.StatusServiceUnavailable, Title: "Not ready", Message: "The streams cannot be read just now: " + err.Error() + ". This page tries again by itself."}
 		}
 		render(w, p.status, "problem.html", struct {
 			frame
@@ -131,7 +131,7 @@ func (s *site) open(r *request, rawQuery string) error {
 		return p
 	}
 	r.params.Set("fleet", name)
-	r.Fleet, r.Search, r.Live = f, r.params.Get("q"), r.params.Has("live")
+	r.Fleet, r.OfVehicles, r.Search, r.Live = f, ofVehicles(f), r.params.Get("q"), r.params.Has("live")
 	return nil
 }
 

@@ -20,7 +20,7 @@ var templateFuncs = template.FuncMap{
 	"percent": percent, "soh": soh, "whole": whole, "number": index.Grouped, "thousands": thousands, "tenths": tenths, "hundredths": hundredths,
 	"day": day, "month": month, "ago": ago, "endMonth": endMonth, "endInterval": endInterval, "endPassed": endPassed, "endsSoon": endsSoon, "stale": stale,
 	"sentence": sentence, "count": count, "warranty": index.WarrantyText, "basis": basis, "tags": tags, "method": method,
-	"tone": tone, "setAside": setAside, "terms": terms, "chance": chance, "profile": profile,
+	"tone": tone, "setAside": setAside, "terms": terms, "chance": chance, "packs": packs, "profile": profile,
 	"rowID": rowID, "fleetLink": fleetLink, "labelLinks": labelLinks,
 	"milli":   func(v float64) float64 { return 1000 * v },
 	"hundred": func(share float64) float64 { return 100 * share },
@@ -42,6 +42,14 @@ func chance(p float64) string {
 
 // thousands writes a distance that is only an estimate.
 func thousands(km float64) string { return index.Grouped(1000 * math.Round(km/1000)) }
+
+// packs writes an expected number, with a decimal only where it is small.
+func packs(expected float64) string {
+	if expected >= 9.95 || expected == 0 {
+		return index.Grouped(expected)
+	}
+	return strings.Replace(tenths(expected), "0.0", "<0.1", 1)
+}
 
 func count(n int, noun string) string {
 	if n != 1 && strings.HasSuffix(noun, "ch") {
