@@ -9,9 +9,9 @@ import (
 )
 
 func init() {
-	register[resetCmd]("reset", "Operations", "Discard a cell's window, so that its id can be used for another cell.")
-	register[retireCmd]("retire", "Operations", "Take a cell out of service: keep its history, and stop its alerts.")
-	register[withdrawCmd]("withdraw", "Operations", "Take back a cell's end of life that was none.")
+	register[resetCmd]("reset", "Discard a cell's stored state, so that another cell can use its id.")
+	register[retireCmd]("retire", "Take a cell out of service: keep its history, and stop its alerts.")
+	register[withdrawCmd]("withdraw", "Withdraw an end of life that was recorded in error.")
 }
 
 // cellFlags name the cells that a command acts on.

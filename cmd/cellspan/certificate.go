@@ -24,7 +24,7 @@ import (
 )
 
 func init() {
-	register[certificateCmd]("certificate", "Decisions", "Write one pack's health certificate as a printable page, or its passport record.")
+	register[certificateCmd]("certificate", "Write one pack's health certificate as a printable page, or its passport record.")
 }
 
 type certificateCmd struct {

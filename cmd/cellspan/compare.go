@@ -10,7 +10,7 @@ import (
 )
 
 func init() {
-	register[compareCmd]("compare", "Decisions", "Say how many times as fast each batch, supplier, depot or protocol ages as another.")
+	register[compareCmd]("compare", "Compare degradation rates between batches, suppliers, depots or protocols.")
 }
 
 type compareCmd struct {

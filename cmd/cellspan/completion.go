@@ -10,7 +10,7 @@ import (
 )
 
 func init() {
-	register[completionCmd]("completion", "About", "Print a script that completes commands and flags in a shell.")
+	register[completionCmd]("completion", "Print a script that completes commands and flags in a shell.")
 }
 
 type completionCmd struct {

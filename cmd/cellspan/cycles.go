@@ -17,7 +17,7 @@ import (
 )
 
 func init() {
-	register[cyclesCmd]("cycles", "Files", "Print a row for each cycle, and say what was understood of each file.")
+	register[cyclesCmd]("cycles", "Print a row for each cycle, and report how each file was parsed.")
 }
 
 type cyclesCmd struct {

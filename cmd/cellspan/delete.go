@@ -19,7 +19,7 @@ import (
 )
 
 func init() {
-	register[deleteCmd]("delete", "Operations", "Erase cells, or a whole fleet, from every stream and table.")
+	register[deleteCmd]("delete", "Erase cells, or a whole fleet, from every stream and table.")
 }
 
 type deleteCmd struct {

@@ -18,7 +18,7 @@ import (
 )
 
 func init() {
-	register[demoCmd]("demo", "Service", "Stream cells and cars through NATS and ClickHouse, and print its ranges.")
+	register[demoCmd]("demo", "Run simulated fleets through the whole system, and print their forecasts.")
 }
 
 type demoCmd struct {

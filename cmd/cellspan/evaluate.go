@@ -10,7 +10,7 @@ import (
 )
 
 func init() {
-	register[evaluateCmd]("evaluate", "Models", "Score a method on cells that it was not trained on.")
+	register[evaluateCmd]("evaluate", "Score a method on held-out cells, or backtest it on a fleet.")
 }
 
 type evaluateCmd struct {

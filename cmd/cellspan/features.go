@@ -14,7 +14,7 @@ import (
 )
 
 func init() {
-	register[featuresCmd]("features", "Files", "Print each cell's 33 features. As CSV they are a table to train on.")
+	register[featuresCmd]("features", "Print each cell's early-cycle features. As CSV they are a training table.")
 }
 
 type featuresCmd struct {

@@ -26,7 +26,7 @@ import (
 )
 
 func init() {
-	register[forecastCmd]("forecast", "Files", "Give any cell a range for its life, at any age, from its capacity history.")
+	register[forecastCmd]("forecast", "Estimate state of health and forecast end of life from files, with no server.")
 }
 
 type forecastCmd struct {

@@ -12,7 +12,7 @@ import (
 )
 
 func init() {
-	register[forwardCmd]("forward", "Service", "Keep telemetry on a NATS leaf node, and pass it on whenever the hub is in reach.")
+	register[forwardCmd]("forward", "Buffer telemetry on a NATS leaf node, and forward it whenever the hub is reachable.")
 }
 
 type forwardCmd struct {

@@ -13,7 +13,7 @@ import (
 )
 
 func init() {
-	register[healthCmd]("health", "Operations", "Ask a service whether it is ready, for a health check in an image with no shell.")
+	register[healthCmd]("health", "Ask a service whether it is ready, for a health check in an image with no shell.")
 }
 
 type healthCmd struct {

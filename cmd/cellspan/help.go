@@ -7,8 +7,22 @@ import (
 )
 
 func init() {
-	register[helpCmd]("help", "About", "Show the commands, or the flags of one.")
-	register[versionCmd]("version", "About", "Print the version and the commit.")
+	register[helpCmd]("help", "Show the commands, or the flags of one.")
+	register[versionCmd]("version", "Print the version and the commit.")
+}
+
+// helpGroups orders the commands by when someone with a fleet first needs them.
+var helpGroups = []struct {
+	title    string
+	commands []string
+}{
+	{"Start here", []string{"demo", "forecast", "serve", "register", "replay", "status"}},
+	{"Decisions", []string{"plan", "compare", "certificate", "protocols"}},
+	{"Files", []string{"sessions", "cycles", "features", "predict"}},
+	{"Telemetry", []string{"map", "rejected", "forward", "simulate"}},
+	{"Models", []string{"train", "evaluate", "retrain", "publish", "rollback", "unpublish", "model", "explain", "report", "paper"}},
+	{"Operations", []string{"outcomes", "withdraw", "retire", "reset", "delete", "retention", "reshard", "health"}},
+	{"About", []string{"help", "version", "completion"}},
 }
 
 type helpCmd struct {

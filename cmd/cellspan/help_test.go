@@ -31,6 +31,18 @@ func TestHelpListsTheCommandsOrTheFlagsOfOne(t *testing.T) {
 	}
 }
 
+func TestHelpListsEveryRegisteredCommandAndStartsWithTheDemo(t *testing.T) {
+	all := printed(t, "help")
+	for name := range commands {
+		if !strings.Contains(all, "\n  "+name+" ") {
+			t.Errorf("%s has no place in helpGroups", name)
+		}
+	}
+	if _, rest, _ := strings.Cut(all, "Start here\n"); !strings.HasPrefix(rest, "  demo ") {
+		t.Errorf("help:\n%s", all)
+	}
+}
+
 func TestEveryKindOfBuildKnowsItsCommit(t *testing.T) {
 	const hash = "0123456789abcdef0123456789abcdef01234567"
 	unstamped := "$" + "Format"

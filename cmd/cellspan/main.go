@@ -1,4 +1,4 @@
-// Command cellspan predicts the cycle life of battery cells as a range, from files or from NATS.
+// Command cellspan estimates batteries' state of health and forecasts their end of life, from files or as a service.
 package main
 
 import (
@@ -40,12 +40,12 @@ func escapeControls(text string) string {
 	return shown.String()
 }
 
-// commands holds what each command's file registers. A command is a struct of flags with a method
-// Run(context.Context, console) error.
-var commands []func() kong.Option
+// commands holds what each command's file registers, by name. A command is a struct of flags with a method
+// Run(context.Context, console) error, and has a place in helpGroups.
+var commands = map[string]func(group string) kong.Option{}
 
-func register[T any](name, group, help string) {
-	commands = append(commands, func() kong.Option { return kong.DynamicCommand(name, help, group, new(T)) })
+func register[T any](name, help string) {
+	commands[name] = func(group string) kong.Option { return kong.DynamicCommand(name, help, group, new(T)) }
 }
 
 func main() {
@@ -70,15 +70,17 @@ func unsetEmptyTwins() {
 func run(ctx context.Context, args []string, con console) error {
 	options := []kong.Option{
 		kong.Name("cellspan"),
-		kong.Description("Gives the life of a battery cell or pack as a range, from files or from NATS."),
+		kong.Description("Estimates the state of health of battery packs and cells, and forecasts their end of life with 95% intervals."),
 		kong.DefaultEnvars("CELLSPAN"),
 		kong.Writers(con.out, con.err),
 		kong.ConfigureHelp(kong.HelpOptions{Compact: true, NoExpandSubcommands: true}),
 		kong.BindTo(ctx, (*context.Context)(nil)),
 		kong.Bind(con),
 	}
-	for _, command := range commands {
-		options = append(options, command())
+	for _, group := range helpGroups {
+		for _, name := range group.commands {
+			options = append(options, commands[name](group.title))
+		}
 	}
 	parser, err := kong.New(&struct {
 		Version versionFlag `env:"-" help:"Print the version."`

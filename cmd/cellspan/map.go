@@ -16,7 +16,7 @@ import (
 )
 
 func init() {
-	register[mapCmd]("map", "Service", "Show what a mapping makes of another system's message.")
+	register[mapCmd]("map", "Run a mapping on another system's message, and print the telemetry.")
 }
 
 type mapCmd struct {

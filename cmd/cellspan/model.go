@@ -24,7 +24,7 @@ import (
 )
 
 func init() {
-	register[modelCmd]("model", "Models", "Print what a model records: its profile, features, data, settings and scores.")
+	register[modelCmd]("model", "Print a model's card: its profile, features, training data, settings and scores.")
 }
 
 type modelCmd struct {

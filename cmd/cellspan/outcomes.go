@@ -18,7 +18,7 @@ import (
 )
 
 func init() {
-	register[outcomesCmd]("outcomes", "Operations", "Import the lives that cells really reached.")
+	register[outcomesCmd]("outcomes", "Import observed cycle lives.")
 }
 
 type outcomesCmd struct {

@@ -14,7 +14,7 @@ import (
 )
 
 func init() {
-	register[paperCmd]("paper", "Models", "Repeat the experiments of Zhang et al., and print their tables beside ours.")
+	register[paperCmd]("paper", "Repeat the experiments of Zhang et al., and print their tables beside ours.")
 }
 
 type paperCmd struct {

@@ -12,7 +12,7 @@ import (
 )
 
 func init() {
-	register[planCmd]("plan", "Decisions", "Count the packs that will fall under the threshold, by year and under warranty.")
+	register[planCmd]("plan", "Estimate how many packs will reach end of life, by year and under warranty.")
 }
 
 type planCmd struct {

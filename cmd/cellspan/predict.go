@@ -13,7 +13,7 @@ import (
 )
 
 func init() {
-	register[predictCmd]("predict", "Files", "Predict each cell's cycle life as a range, with no server.")
+	register[predictCmd]("predict", "Predict each lab cell's cycle life from its first 100 cycles, with no server.")
 }
 
 type predictCmd struct {

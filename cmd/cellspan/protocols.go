@@ -21,7 +21,7 @@ import (
 )
 
 func init() {
-	register[protocolsCmd]("protocols", "Models", "Rank charging protocols by the predicted lives of their cells.")
+	register[protocolsCmd]("protocols", "Rank charging protocols by the predicted lives of their cells.")
 }
 
 type protocolsCmd struct {

@@ -16,8 +16,8 @@ import (
 )
 
 func init() {
-	register[publishCmd]("publish", "Operations", "Put a predictor or a forecaster in force for a fleet. Its cells are scored again.")
-	register[rollbackCmd]("rollback", "Operations", "Withdraw a fleet's newest published model, and go back to the one before.")
+	register[publishCmd]("publish", "Deploy a model to a fleet. Its cells are scored again.")
+	register[rollbackCmd]("rollback", "Withdraw a fleet's newest published model, and restore the previous one.")
 }
 
 type publishCmd struct {

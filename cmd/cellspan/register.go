@@ -19,7 +19,7 @@ import (
 )
 
 func init() {
-	register[registerCmd]("register", "Operations", "Record each cell's nominal values, dates and labels, or list them.")
+	register[registerCmd]("register", "Record each pack's nominal capacity, date in service and labels, or list them.")
 }
 
 type registerCmd struct {

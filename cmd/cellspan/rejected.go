@@ -15,7 +15,7 @@ import (
 )
 
 func init() {
-	register[rejectedCmd]("rejected", "Operations", "List refused messages, and send them again after a fix.")
+	register[rejectedCmd]("rejected", "List refused messages, and send them again after a fix.")
 }
 
 type rejectedCmd struct {

@@ -17,7 +17,7 @@ import (
 )
 
 func init() {
-	register[replayCmd]("replay", "Service", "Publish cycler files, vehicles' logs, sessions, readings or a data set folder as a gateway would.")
+	register[replayCmd]("replay", "Send files to the service: sessions, readings, vehicle logs or cycler exports.")
 }
 
 type replayCmd struct {

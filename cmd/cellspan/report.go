@@ -14,7 +14,7 @@ import (
 )
 
 func init() {
-	register[reportCmd]("report", "Models", "Write an HTML report on how a method does, and why.")
+	register[reportCmd]("report", "Write an HTML report of a method's held-out accuracy and feature importance.")
 }
 
 type reportCmd struct {

@@ -14,7 +14,7 @@ import (
 )
 
 func init() {
-	register[reshardCmd]("reshard", "Operations", "Spread a running deployment over several streams of each kind. If it is stopped, run it again.")
+	register[reshardCmd]("reshard", "Change a running deployment's number of shards. If it is interrupted, run it again.")
 }
 
 type reshardCmd struct {

@@ -12,7 +12,7 @@ import (
 )
 
 func init() {
-	register[retentionCmd]("retention", "Operations", "Say what the retention in a settings file would erase, before it is put in force.")
+	register[retentionCmd]("retention", "Preview what the retention in a settings file would erase.")
 }
 
 type retentionCmd struct {

@@ -22,7 +22,7 @@ import (
 )
 
 func init() {
-	register[retrainCmd]("retrain", "Operations", "Learn a forecaster from a fleet's own cells, and publish it if it beats the one in force.")
+	register[retrainCmd]("retrain", "Train on a running fleet's data, and publish the model if it beats the current one.")
 }
 
 type retrainCmd struct {

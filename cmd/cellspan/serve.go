@@ -24,7 +24,7 @@ import (
 )
 
 func init() {
-	register[serveCmd]("serve", "Service", "Turn telemetry in NATS into life ranges in ClickHouse.")
+	register[serveCmd]("serve", "Run the service: telemetry in; forecasts, pages, alerts and ClickHouse rows out.")
 }
 
 type serveCmd struct {

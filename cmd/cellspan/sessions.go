@@ -13,7 +13,7 @@ import (
 )
 
 func init() {
-	register[sessionsCmd]("sessions", "Files", "Print a row for each charge and drive of a vehicle, with the capacity that it measured.")
+	register[sessionsCmd]("sessions", "Print a row for each charge and drive of a vehicle, with the capacity that it measured.")
 }
 
 type sessionsCmd struct {

@@ -13,7 +13,7 @@ import (
 )
 
 func init() {
-	register[simulateCmd]("simulate", "Service", "Publish simulated cells or vehicles, or write them to a folder.")
+	register[simulateCmd]("simulate", "Publish simulated cells or vehicles, or write them to a folder.")
 }
 
 type simulateCmd struct {

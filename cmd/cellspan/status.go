@@ -22,7 +22,7 @@ import (
 )
 
 func init() {
-	register[statusCmd]("status", "Operations", "Show the fleets, a fleet's cells or one cell, as a running service knows them.")
+	register[statusCmd]("status", "Show the service's fleets, a fleet's cells, or one cell.")
 }
 
 type statusCmd struct {

@@ -14,7 +14,7 @@ import (
 )
 
 func init() {
-	register[trainCmd]("train", "Models", "Train a model on cells whose lives are known, from files or from ClickHouse.")
+	register[trainCmd]("train", "Train a model, from files or from ClickHouse.")
 }
 
 type trainCmd struct {

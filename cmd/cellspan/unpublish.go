@@ -11,7 +11,7 @@ import (
 )
 
 func init() {
-	register[unpublishCmd]("unpublish", "Operations", "Remove stored models for good. With no id, list them.")
+	register[unpublishCmd]("unpublish", "Delete stored models. With no id, list them.")
 }
 
 type unpublishCmd struct {
