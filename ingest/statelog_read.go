@@ -21,10 +21,15 @@ import (
 // ErrUnknownCell means that no telemetry of a cell has been stored.
 var ErrUnknownCell = errors.New("no such cell")
 
+// ErrDamaged says that a cell's stored state cannot be read, and that no retry will mend it.
+var ErrDamaged = errors.New("its stored state is damaged")
+
 // damage is a fault in the stored records themselves, which no retry will mend.
 type damage struct{ error }
 
 func (d damage) Unwrap() error { return d.error }
+
+func (damage) Is(target error) bool { return target == ErrDamaged }
 
 // contain turns a panic into damage. The same data would cause it again after every restart, and one cell
 // must not stop all the others.

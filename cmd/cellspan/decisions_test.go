@@ -16,6 +16,7 @@ import (
 	"github.com/cellspan/cellspan/internal/assess"
 	"github.com/cellspan/cellspan/internal/assess/compare"
 	"github.com/cellspan/cellspan/internal/assess/plan"
+	"github.com/cellspan/cellspan/internal/base/shards"
 	"github.com/cellspan/cellspan/internal/study/protocols"
 	"github.com/cellspan/cellspan/internal/testkit"
 	"github.com/cellspan/cellspan/internal/testkit/brokertest"
@@ -49,7 +50,7 @@ func TestFilesAndARunningFleetGiveTheSamePlanComparisonAndCertificate(t *testing
 	vans, model := simulatedVans(t), filepath.Join(t.TempDir(), "vans.fleetmodel")
 	mustRun(t, "train", vans, "--forecast", "--use", "field", "--out", model)
 	settings := studyFile(t, "cellspan.yaml", fmt.Sprintf("fleets:\n  vans: {use: field, required_years: 8, replacement_cost: 9000, model: %q}\n", model))
-	natsURL, _ := brokertest.Start(t)
+	natsURL, js := brokertest.Start(t)
 	database := &sinktest.Rig{T: t, ClickHouse: chdbtest.Start(t)}
 	url := "http://" + serveInProcess(t, "--nats", natsURL, "--config", settings, "--clickhouse", database.ClickHouse.DSN())
 	mustRun(t, "replay", vans, "--use", "field", "--fleet", "vans", "--nats", natsURL)
@@ -88,7 +89,17 @@ func TestFilesAndARunningFleetGiveTheSamePlanComparisonAndCertificate(t *testing
 	mustRun(t, "retire", "north-0", "--fleet", "vans", "--nats", natsURL)
 	database.Await("SELECT packs, left_out FROM plans", "15 1")
 
+	layout := testkit.Must(shards.Read(t.Context(), js))
+	testkit.Must(js.Publish(t.Context(), layout.StatePrefix(layout.Partition("vans", "north-1"))+"vans.north-1", []byte("not a record")))
+	testkit.Eventually(t, func() error {
+		if p := studyJSON[plan.Plan](t, append([]string{"plan"}, running...)...); p.Packs != 14 || len(p.LeftOut) != 2 || p.LeftOut[1].Example != "north-1" {
+			return fmt.Errorf("with one pack retired and one damaged: %+v", p)
+		}
+		return nil
+	})
+
 	for args, want := range map[string]string{
+		"certificate north-1":                "no certificate for north-1: its stored state is damaged",
 		"compare --by deport":                "one of heat, high_soc, fast_charging, depot",
 		"plan --until 2001-01-01":            "within 50 years after its start",
 		"plan --required-years 5":            "the service's own profile, warranty and model",

@@ -43,7 +43,7 @@ func points(r *health.Record, use schemas.Use, until float64) (own []point, lack
 	case r.Profile.Use != use:
 		return nil, "it is not of use: " + use.String() + ", as the others are"
 	case r.Fault != "":
-		return nil, "its data has a fault, which its forecast names"
+		return nil, "its data has a fault, which its forecast or status names"
 	case len(r.Points) == 0:
 		return nil, "its health has not been measured"
 	case field && (r.Usage.InService.IsZero() || r.Identity.InService.IsZero() && r.Identity.PackReplaced.IsZero() && slices.Contains(r.Flags, schemas.FlagAgeFromLog)):

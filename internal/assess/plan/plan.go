@@ -156,7 +156,7 @@ func (p *Plan) sortOut(packs []assess.Cell) (living []*assess.Cell, latest time.
 			p.LeftOut.Add(pack.ID, "it is retired")
 			continue
 		case pack.Fault != "":
-			p.LeftOut.Add(pack.ID, "its data has a fault, which its forecast names")
+			p.LeftOut.Add(pack.ID, "its data has a fault, which its forecast or status names")
 			continue
 		case n == 0 || pack.Points[n-1].UnixMilli == 0:
 			p.LeftOut.Add(pack.ID, "it has no dated measurement of its health")

@@ -10,6 +10,7 @@ import (
 	"sync"
 	"time"
 
+	"github.com/cellspan/cellspan/health"
 	"github.com/cellspan/cellspan/ingest"
 	"github.com/cellspan/cellspan/internal/assess"
 	"github.com/cellspan/cellspan/internal/assess/certificate"
@@ -41,10 +42,22 @@ func (s *Service) readCells(ctx context.Context, fleet string) (cells []assess.C
 	if err != nil {
 		return nil, err
 	}
-	err = eachHistory(ctx, s.JS, fleet, s.settings().Fleet(fleet), func(id string, h windowing.History) {
-		cells = append(cells, assess.NewCell(id, h, len(ids)))
+	settings, read := s.settings().Fleet(fleet), map[string]bool{}
+	err = eachHistory(ctx, s.JS, fleet, settings, func(id string, h windowing.History) {
+		cells, read[id] = append(cells, assess.NewCell(id, h, len(ids))), true
 	})
-	return cells, err
+	if err != nil {
+		return nil, err
+	}
+	for _, id := range ids { // an answer must say which cells it lacks, and those that were deleted are not among them
+		if read[id] {
+			continue
+		}
+		if _, err := s.history(ctx, fleet, id); errors.Is(err, ingest.ErrDamaged) {
+			cells = append(cells, assess.Cell{ID: id, Record: health.Record{Profile: settings.Profile, Fault: ingest.ErrDamaged.Error()}})
+		}
+	}
+	return cells, nil
 }
 
 // ask answers a question about a fleet's records, or returns what has lately been answered.
@@ -118,6 +131,8 @@ func (s *Service) Certificate(ctx context.Context, fleet, cell string) (*certifi
 	history, err := s.history(ctx, fleet, cell)
 	if errors.Is(err, ingest.ErrUnknownCell) {
 		err = &api.Error{Status: http.StatusNotFound, Message: fmt.Sprintf("nothing is known of cell %q in fleet %q", cell, fleet)}
+	} else if errors.Is(err, ingest.ErrDamaged) {
+		err = unanswerable(fmt.Errorf("no certificate for %s: %w: reset it, and send its data again", cell, ingest.ErrDamaged))
 	}
 	if err != nil {
 		return nil, err
