@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"html/template"
 	"net/url"
+	"slices"
 
 	"github.com/cellspan/cellspan/internal/base/risk"
 	"github.com/cellspan/cellspan/internal/server/index"
@@ -13,17 +14,24 @@ import (
 // mostInAttention is how many cells each concern names. Its link leads to all of them.
 const mostInAttention = 12
 
-// attention has the cells that are or may be short of their life, and then, folded up, each lesser concern.
-type attention struct{ Grave, Lesser []concern }
+// attention has the cells that are or may soon be at their end, and then, folded up, each lesser concern.
+type attention struct{ Grave, Lesser []*concern }
 
 type concern struct {
-	Title, Tone string
-	Rows        []remark
-	Total       int
+	Title string
+	// Tone is empty for a lesser concern.
+	Tone    string
+	All     template.URL
+	holds   func(*index.Cell) bool
+	explain func(*index.Cell) string
+
+	cells []*index.Cell
+	Rows  []remark
 	// Above counts more cells of which it holds, and which an earlier concern has.
 	Above int
-	All   template.URL
 }
+
+func (c *concern) Total() int { return len(c.cells) }
 
 type remark struct {
 	row
@@ -31,53 +39,52 @@ type remark struct {
 }
 
 func newAttention(f *index.Fleet, params url.Values) (a attention) {
-	first := index.Query{Limit: mostInAttention}
-	add := func(to *[]concern, c concern, condition string, holds func(*index.Cell) bool, explain func(*index.Cell) string) {
-		var cells []*index.Cell
-		if cells, c.Total = f.Select(first, holds); c.Total == 0 {
-			return
-		}
-		if condition != "" {
-			c.All = fleetLink(f.Name, condition, "true")
-		}
-		for _, r := range newRows(cells, params) {
-			c.Rows = append(c.Rows, remark{r, explain(r.Cell)})
-		}
-		*to = append(*to, c)
+	type cell = *index.Cell
+	only := func(condition string) template.URL { return fleetLink(f.Name, condition, "true") }
+	byVerdict := func(v risk.Verdict, title string, explain func(cell) string) *concern {
+		return &concern{Title: title, Tone: v.Tone(), All: only(string(v)), holds: func(c cell) bool { return c.Verdict == v }, explain: explain}
 	}
-	_, both := f.Select(index.Query{}, func(c *index.Cell) bool { return c.AtRisk && c.Verdict != risk.AtRisk })
-	for _, kind := range []struct {
-		verdict risk.Verdict
-		concern
-		explain func(*index.Cell) string
-	}{
-		{risk.UnderThreshold, concern{Title: "Probably under the threshold"}, func(c *index.Cell) string { return "health " + soh(*c.Forecast.SOH) }},
-		{risk.AtRisk, concern{Title: "At risk of falling short", Above: both}, func(c *index.Cell) string { return cmp.Or(c.ChanceText(), "unknown") + " chance" }},
-		{risk.EndedShort, concern{Title: "Ended short"}, func(c *index.Cell) string { return "at " + whole(c.Life) + " cycles" }},
-	} {
-		kind.Tone = kind.verdict.Tone()
-		add(&a.Grave, kind.concern, string(kind.verdict), func(c *index.Cell) bool { return c.Verdict == kind.verdict }, kind.explain)
+	lesser := func(title string, all template.URL, holds func(cell) bool, explain func(cell) string) *concern {
+		return &concern{Title: title, All: all, holds: holds, explain: explain}
 	}
-	first.Order.By = "end_date"
-	soon := concern{Title: "Others likely to reach " + percent(f.Profile.EndOfLife) + " within a year", Tone: "spent", All: anchored(with(params, "order", "end_date"), "list")}
-	add(&a.Grave, soon, "", func(c *index.Cell) bool { return endsSoon(c) && !c.AtRisk && !c.UnderThreshold }, func(c *index.Cell) string { return month(c.EndDates().Median) })
-
-	first.Order.By = ""
-	for _, kind := range []struct {
-		title, condition string
-		holds            func(*index.Cell) bool
-		explain          func(*index.Cell) string
-	}{
-		{"Data that cannot be used", "unusable", func(c *index.Cell) bool { return c.Unusable }, func(c *index.Cell) string { return sentence(c.Forecast.Reason) }},
-		{"Not judged against the warranty", "not_judged", func(c *index.Cell) bool { return c.NotJudged && !c.Unusable && !c.WindowOpen }, (*index.Cell).Explain},
-		{"Wide spread of cell voltages", "spread_stands_out", func(c *index.Cell) bool { return c.SpreadStandsOut }, func(c *index.Cell) string { return f.DescribeSpread(c.Forecast.Pack) }},
-		{"Reporting, with no recent measurement of health", "old_health", func(c *index.Cell) bool { return c.OldHealth }, (*index.Cell).Explain},
-		{"Silent", "silent", func(c *index.Cell) bool { return c.Silent }, func(c *index.Cell) string {
+	atRisk := byVerdict(risk.AtRisk, "At risk of falling short", func(c cell) string { return cmp.Or(c.ChanceText(), "unknown") + " chance" })
+	soon := &concern{
+		Title: "Others likely to reach " + percent(f.Profile.EndOfLife) + " within a year", Tone: "spent", All: anchored(with(params, "order", "end_date"), "list"),
+		holds:   func(c cell) bool { return endsSoon(c) && !c.AtRisk && !c.UnderThreshold },
+		explain: func(c cell) string { return month(c.EndDates().Median) },
+	}
+	concerns := []*concern{
+		byVerdict(risk.UnderThreshold, "Probably under the threshold", func(c cell) string { return "health " + soh(*c.Forecast.SOH) }),
+		atRisk,
+		byVerdict(risk.EndedShort, "Ended short", func(c cell) string { return "at " + whole(c.Life) + " cycles" }),
+		soon,
+		lesser("Data that cannot be used", only("unusable"), func(c cell) bool { return c.Unusable }, func(c cell) string { return sentence(c.Forecast.Reason) }),
+		lesser("Not judged against the warranty", only("not_judged"), func(c cell) bool { return c.NotJudged && !c.Unusable && !c.WindowOpen }, cell.Explain),
+		lesser("Wide spread of cell voltages", only("spread_stands_out"), func(c cell) bool { return c.SpreadStandsOut }, func(c cell) string { return f.DescribeSpread(c.Forecast.Pack) }),
+		lesser("Reporting, with no recent measurement of health", only("old_health"), func(c cell) bool { return c.OldHealth }, cell.Explain),
+		lesser("Silent", only("silent"), func(c cell) bool { return c.Silent }, func(c cell) string {
 			return "Last seen " + ago(c.Progress.LastSeen) + ", at cycle " + whole(c.Age) + "."
-		}},
-		{"Stored state set aside", "", func(c *index.Cell) bool { return setAside(c) != "" && !c.Retired }, setAside},
-	} {
-		add(&a.Lesser, concern{Title: kind.title}, kind.condition, kind.holds, kind.explain)
+		}),
+		lesser("Stored state set aside", "", func(c cell) bool { return setAside(c) != "" && !c.Retired }, setAside),
+	}
+	for _, c := range f.WorstFirst() {
+		for _, concern := range concerns {
+			if concern.holds(c) {
+				concern.cells = append(concern.cells, c)
+			}
+		}
+	}
+	atRisk.Above = f.Counts.AtRisk - atRisk.Total()
+	slices.SortStableFunc(soon.cells, func(a, b cell) int { return a.EndDates().Median.Compare(b.EndDates().Median) })
+	for _, c := range concerns {
+		for _, r := range newRows(c.cells[:min(c.Total(), mostInAttention)], params) {
+			c.Rows = append(c.Rows, remark{r, c.explain(r.Cell)})
+		}
+		if c.Total() > 0 && c.Tone != "" {
+			a.Grave = append(a.Grave, c)
+		} else if c.Total() > 0 {
+			a.Lesser = append(a.Lesser, c)
+		}
 	}
 	return a
 }

@@ -11,7 +11,6 @@ import (
 	"github.com/cellspan/cellspan/internal/assess/compare"
 	"github.com/cellspan/cellspan/internal/server/api"
 	"github.com/cellspan/cellspan/internal/server/index"
-	"github.com/cellspan/cellspan/internal/terminal/output"
 )
 
 type comparePage struct {
@@ -108,11 +107,10 @@ func (s *site) serveCompare(w http.ResponseWriter, r *request) error {
 
 func (s *site) serveCompareCSV(w http.ResponseWriter, r *request) error {
 	c, err := s.compare(r)
-	if err == nil {
-		startCSV(w, r.Fleet.Name+"-comparison")
-		_ = api.WriteComparison(w, output.CSV, c)
+	if err != nil {
+		return err
 	}
-	return err
+	return sendCSV(w, r.Fleet.Name+"-comparison", c, api.WriteComparison)
 }
 
 // accelerationAxis lets a very wide interval run off the end.

@@ -68,8 +68,12 @@ func ofVehicles(f *index.Fleet) bool {
 }
 
 // Forecasts counts the cells whose life is given, in cycles or in dates.
-func (p *fleetPage) Forecasts() int {
-	_, n := p.Fleet.Select(index.Query{}, func(c *index.Cell) bool { return c.HasRange || c.FromForecast() })
+func (p *fleetPage) Forecasts() (n int) {
+	for i := range p.Fleet.Cells {
+		if c := &p.Fleet.Cells[i]; c.HasRange || c.FromForecast() {
+			n++
+		}
+	}
 	return n
 }
 

@@ -1,8 +1,10 @@
 package statuspage
 
 import (
+	"bytes"
 	"cmp"
 	"html/template"
+	"io"
 	"math"
 	"mime"
 	"net/http"
@@ -10,6 +12,7 @@ import (
 	"slices"
 	"strconv"
 	"strings"
+	"unicode/utf8"
 
 	"github.com/cellspan/cellspan/internal/server/api"
 	"github.com/cellspan/cellspan/internal/server/index"
@@ -194,14 +197,22 @@ func (s *site) serveCSV(w http.ResponseWriter, r *request) error {
 	for i, c := range selected {
 		cells[i] = api.NewCell(c, r.Fleet.Peers)
 	}
-	startCSV(w, r.Fleet.Name)
-	_ = api.WriteCells(w, output.CSV, cells) // it fails only if the visitor has gone
-	return nil
+	return sendCSV(w, r.Fleet.Name, cells, api.WriteCells)
 }
 
-func startCSV(w http.ResponseWriter, name string) {
+// sendCSV begins text that is not ASCII with a byte order mark, without which Excel does not read it as UTF-8.
+func sendCSV[T any](w http.ResponseWriter, name string, value T, write func(io.Writer, output.Format, T) error) error {
+	var text bytes.Buffer
+	if err := write(&text, output.CSV, value); err != nil {
+		return err
+	}
 	w.Header().Set("Content-Type", "text/csv; charset=utf-8")
 	w.Header().Set("Content-Disposition", mime.FormatMediaType("attachment", map[string]string{"filename": name + ".csv"}))
 	w.Header().Set("X-Content-Type-Options", "nosniff")
 	w.Header().Set("Cache-Control", "no-store")
+	if utf8.RuneCount(text.Bytes()) < text.Len() {
+		_, _ = io.WriteString(w, "\ufeff")
+	}
+	_, _ = text.WriteTo(w)
+	return nil
 }

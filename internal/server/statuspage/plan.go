@@ -11,7 +11,6 @@ import (
 
 	"github.com/cellspan/cellspan/internal/assess/plan"
 	"github.com/cellspan/cellspan/internal/server/api"
-	"github.com/cellspan/cellspan/internal/terminal/output"
 )
 
 type planPage struct {
@@ -51,11 +50,10 @@ func (s *site) servePlan(w http.ResponseWriter, r *request) error {
 
 func (s *site) servePlanCSV(w http.ResponseWriter, r *request) error {
 	p, err := s.plan(r)
-	if err == nil {
-		startCSV(w, r.Fleet.Name+"-plan")
-		_ = api.WritePlan(w, output.CSV, p)
+	if err != nil {
+		return err
 	}
-	return err
+	return sendCSV(w, r.Fleet.Name+"-plan", p, api.WritePlan)
 }
 
 // yearBars draws the packs that fall in each year of a plan.

@@ -10,6 +10,7 @@ import (
 	"html/template"
 	"net/http"
 	"net/url"
+	"slices"
 	"time"
 
 	"github.com/cellspan/cellspan/internal/server/api"
@@ -106,7 +107,8 @@ func (s *site) handle(serve func(http.ResponseWriter, *request) error) http.Hand
 	}
 }
 
-// open finds the fleet that is asked for, or else the first. A deployment with no fleet yet shows the default one.
+// open finds the fleet that is asked for, or else the default one, or on the front page the first.
+// A deployment with no fleet yet shows the default one.
 func (s *site) open(r *request, rawQuery string) error {
 	const fleetsShown = 100
 	if err := s.index.Await(r.ctx); err != nil {
@@ -119,7 +121,9 @@ func (s *site) open(r *request, rawQuery string) error {
 		return badRequest(err)
 	}
 	name := r.params.Get("fleet")
-	if name == "" {
+	if name == "" && r.Path != "/" && slices.Contains(names, schemas.DefaultFleet) {
+		name = schemas.DefaultFleet
+	} else if name == "" {
 		name = append(names, schemas.DefaultFleet)[0]
 	}
 	f := s.index.Fleet(name)

@@ -71,14 +71,17 @@ func TestThePageShowsForecastsCoverageAndDoesNotWaitForClickHouse(t *testing.T) 
 func TestTheExportHasEveryCellThatPassesTheFilterInTheListsOrder(t *testing.T) {
 	js := indextest.Streams(t)
 	indextest.PublishExamples(t, js)
-	sinktest.Register(t, js, "vans", "weak", health.Identity{Labels: map[string]string{"depot": "=1+1"}})
+	sinktest.Register(t, js, "vans", "weak", health.Identity{Labels: map[string]string{"depot": "=1+ü"}})
 	x, _ := indextest.Follow(t, js, indextest.Settings)
 	_, page := get(New(x, Options{}), "/?fleet=vans&has_range=true&order=-soh&limit=2&offset=2")
 	export := regexp.MustCompile(`id="export" href="([^"]*)"`).FindStringSubmatch(page)
 	_, body := get(New(x, Options{}), "/"+html.UnescapeString(export[1]))
+	if !strings.HasPrefix(body, "\ufefffleet,") {
+		t.Errorf("a spreadsheet would not take this for UTF-8: %.20q", body)
+	}
 	rows := testkit.Must(csv.NewReader(strings.NewReader(body)).ReadAll())
 	for name, want := range map[string]string{
-		"cell_id": "van-1 van-2 van-3 van-4 weak", "odometer_km": "100000 100000 100000 100000 100000", "depot": "    '=1+1",
+		"cell_id": "van-1 van-2 van-3 van-4 weak", "odometer_km": "100000 100000 100000 100000 100000", "depot": "    '=1+ü",
 		"end_date_lower": "2030-11-22 2030-05-06 2029-10-18 2029-04-01 2026-03-28",
 	} {
 		var got []string
@@ -104,6 +107,7 @@ func TestOddRequestsAndMessagesGetAPlainAnswer(t *testing.T) {
 		t.Errorf("an empty deployment shows:\n%s", body)
 	}
 	indextest.PublishExamples(t, js)
+	sinktest.Publish(t, js, sinktest.Ranged(schemas.DefaultFleet, "plain", 500, 900), sinktest.Ranged("buses", "b7", 500, 900))
 	for id, payload := range map[string]string{
 		"junk": "{", "half": `{"status":"ok","lower":1}`,
 		"vast": `{"status":"ok","lower":-1e12,"median":0,"upper":1e12,"coverage":2,"soh":1e300,"profile":{"use":"field"},"pack":{},"capacity":[{"cycle":1e308},{}]}`,
@@ -116,7 +120,7 @@ func TestOddRequestsAndMessagesGetAPlainAnswer(t *testing.T) {
 	wanted := map[string]int{
 		"/": 200, "/?fleet=lab&live": 200, "/?list=ranges&offset=9223372036854775807": 200, "/?fleet=vanz": 404, "/?fleet=*": 404,
 		"/?at_risk=maybe": 400, "/?atrisk=true": 400, "/?order=best": 400, "/?q=%zz": 400, "/cells.csv?atrisk=true": 400, "/cells.csv?fleet=vanz": 404,
-		"/cell?fleet=f&id=junk": 404, "/cell?fleet=lab&id=deleted": 404, "/cell?id=nobody": 404, "/other": 404, "/cell": 400, "/cell?fleet=f&id=*": 404,
+		"/cell?fleet=f&id=junk": 404, "/cell?fleet=lab&id=deleted": 404, "/cell?id=nobody": 404, "/cell?id=plain": 200, "/other": 404, "/cell": 400, "/cell?fleet=f&id=*": 404,
 	}
 	for _, f := range x.Fleets() {
 		for _, c := range f.Cells {
