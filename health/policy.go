@@ -45,7 +45,7 @@ func PolicyOf(p schemas.Profile) Policy {
 }
 
 // Screen leaves the outliers out of a record's points, and flags that. Under Field it also calibrates them, and sets Bias
-// and Breaks.
+// and Breaks, or the Fault if too many are outliers.
 func (p Policy) Screen(r *Record) { policies[p].screen(r) }
 
 // EndOfLife sets the Life of a screened record, if it shows one.

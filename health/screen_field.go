@@ -2,6 +2,7 @@ package health
 
 import (
 	"cmp"
+	"fmt"
 	"math"
 	"slices"
 
@@ -37,6 +38,9 @@ func screenField(r *Record) {
 	measured := len(r.Points)
 	r.Bias = calibrate(r.Points)
 	r.Points = withoutOutliers(r.Points)
+	if outliers := measured - len(r.Points); outliers >= 2*levelPoints && 4*outliers > measured {
+		r.Fault = fmt.Sprintf("%d of %d measurements are outliers, which is too many for one pack: give each pack an id of its own, and check the state of charge", outliers, measured)
+	}
 	scatter := allowForScatter(r.Points)
 	r.FlagIf(schemas.FlagCapacityGlitch, len(r.Points) < measured)
 	resolveBreaks(r, scatter)

@@ -172,6 +172,13 @@ func TestRealSessionsPowerAndMetersGiveTheHealthOfTheFullLog(t *testing.T) {
 	}
 }
 
+// EPFL's DESL logged these sessions at one charger.
+func TestTheSessionsOfManyVehiclesUnderOneIDGiveNoHealth(t *testing.T) {
+	if r := fileRecord(t, packOf(0, 60), health.Identity{}, "sessions", "epfl_charger.csv"); !strings.Contains(r.Fault, "too many for one pack") {
+		t.Errorf("health %v: %s", level(r), said(r))
+	}
+}
+
 func TestAFeedThatSendsOnlyChangesMeasuresASteadyCharge(t *testing.T) {
 	var rows []vehicleRow
 	add := func(seconds int, amps, soc float32) {

@@ -16,7 +16,7 @@ const (
 
 func (t *tracker) measureCharge(s *Session) {
 	f := t.run.throughput()
-	total, nominal := f.ah[len(f.ah)-1], t.run.unit().scale(t.profile)
+	total, nominal := f.ah[len(f.ah)-1], t.run.unit().scale(&t.profile)
 	s.Kind, s.Ah = kindCharge, total
 	var capacity, share float64 // the second is the standard error, as a share of the first
 	if s.method = schemas.MethodSOC; math.IsNaN(s.SOCStart) {

@@ -43,7 +43,7 @@ type daySpreads struct {
 }
 
 // add takes a row's spread under the latest current.
-func (d *daySpreads) add(r, latest *row, p schemas.Profile) {
+func (d *daySpreads) add(r, latest *row, p *schemas.Profile) {
 	if !r.has(spread) || !latest.has(current) {
 		return
 	}

@@ -42,7 +42,7 @@ func (e *exposure) add(t *tracker, r *row, charged float64) {
 		} else if e.ChargeAh += charged; before.has(loadVoltage) {
 			e.ChargeKWh += charged * before.loadVolts() / 1000
 		}
-		nominal := before.unit().scale(t.profile)
+		nominal := before.unit().scale(&t.profile)
 		e.AddCharge(charged/nominal, max(before.amps(), r.amps())/nominal)
 	}
 	switch believed := t.meter.charge.value; {

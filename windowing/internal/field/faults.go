@@ -34,6 +34,9 @@ func (l Log) diagnose(r *health.Record, unusable unit) {
 	enough := len(r.Points) >= health.MinPoints || slices.ContainsFunc(r.Points, func(o health.Observation) bool {
 		return o.Method == schemas.MethodBMS || o.Method == schemas.MethodTest
 	})
+	if r.Fault != "" {
+		return
+	}
 	switch r.Fault = health.Field.CheckNominal(r); {
 	case r.FlagIf(schemas.FlagCapacityMismatch, r.Fault != "" && (enough || cause == "")):
 	case !enough && cause != "":

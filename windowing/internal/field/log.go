@@ -210,8 +210,7 @@ func mergeDays(sampled, reported []dayEnd) (merged []dayEnd) {
 	return merged
 }
 
-// at returns the totals at the end of the day, or the report, that a time lies in.
+// at returns the last totals by a time, or else the first.
 func (l Log) at(time int64) totals {
-	return l.days[min(sort.Search(len(l.days), func(i int) bool { return l.days[i].time > time }), len(l.days))-
-		int(flag(time >= l.days[0].time))].totals
+	return l.days[max(0, sort.Search(len(l.days), func(i int) bool { return l.days[i].time > time })-1)].totals
 }

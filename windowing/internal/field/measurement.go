@@ -1,7 +1,6 @@
 package field
 
 import (
-	"cmp"
 	"math"
 	"slices"
 	"time"
@@ -37,8 +36,15 @@ func (u unit) nominal(p schemas.Profile) float64 {
 }
 
 // scale is the nominal value, or for want of one a car's. It sets only what counts as rest, or as fast.
-func (u unit) scale(p schemas.Profile) float64 {
-	return cmp.Or(u.nominal(p), [...]float64{ampHours: 150, kilowattHours: 50, shareOfNominal: 1}[u])
+func (u unit) scale(p *schemas.Profile) float64 {
+	nominal, car := p.NominalCapacityAh, 150.0
+	if u == kilowattHours {
+		nominal, car = p.NominalEnergyKWh, 50
+	}
+	if nominal == 0 {
+		return car
+	}
+	return nominal
 }
 
 func (m *measurement) observation(nominal float64) health.Observation {

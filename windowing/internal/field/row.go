@@ -120,10 +120,10 @@ func (m *rowMaker) row(s *schemas.Sample, p *schemas.PackReading) row {
 	r := row{time: s.UnixMicro / 1000, signals: noSignals}
 	rate := 0.0
 	if m.within(s.CurrentA, -3000, 3000) { // under the 3,276.7 that a BMS sends for no reading
-		rate = float64(s.CurrentA) / ampHours.scale(m.Profile)
+		rate = float64(s.CurrentA) / ampHours.scale(&m.Profile)
 		r.signals[current] = flowCode(s.CurrentA, rate)
 	} else if kw := p.PowerKW.Value(); m.within(kw, -1e5, 1e5) {
-		rate = float64(kw) / kilowattHours.scale(m.Profile)
+		rate = float64(kw) / kilowattHours.scale(&m.Profile)
 		r.signals[current], r.signals[byPower] = flowCode(kw, rate), 1
 	} else if kwh := p.ChargedEnergyKWh.Value(); m.within(kwh, 0, 1e9) {
 		r.signals[energy] = int32(math.Mod(1000*float64(kwh)+0.5, 2e9))

@@ -271,7 +271,7 @@ func (s *State) History() (protocol string, cycles []schemas.Digest, closed bool
 // measurements are kept in their own units.
 func (s *State) SetProfile(p schemas.Profile) error {
 	if t := &s.sealed; !t.has(soc) {
-		t.scaleAges(ampHours.scale(t.profile) / ampHours.scale(p))
+		t.scaleAges(ampHours.scale(&t.profile) / ampHours.scale(&p))
 	}
 	s.maker.Profile, s.sealed.profile = p, p
 	if len(s.sessions) > 0 { // their corrections rest on the profile

@@ -110,7 +110,7 @@ func (t *tracker) closeMeter() {
 	if k.points >= minSpan-2 {
 		s.verdict = measured
 	}
-	kw, nominal := k.amount*hour/float64(max(k.last-k.first, minute)), kilowattHours.scale(t.profile)
+	kw, nominal := k.amount*hour/float64(max(k.last-k.first, minute)), kilowattHours.scale(&t.profile)
 	s.conclude(100*k.amount/k.weighted/losses(schemas.MeteredUnknown, kw, t.profile), math.Hypot(k.share(), energyError))
 	t.exposure.ChargeKWh += k.amount
 	t.exposure.AddCharge(k.amount/nominal, kw/nominal)

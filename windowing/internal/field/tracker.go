@@ -100,9 +100,9 @@ func (t *tracker) addDay(rows []row) {
 	b.hasCurrent = t.chooseFlow(rows)
 	for i := range rows {
 		r := &rows[i]
-		ohms.add(&t.latest, r, ampHours.scale(t.profile))
+		ohms.add(&t.latest, r, ampHours.scale(&t.profile))
 		t.addRow(r, &b)
-		spreads.add(r, &t.latest, t.profile)
+		spreads.add(r, &t.latest, &t.profile)
 	}
 	t.rows += int64(len(rows))
 	t.reconcile(&b, t.signs.since(votes))
@@ -159,8 +159,10 @@ func (t *tracker) addRow(r *row, b *balance) {
 		r.signals[current], r.signals[byPower] = before.signals[current], before.signals[byPower]
 	}
 	in, out, continuous := t.flow(r)
-	capacity := r.unit().scale(t.profile) * cmp.Or(t.soh, 1)
-	b.charged, b.passed = b.charged+in/capacity, b.passed+(in+out)/capacity
+	if in+out > 0 {
+		capacity := r.unit().scale(&t.profile) * cmp.Or(t.soh, 1)
+		b.charged, b.passed = b.charged+in/capacity, b.passed+(in+out)/capacity
+	}
 	t.exposure.add(t, r, in)
 	t.signs.add(&t.latest, r)
 	if r.flowing() && !t.run.continues(r) {
@@ -172,7 +174,7 @@ func (t *tracker) addRow(r *row, b *balance) {
 		t.addMeter(r)
 	}
 	if r.has(current) {
-		t.meter.addCurrent(r.amps() / r.unit().scale(t.profile))
+		t.meter.addCurrent(r.amps() / r.unit().scale(&t.profile))
 	}
 	if r.has(soc) {
 		if !t.has(soc) && t.meter.age > 5 { // it has been missing until now
@@ -189,7 +191,7 @@ func (t *tracker) addRow(r *row, b *balance) {
 	}
 	t.meter.keepEarly()
 	t.now = r.time
-	for signal, x := range r.signals {
+	for signal, x := range &r.signals {
 		if x != absent {
 			t.latest.signals[signal] = x
 			t.seen |= 1 << signal
@@ -251,7 +253,7 @@ func (t *tracker) endSession(s Session) {
 		}
 		t.addMeasurement(m)
 		t.pieces.restart()
-		if soh := m.value / m.unit.scale(t.profile); soh > 0.6 && soh < 1.15 {
+		if soh := m.value / m.unit.scale(&t.profile); soh > 0.6 && soh < 1.15 {
 			t.soh = 0.8*cmp.Or(t.soh, soh) + 0.2*soh
 		}
 	}

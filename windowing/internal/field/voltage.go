@@ -97,7 +97,7 @@ func (t *tracker) capacityByVoltage(f throughput) (ah, share float64, v verdict)
 	after := u.settled.volts
 	// A charge that has tapered off has settled while it lasted.
 	meanAmps := f.ah[len(f.ah)-1] * hour / float64(u.duration())
-	if u.last().amps() < min(0.06*ampHours.scale(t.profile), meanAmps/3) {
+	if u.last().amps() < min(0.06*ampHours.scale(&t.profile), meanAmps/3) {
 		after = cmp.Or(after, u.resting.volts, u.endVolts())
 	}
 	switch {
@@ -145,7 +145,7 @@ func (t *tracker) measureDischarge(s *Session) {
 		return
 	}
 	amps, steady := u.steadyCurrent()
-	if !steady || amps > fastestDischarge*ampHours.scale(t.profile) {
+	if !steady || amps > fastestDischarge*ampHours.scale(&t.profile) {
 		return
 	}
 	f := u.throughput()
