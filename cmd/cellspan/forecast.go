@@ -16,6 +16,7 @@ import (
 	"github.com/cellspan/cellspan/internal/assess/embedded"
 	"github.com/cellspan/cellspan/internal/files/cycleplot"
 	"github.com/cellspan/cellspan/internal/files/dataset"
+	"github.com/cellspan/cellspan/internal/server/config"
 	"github.com/cellspan/cellspan/internal/server/registry"
 	"github.com/cellspan/cellspan/internal/study/forecasting"
 	"github.com/cellspan/cellspan/internal/terminal/output"
@@ -30,15 +31,17 @@ func init() {
 }
 
 type forecastCmd struct {
-	Paths        []string  `arg:"" name:"path" help:"A cycler's or a vehicle's file, a folder of one cell's files, a table of capacities, or a data set folder."`
-	At           []float64 `placeholder:"AGE" help:"Forecast at each of these ages, from what was known then, such as 100,400."`
-	Model        []string  `sep:"none" placeholder:"FILE" help:"A forecaster or a model of cycle 100, from cellspan train. Repeat it for one of each (default: the embedded ones)."`
-	Plot         string    `placeholder:"FILE" help:"Draw the capacity so far and to come, and how the range has moved, as a .png, .svg or .pdf."`
-	On           []string  `placeholder:"DATE" help:"Give each pack's health on these dates, such as 2030-01-01,2032-06-30, in place of its anniversaries."`
-	Pool         bool      `help:"First fit a fleet model to all the packs, so that each is forecast with what its peers show."`
-	Config       string    `placeholder:"FILE" help:"The service's YAML file, for the warranty that the fleet's packs are judged against."`
-	Fleet        string    `default:"default" help:"The fleet to name in the forecasts."`
-	RequiredLife float64   `placeholder:"CYCLES" help:"Say of each cell whether it will last so long: pass, fail or undecided, with the chance that it falls short."`
+	Paths         []string  `arg:"" name:"path" help:"A cycler's or a vehicle's file, a folder of one cell's files, a table of capacities, or a data set folder."`
+	At            []float64 `placeholder:"AGE" help:"Forecast at each of these ages, from what was known then, such as 100,400."`
+	Model         []string  `sep:"none" placeholder:"FILE" help:"A forecaster or a model of cycle 100, from cellspan train. Repeat it for one of each (default: the embedded ones)."`
+	Plot          string    `placeholder:"FILE" help:"Draw the capacity so far and to come, and how the range has moved, as a .png, .svg or .pdf."`
+	On            []string  `placeholder:"DATE" help:"Give each pack's health on these dates, such as 2030-01-01,2032-06-30, in place of its anniversaries."`
+	Pool          bool      `help:"First fit a fleet model to all the packs, so that each is forecast with what its peers show."`
+	Config        string    `env:"-" placeholder:"FILE" help:"The service's YAML file, for the fleet's profile, warranty and vehicles."`
+	Fleet         string    `default:"default" help:"The fleet to name in the forecasts."`
+	RequiredLife  float64   `placeholder:"CYCLES" help:"Say of each cell whether it will last so long: pass, fail or undecided, with the chance that it falls short."`
+	RequiredYears float64   `placeholder:"YEARS" help:"A warranty that packs are judged against. Whichever term comes first counts."`
+	RequiredKm    float64   `placeholder:"KM" help:"Its term as a distance."`
 	coverageFlags
 	priorFlags
 	inputFlags
@@ -64,11 +67,17 @@ func (c *forecastCmd) Run(ctx context.Context, con console) error {
 	if err != nil {
 		return err
 	}
+	configured, err := config.Load(c.Config, config.Fleet{Profile: o.Profile, RequiredYears: c.RequiredYears, RequiredKm: c.RequiredKm})
+	if err != nil {
+		return err
+	}
+	settings := configured.Fleet(c.Fleet)
+	o.Profile = settings.Profile
 	prior, err := c.prior(o.Profile)
 	if err != nil {
 		return err
 	}
-	query, err := c.query(o.Profile, forecaster)
+	query, err := c.query(settings, forecaster)
 	if err != nil {
 		return err
 	}
@@ -84,7 +93,7 @@ func (c *forecastCmd) Run(ctx context.Context, con console) error {
 	models := assess.Models{Predictor: predicts, Forecaster: orEmbedded(forecaster, o.Profile.Use), Query: query}
 	recordOf := func(cell dataset.Cell) (health.Record, error) {
 		h, err := cell.History()
-		return h.WithPrior(prior).Capacities(), err
+		return h.WithPrior(cmp.Or(prior, settings.Vehicles[cell.ID])).Capacities(), err
 	}
 	var pooled map[string]health.Record // which spares reading the files again
 	if c.Pool {
@@ -108,7 +117,7 @@ func (c *forecastCmd) Run(ctx context.Context, con console) error {
 		if err != nil {
 			return a, err
 		}
-		h, a.protocol = h.WithPrior(prior), h.Protocol
+		h, a.protocol = h.WithPrior(cmp.Or(prior, settings.Vehicles[cell.ID])), h.Protocol
 		at := func(age float64) schemas.Forecast {
 			f := models.At(h, age)
 			f.Fleet, f.CellID, f.Revision = c.Fleet, cell.ID, 1
@@ -261,6 +270,9 @@ func (c *forecastCmd) write(con console, forecasts []schemas.Forecast, protocols
 	} else {
 		if slices.ContainsFunc(forecasts, func(f row) bool { return f.FadePerYear != nil }) {
 			columns = slices.Insert(columns, len(columns)-1, packColumns()[:2]...)
+		}
+		if c.RequiredLife == 0 && slices.ContainsFunc(forecasts, func(f row) bool { return f.Warranty != nil }) {
+			columns = slices.Insert(columns, len(columns)-1, packColumns()[2])
 		}
 		if c.RequiredLife > 0 {
 			columns = slices.Insert(columns, len(columns)-1, c.verdictColumns()...)

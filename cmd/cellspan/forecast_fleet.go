@@ -19,23 +19,17 @@ import (
 )
 
 // query returns what the flags ask of a fleet model, and refuses them for a forecaster that cannot answer it.
-func (c *forecastCmd) query(p schemas.Profile, forecaster registry.ForecastModel) (q health.Query, err error) {
+func (c *forecastCmd) query(settings config.Fleet, forecaster registry.ForecastModel) (q health.Query, err error) {
 	_, isFleetModel := forecaster.(*degradation.Model)
-	switch asked := c.Pool || len(c.On) > 0 || c.Config != ""; {
-	case p.Use != schemas.UseField && (asked || isFleetModel):
-		return q, errors.New("--on, --pool, --config and a fleet model are for packs in service: give --use field too")
+	switch asked := c.Pool || len(c.On) > 0; {
+	case settings.Use != schemas.UseField && (asked || isFleetModel):
+		return q, errors.New("--on, --pool and a fleet model are for packs in service: give --use field too")
 	case asked && forecaster != nil && !isFleetModel:
-		return q, errors.New("--on, --pool and --config need a fleet model, and --model names a forecaster of cycles: leave it out")
+		return q, errors.New("--on and --pool need a fleet model, and --model names a forecaster of cycles: leave it out")
 	case c.Pool && len(c.At) > 0:
 		return q, errors.New("--pool learns from whole histories, which --at would not have known: use cellspan evaluate --backtest to look back")
 	}
-	if c.Config != "" {
-		settings, err := config.Load(c.Config, config.Fleet{Profile: p})
-		if err != nil {
-			return q, err
-		}
-		q.Warranty = settings.Fleet(c.Fleet).Stages()
-	}
+	q.Warranty = settings.Stages()
 	q.Dates, err = parseDates("--on", c.On)
 	return q, err
 }

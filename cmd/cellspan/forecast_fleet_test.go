@@ -77,6 +77,14 @@ func TestPoolingEqualsForecastingWithATrainedFleetModel(t *testing.T) {
 		t.Errorf("the table is\n%s", table)
 	}
 
+	// It read 65% at seven years. A service's variables change nothing for these commands.
+	t.Setenv("CELLSPAN_CONFIG", "none.yaml")
+	t.Setenv("CELLSPAN_FLEET", "default")
+	mustRun(t, "model", model)
+	if s := studyJSON[[]schemas.Forecast](t, with("forecast", "--required-years", "15")...)[1].Warranty.Stages[0]; s.Binds != "years" || *s.ChanceShort < 0.9 {
+		t.Errorf("home_02 has %+v", s)
+	}
+
 	report := studyJSON[backtestReport](t, with("evaluate", "--backtest", "2019-01-01,2020-01-01,2021-01-01")...)
 	if report.Forecasts != 31 || math.Abs(report.LastReadingMAE-8.3) > 0.05 || report.MAE > 5.5 || len(report.Cuts) != 3 || report.Alone.Forecasts != 31 {
 		t.Errorf("the backtest gives %+v", report)

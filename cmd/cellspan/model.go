@@ -31,9 +31,9 @@ type modelCmd struct {
 	File     string      `arg:"" optional:"" name:"MODEL" help:"A predictor's or a forecaster's file (default: the embedded predictor)."`
 	Model    string      `placeholder:"FILE" help:"The same, as other commands take it."`
 	Forecast bool        `help:"With no file, print the embedded forecaster."`
-	Use      schemas.Use `placeholder:"lab|field" help:"With field, print the embedded fleet model."`
-	Fleet    string      `help:"Print the forecaster that was published or refitted for this running fleet."`
-	Out      string      `placeholder:"FILE" help:"With --fleet, also write its file."`
+	Use      schemas.Use `env:"-" placeholder:"lab|field" help:"With field, print the embedded fleet model."`
+	Fleet    string      `env:"-" help:"Print the forecaster that was published or refitted for this running fleet."`
+	Out      string      `env:"-" placeholder:"FILE" help:"With --fleet, also write its file."`
 	natsFlags
 	formatFlags
 }

@@ -235,7 +235,7 @@ func (f *fitter) update(packs []*series, last bool) {
 				covariance[j*terms+k] = sd[j] * sd[k] * posterior.covariance.At(j, k)
 			}
 			if last && (j == termRootYears || j == termYears || j >= termKnots) {
-				covariance[j*terms+j] += math.Pow(misfit*sd[j], 2)
+				covariance[j*terms+j] += square(misfit * sd[j])
 			}
 		}
 		g.Factor = cholesky(covariance, terms).Data
@@ -281,7 +281,7 @@ func (f *fitter) search(packs []*series, step float64) {
 	var whitened blas64.General
 	logPosterior := func(s spreads) (sum float64) {
 		for i := range s {
-			sum -= math.Pow(math.Log(s[i]/f.prior.Spreads[i])/spreadDoubt, 2) / 2
+			sum -= square(math.Log(s[i]/f.prior.Spreads[i])/spreadDoubt) / 2
 		}
 		for i := range processes {
 			p, data := &processes[i], append(whitened.Data[:0], residuals[i].Data...)
@@ -319,5 +319,7 @@ func times(a, b blas64.General, buffer []float64) blas64.General {
 	blas64.Gemm(blas.NoTrans, blas.NoTrans, 1, a, b, 0, product)
 	return product
 }
+
+func square(v float64) float64 { return v * v }
 
 func squares(v []float64) float64 { return floats.Dot(v, v) }

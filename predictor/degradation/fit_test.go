@@ -15,6 +15,7 @@ import (
 
 	"github.com/cellspan/cellspan/health"
 	"github.com/cellspan/cellspan/internal/base/modelfile"
+	"github.com/cellspan/cellspan/internal/testkit"
 	"github.com/cellspan/cellspan/internal/testkit/simfleet"
 )
 
@@ -113,9 +114,9 @@ func TestPoolEqualsOneDenseGaussian(t *testing.T) {
 	}
 	var covariance mat.Dense
 	var mean mat.VecDense
-	covariance.Inverse(prior)
+	testkit.Check(t, covariance.Inverse(prior))
 	covariance.Add(&covariance, precision)
-	covariance.Inverse(&covariance)
+	testkit.Check(t, covariance.Inverse(&covariance))
 	mean.MulVec(&covariance, information)
 	want := (mat.Dot(&mean, information) + math.Log(mat.Det(&covariance)/mat.Det(prior))) / 2
 

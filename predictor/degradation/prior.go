@@ -63,10 +63,10 @@ func General(studies map[string][]health.Record) (*Model, error) {
 		for _, f := range fits {
 			p.Mean[j] += (f.groups[0].Mean[j] - start.Mean[j]) / total
 		}
-		variance := startingWeight * (math.Pow(start.SD[j], 2) + math.Pow(start.Mean[j]-p.Mean[j], 2))
+		variance := startingWeight * (square(start.SD[j]) + square(start.Mean[j]-p.Mean[j]))
 		for _, f := range fits {
 			g := f.groups[0]
-			variance += squares(g.Factor[j*terms:][:j+1]) + math.Pow(g.Mean[j]-p.Mean[j], 2)
+			variance += squares(g.Factor[j*terms:][:j+1]) + square(g.Mean[j]-p.Mean[j])
 		}
 		p.SD[j] = math.Sqrt(variance / total)
 	}

@@ -137,7 +137,7 @@ func newSeries(r *health.Record) (*series, timeline, bool) {
 		}
 	}
 	if len(errs) > 0 {
-		s.noise = math.Pow(stats.Median(errs), 2)
+		s.noise = square(stats.Median(errs))
 	}
 	return s, t, true
 }
@@ -158,7 +158,7 @@ func (s *series) withoutSteps(points []health.Observation, breaks []health.Break
 		for _, b := range breaks {
 			if b.Point == i && i > 0 && b.Ratio > 0.05 && b.Ratio < 20 && len(s.steps) < math.MaxUint8 {
 				size := raw * (1 - 1/b.Ratio)
-				last = step{t.age(o.UnixMilli), last.sum + size, last.variance + math.Pow(stepDoubt*size, 2)}
+				last = step{t.age(o.UnixMilli), last.sum + size, last.variance + square(stepDoubt*size)}
 				s.steps, ratio = append(s.steps, last), ratio*b.Ratio
 			}
 		}
@@ -188,7 +188,7 @@ func (s *series) addBins(points []health.Observation, values []float64, own []in
 			o := &points[own[to-1]]
 			w := float64(max(o.Pooled, 1))
 			if statesError(o) {
-				w = 1 / math.Pow(max(100*o.SOHError, 0.01), 2)
+				w = 1 / square(max(100*o.SOHError, 0.01))
 				bin.stated += w
 			} else {
 				bin.unstated += w

@@ -131,7 +131,9 @@ func moved(from, to *degradation.Model, records []health.Record, coverage float6
 	for _, r := range records {
 		q := health.Query{Coverage: coverage, Dates: []time.Time{r.Points[len(r.Points)-1].Time().AddDate(movedYears, 0, 0)}}
 		if a, b := from.Answer(r, q).HealthAhead, to.Answer(r, q).HealthAhead; len(a) > 0 && len(b) > 0 {
-			sum, n = sum+math.Pow(a[0].Lower-b[0].Lower, 2)+math.Pow(a[0].Median-b[0].Median, 2)+math.Pow(a[0].Upper-b[0].Upper, 2), n+3
+			for _, move := range [...]float64{a[0].Lower - b[0].Lower, a[0].Median - b[0].Median, a[0].Upper - b[0].Upper} {
+				sum, n = sum+move*move, n+1
+			}
 		}
 	}
 	return 100 * math.Sqrt(sum/max(n, 1))

@@ -83,7 +83,7 @@ func (p Pack) Health(years float64) float64 {
 	health := p.first - loss(age)
 	if p.knee > 0 && age > p.knee {
 		rate := loss(p.knee+0.5) - loss(p.knee-0.5)
-		health -= rate * math.Pow(age-p.knee, 2) / 3
+		health -= rate * (age - p.knee) * (age - p.knee) / 3
 	}
 	return max(0, health/100)
 }
