@@ -71,6 +71,8 @@ type Forecast struct {
 	HealthAhead []HealthAhead `json:"health_ahead,omitzero"`
 	// Warranty is nil if there is none.
 	Warranty *WarrantyRisk `json:"warranty,omitempty"`
+	// Hindcast is nil until the pack has been followed for six months.
+	Hindcast *Hindcast `json:"hindcast,omitempty"`
 }
 
 // DateRange is when a life will end.

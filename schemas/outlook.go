@@ -21,6 +21,16 @@ type HealthAhead struct {
 	ReadingUpper  float64 `json:"reading_upper"`
 }
 
+// Hindcast sets a pack's latest observation beside the interval that was to be expected for it, from its observations
+// up to at least six months before. All three are as its source reads them.
+type Hindcast struct {
+	// From is the time of the last observation that the interval rests on.
+	From    time.Time `json:"from"`
+	Reading float64   `json:"reading"`
+	Lower   float64   `json:"lower"`
+	Upper   float64   `json:"upper"`
+}
+
 // WarrantyStage promises a state of health until the first of its terms is reached. A term of 0 does not apply.
 type WarrantyStage struct {
 	// Threshold is a share of nominal. 0 stands for the profile's end of life.

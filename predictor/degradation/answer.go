@@ -97,6 +97,7 @@ func (m *Model) answer(f *schemas.Forecast, r *health.Record, q health.Query) (_
 	a.addLife()
 	a.addFade()
 	a.addHealthAhead(q.Dates, a.addWarranty(q.Warranty))
+	f.Hindcast = m.hindcast(r, q.Coverage, buffer[:]) // last, since it overwrites the paths
 	return schemas.StatusOK, a.notes()
 }
 

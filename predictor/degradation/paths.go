@@ -91,6 +91,9 @@ func (post *posterior) paths(buffer []float64, k knees, loadings ...loading) *pa
 	for i := range ahead {
 		o, node := atFuture+i, pastNodes+1+i
 		from, to := post.ages[o-1], post.ages[o]
+		if p.ages[node] = to; post.horizon > 0 && from > post.horizon {
+			continue
+		}
 		sd := deviate(o, o-1)
 		median, spread := logNormal(max(post.mean[o-1]-post.mean[o], leastFade*(to-from)), sd)
 		exposure += median * min(max((to-max(post.group.Frontier, leastFrontier))/(to-from), 0), 1)
@@ -105,7 +108,6 @@ func (post *posterior) paths(buffer []float64, k knees, loadings ...loading) *pa
 			}
 			health[d] = earlier[d] - loss
 		}
-		p.ages[node] = to
 	}
 	return p
 }

@@ -36,6 +36,8 @@ type posterior struct {
 	own    []float64 // a lower triangle
 
 	curve curve // the posterior mean
+	// horizon, if not 0, is the age beyond which its paths will not be read, and so are not drawn.
+	horizon float64
 	// What one observation adds to the level of its source: the scale of its noise, and the deviation of the rest.
 	noiseScale, errorSD float64
 }
