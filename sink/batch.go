@@ -143,7 +143,7 @@ func (b *batch) addForecast(id cell, m stored) error {
 		f.Median, f.Lower, f.Upper, f.Quantiles = nil, nil, nil, nil
 	}
 	b.forecasts = append(b.forecasts, newForecastRow(id, f, m.time))
-	if !f.AsOf.IsZero() || f.Warranty != nil {
+	if !f.AsOf.IsZero() || f.Warranty != nil || orZero(f.Pack).ResistanceOhm != nil {
 		b.outlooks = append(b.outlooks, outlookRow{id, newOutlook(f), f.Revision, m.time})
 	}
 	return nil
@@ -242,6 +242,8 @@ func storable(t time.Time) time.Time {
 // insert writes cycles before the progress that carried them, so that whoever sees a cell at a cycle finds it,
 // and likewise a result's details before the result, and a forecast's outlook before the forecast.
 func (b *batch) insert(ctx context.Context, s *Store) error {
+	s.judging.RLock()
+	defer s.judging.RUnlock()
 	for _, write := range []func() error{
 		func() error {
 			return insert(ctx, s, "raw_deletions (fleet, cell_id, deleted_at, sequence)", b.deletions)
@@ -249,6 +251,7 @@ func (b *batch) insert(ctx context.Context, s *Store) error {
 		func() error { return insert(ctx, s, "raw_register", b.register) },
 		func() error { return insert(ctx, s, "raw_replaced_packs", b.replaced) },
 		func() error { return insert(ctx, s, "raw_changes", b.changes) },
+		func() error { return insert(ctx, s, "raw_standings", s.criteria.judgeBatch(b)) },
 		func() error { return insert(ctx, s, "raw_result_details", b.details) },
 		func() error { return insert(ctx, s, "raw_results", b.results) },
 		func() error { return insert(ctx, s, "raw_outlooks", b.outlooks) },

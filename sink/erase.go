@@ -33,7 +33,7 @@ const (
 
 // cellTables are all that hold a cell's rows, each with the time that is earlier than a deletion's in the rows to erase.
 var cellTables = []struct{ name, time string }{
-	{"raw_latest_results", "published_at"}, {"raw_result_details", "published_at"}, {"raw_forecasts", "published_at"},
+	{"raw_standings", "published_at"}, {"raw_latest_results", "published_at"}, {"raw_result_details", "published_at"}, {"raw_forecasts", "published_at"},
 	{"raw_progress", "reset_at"}, {"raw_profiles", "published_at"}, {"raw_outcomes", "published_at"}, {"raw_changes", "published_at"},
 	{"raw_ranges", "published_at"}, {"raw_forecast_ranges", "published_at"}, {"raw_refusals", "time"},
 	{"raw_results", "published_at"}, {"raw_forecast_history", "published_at"}, {"raw_cycles", "reset_at"},

@@ -106,7 +106,7 @@ func requiredLifeAndChanceAreThoseOfSchemas(t *testing.T, rig *sinktest.Rig) {
 			if i%2 == 0 {
 				sinktest.Publish(t, rig.JS, prediction)
 				if f.Median == nil {
-					f.Quantiles = prediction.Quantiles
+					f.Quantiles, f.Usage = prediction.Quantiles, schemas.Usage{} // a prediction knows of no pace
 				}
 			}
 			required := f.RequiredLife(warranties[fleet])
@@ -160,14 +160,14 @@ func cellIsJudgedByItsBestRange(t *testing.T, rig *sinktest.Rig) {
 	rig.Drain()
 
 	rig.Expect("SELECT cell_id, source, status, margin, round(probability_short, 3), cycle_life, at_risk, urgent FROM cell_summary WHERE fleet = 'best' ORDER BY cell_id",
-		`dead forecast ended -600 1 400 0 0`, `fell forecast ok -790 0.995 \N 1 1`, `imported forecast ok 200 1 700 0 0`, `new  too_early \N \N \N 0 0`,
+		`dead forecast ended -600 1 400 0 0`, `fell forecast ok -790 0.995 \N 1 1`, `imported forecast ended -300 1 700 0 0`, `new  too_early \N \N \N 0 0`,
 		`own forecast ok -760 0.215 \N 1 0`, `passed forecast ok -100 0 \N 0 0`, `recovered forecast ok 100 0.005 \N 0 0`, `served forecast ended 0 0 1000 0 0`,
 		`unusable prediction ok -200 0.5 \N 1 0`, `wide forecast ok -760 0.215 \N 0 0`, `wide-and-low forecast ok -900 0.636 \N 1 0`)
 	rig.Expect("SELECT cell_id, lower, margin, round(probability_short, 3) FROM latest_results WHERE fleet = 'best' AND cell_id IN ('dead', 'fell', 'wide') ORDER BY cell_id",
 		"dead 1200 -600 1", "fell 1200 -790 0.995", `wide \N -760 0.215`)
 	rig.Expect("SELECT cell_id, lower FROM cells_at_risk WHERE fleet = 'best' ORDER BY cell_id", "fell 210", "own 240", "unusable 800", "wide-and-low 100")
 	rig.Expect("SELECT fleet, cells, with_range, results, no_model, mean_life, at_risk, ended, ended_short FROM fleet_summary WHERE fleet IN ('best', 'bets')",
-		"best 11 10 6 1 1133 4 4 2")
+		"best 11 10 6 1 1063 4 4 2")
 	rig.Expect("SELECT cell_id, reason FROM unusable_cells WHERE fleet = 'best'", "unusable why")
 }
 

@@ -6,7 +6,7 @@ import (
 	"github.com/cellspan/cellspan/schemas"
 )
 
-// outlook holds the fields of a forecast that only a fleet model gives.
+// outlook holds the fields of a forecast that raw_forecasts has no column for.
 type outlook struct {
 	AsOf       *time.Time `ch:"as_of"`
 	FadeLower  *float64   `ch:"fade_lower"`
@@ -33,6 +33,14 @@ type outlook struct {
 	StageBinds       []string     `ch:"stage_binds"`
 	StageExpired     []bool       `ch:"stage_expired"`
 	StageEstimated   []bool       `ch:"stage_estimated"`
+
+	ResistanceOhm  *float64 `ch:"resistance_ohm"`
+	ResistanceRise *float64 `ch:"resistance_rise"`
+
+	HindcastFrom    *time.Time `ch:"hindcast_from"`
+	HindcastReading *float64   `ch:"hindcast_reading"`
+	HindcastLower   *float64   `ch:"hindcast_lower"`
+	HindcastUpper   *float64   `ch:"hindcast_upper"`
 }
 
 type outlookRow struct {
@@ -56,6 +64,12 @@ func newOutlook(f schemas.Forecast) outlook {
 		o.AheadMedian, o.AheadReadingMedian = append(o.AheadMedian, h.Median), append(o.AheadReadingMedian, h.ReadingMedian)
 		o.AheadUpper, o.AheadReadingUpper = append(o.AheadUpper, h.Upper), append(o.AheadReadingUpper, h.ReadingUpper)
 	}
+	if p := f.Pack; p != nil {
+		o.ResistanceOhm, o.ResistanceRise = p.ResistanceOhm, p.ResistanceRise
+	}
+	if h := f.Hindcast; h != nil {
+		o.HindcastFrom, o.HindcastReading, o.HindcastLower, o.HindcastUpper = date(h.From), &h.Reading, &h.Lower, &h.Upper
+	}
 	w := orZero(f.Warranty)
 	o.ChanceShort = w.ChanceShort
 	for _, s := range w.Stages {
@@ -78,6 +92,12 @@ func (o outlook) addTo(f *schemas.Forecast) {
 			Date: date.UTC(), Km: o.AheadKm[i], Interval: schemas.Interval{Lower: o.AheadLower[i], Median: o.AheadMedian[i], Upper: o.AheadUpper[i]},
 			ReadingLower: o.AheadReadingLower[i], ReadingMedian: o.AheadReadingMedian[i], ReadingUpper: o.AheadReadingUpper[i],
 		})
+	}
+	if f.Pack != nil {
+		f.Pack.ResistanceOhm, f.Pack.ResistanceRise = o.ResistanceOhm, o.ResistanceRise
+	}
+	if o.HindcastReading != nil {
+		f.Hindcast = &schemas.Hindcast{From: orZero(o.HindcastFrom).UTC(), Reading: *o.HindcastReading, Lower: orZero(o.HindcastLower), Upper: orZero(o.HindcastUpper)}
 	}
 	if len(o.StageThreshold) > 0 {
 		f.Warranty = &schemas.WarrantyRisk{ChanceShort: o.ChanceShort}

@@ -48,15 +48,7 @@ func (s *Store) Forecasts(ctx context.Context, fleet string) ([]schemas.Forecast
 	if err != nil {
 		return nil, err
 	}
-	latest := "SELECT * FROM " + s.table("raw_forecasts") + " AS _raw FINAL"
-	if version >= 3 {
-		latest += " ANY LEFT JOIN (SELECT * EXCEPT published_at FROM " + s.table("raw_outlooks") + " FINAL) AS o USING (fleet, cell_id, revision)"
-	}
-	var rows []struct {
-		forecastRow
-		outlook
-	}
-	err = s.conn.Select(ctx, &rows, `SELECT * FROM (`+latest+`) WHERE $1 = '' OR fleet = $1 ORDER BY fleet, cell_id`, fleet)
+	rows, err := s.selectForecasts(ctx, version >= 3, "$1 = '' OR fleet = $1", fleet)
 	if err != nil {
 		return nil, fmt.Errorf("read forecasts from ClickHouse: %w", err)
 	}
@@ -66,6 +58,22 @@ func (s *Store) Forecasts(ctx context.Context, fleet string) ([]schemas.Forecast
 		row.addTo(&forecasts[i])
 	}
 	return forecasts, nil
+}
+
+type wholeForecastRow struct {
+	forecastRow
+	outlook
+}
+
+// selectForecasts returns the latest forecasts of the cells that meet a condition, in order of id.
+// A database that no worker has migrated yet has no outlooks.
+func (s *Store) selectForecasts(ctx context.Context, hasOutlooks bool, condition string, args ...any) (rows []wholeForecastRow, err error) {
+	from := "(SELECT * FROM " + s.table("raw_forecasts") + " FINAL WHERE " + condition + ") AS f"
+	if hasOutlooks {
+		from += " ANY LEFT JOIN (SELECT * EXCEPT published_at FROM " + s.table("raw_outlooks") + " FINAL WHERE " + condition + ") AS o USING (fleet, cell_id, revision)"
+	}
+	err = s.conn.Select(ctx, &rows, "SELECT * FROM "+from+" ORDER BY fleet, cell_id", args...)
+	return rows, err
 }
 
 // detailedResults is a table with the columns of resultRow and details. A database that no worker has

@@ -175,7 +175,7 @@ func (s *Store) prepare(ctx context.Context) (id string, err error) {
 }
 
 // watch notices what no insert would: a database that was lost or replaced while nothing was due.
-// It also writes the settings when they change.
+// It also writes the settings when they change, and follows another worker's.
 func (s *Store) watch(ctx context.Context, id string) error {
 	check := func(ctx context.Context) error {
 		if now, err := s.identity(ctx); err != nil || now != id {
@@ -189,9 +189,11 @@ func (s *Store) watch(ctx context.Context, id string) error {
 		case <-ctx.Done():
 			err = ctx.Err()
 		case <-s.newSettings:
-			err = within(ctx, s.writeSettings)
+			err = s.writeSettings(ctx)
 		case <-time.After(checkInterval):
-			err = within(ctx, check)
+			if err = within(ctx, check); err == nil {
+				err = s.followCriteria(ctx)
+			}
 		}
 	}
 	return err

@@ -52,6 +52,7 @@ func TestWhatReplicatedTablesNeed(t *testing.T) {
 	ctx := t.Context()
 	s := testkit.Must(Open(Options{DSN: chdbtest.Start(t).DSN()}))
 	defer s.Close()
+	testkit.Check(t, s.Apply(RunOptions{}))
 	first := testkit.Must(s.prepare(ctx))
 
 	testkit.Check(t, s.conn.Exec(ctx, "CREATE TABLE "+s.table("repeats")+" (id String) ENGINE = MergeTree ORDER BY id SETTINGS non_replicated_deduplication_window = 10"))

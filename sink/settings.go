@@ -20,6 +20,10 @@ type RunOptions struct {
 	// of its RequiredLife, and so is a DefaultWarranty that has any term.
 	Warranties      map[string]schemas.Warranty
 	DefaultWarranty schemas.Warranty
+	// Stages and DefaultStages give a warranty with a threshold for each stage, by which cells are then judged.
+	// A fleet that has them should still be given its terms in cycles, for the view fleet_summary.
+	Stages        map[string][]schemas.WarrantyStage
+	DefaultStages []schemas.WarrantyStage
 	// Profiles is what each fleet is set to be, and DefaultProfile what other fleets are. The views compare
 	// each cell's profile with it, unless it is left empty.
 	Profiles       map[string]schemas.Profile
@@ -55,6 +59,9 @@ type settingsRow struct {
 	DefaultRequiredKm    float64              `ch:"default_required_km"`
 	Profiles             map[string][]float64 `ch:"profiles"`
 	DefaultProfile       []float64            `ch:"default_profile"`
+	Criteria             string               `ch:"criteria"`
+	Warranted            map[string]bool      `ch:"warranted"`
+	DefaultWarranted     bool                 `ch:"default_warranted"`
 	Thresholds
 	retention Retention
 }
@@ -76,10 +83,11 @@ func (o RunOptions) row(startedAt time.Time) (settingsRow, error) {
 	for fleet, w := range warranties {
 		row.RequiredLives[fleet], row.RequiredYears[fleet], row.RequiredKm[fleet] = w.Cycles, w.Years, w.Km
 	}
+	err := row.describeCriteria(o, warranties, other)
 	for fleet, p := range o.Profiles {
 		row.Profiles[fleet] = profileFigures(p)
 	}
-	return row, cmp.Or(row.Validate(), o.Retention.Validate())
+	return row, cmp.Or(row.Validate(), o.Retention.Validate(), err)
 }
 
 // Apply gives a running Store new settings. It refuses bad ones, and the old ones stay. It does not wait
@@ -105,12 +113,22 @@ func signal(c chan<- struct{}) {
 	}
 }
 
+// writeSettings judges the cells first, so that whoever sees new settings in the view finds them applied.
 func (s *Store) writeSettings(ctx context.Context) error {
 	rows := []settingsRow{s.currentSettings()}
-	if err := insert(ctx, s, "raw_forecast_settings", rows); err != nil {
+	write := func(table string) error {
+		return within(ctx, func(ctx context.Context) error { return insert(ctx, s, table, rows) })
+	}
+	if err := write("raw_criteria"); err != nil {
 		return err
 	}
-	return insert(ctx, s, "raw_settings", rows)
+	if err := s.followCriteria(ctx); err != nil {
+		return err
+	}
+	if err := write("raw_forecast_settings"); err != nil {
+		return err
+	}
+	return write("raw_settings")
 }
 
 func (s *Store) currentSettings() settingsRow {

@@ -49,6 +49,10 @@ type Store struct {
 	consumer string // the durable consumers' name, once Run has learnt it
 	settings settingsRow
 
+	// judging is held for reading from when a batch is judged until it is in, and for writing to change the criteria.
+	judging  sync.RWMutex
+	criteria *criteria
+
 	// Each of these holds a signal until the task that it wakes has seen it.
 	newSettings, newRetention, newDeletions chan struct{}
 	// writers has a place for each batch that may be written at once, so that many shards do not use up the connections.

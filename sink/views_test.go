@@ -101,7 +101,7 @@ func TestACellIsJudgedAgainstItsFleetsRequiredLife(t *testing.T) {
 	rig.Expect("SELECT fleet, cell_id, urgent FROM cells_at_risk ORDER BY fleet, cell_id", "buses astride 0", "buses doomed 1", "vans a 0")
 	rig.Expect("SELECT cell_id, share_done, silent FROM open_windows ORDER BY cell_id", "quiet 0.07 1", "young 0.4 0")
 	rig.Expect("SELECT * REPLACE round(mean_life) AS mean_life FROM fleet_summary ORDER BY fleet",
-		"buses 1000 7 6 0 0 1 997 2 2 1 1 1 9 6 0 0", `lab \N 1 1 0 0 0 150 0 0 0 0 0 1 1 0 0`, "vans 500 1 1 0 0 0 500 1 0 0 0 0 1 1 0 0")
+		"buses 1000 7 6 0 0 1 997 2 2 1 1 1 9 6 0 0 3 0 1 0", `lab \N 1 1 0 0 0 150 0 0 0 0 0 1 1 0 0 0 0 0 0`, "vans 500 1 1 0 0 0 500 1 0 0 0 0 1 1 0 0 0 0 0 0")
 
 	rig.Run(sink.RunOptions{DefaultRequiredLife: 120})
 	rig.Expect("SELECT fleet, cell_id, required_life FROM cells_at_risk", "lab a 120")

@@ -111,6 +111,12 @@ func (f *facts) addForecast(fc *schemas.Forecast) {
 		if p.LoadMV != nil {
 			f.add("spread under load", "%.0f mV", *p.LoadMV)
 		}
+		if p.ResistanceOhm != nil {
+			f.add("resistance at 25 °C", "%.3g mΩ", 1000**p.ResistanceOhm)
+		}
+		if p.ResistanceRise != nil {
+			f.add("  over its earliest", "%.2f times", *p.ResistanceRise)
+		}
 		if p.WeakestCell != nil {
 			f.add("weakest cell", "%d", *p.WeakestCell)
 		}

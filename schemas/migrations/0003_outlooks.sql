@@ -1,7 +1,7 @@
 {{- define "engine"}}{{if .Cluster}}Replicated{{end}}ReplacingMergeTree{{end -}}
 {{- define "durable"}}SETTINGS fsync_after_insert = 1, fsync_part_directory = 1{{end -}}
 
--- What a fleet model's latest forecast holds beyond the columns of raw_forecasts. Join the two on the revision.
+-- What the latest forecast of a pack holds beyond the columns of raw_forecasts. Join the two on the revision.
 CREATE TABLE IF NOT EXISTS raw_outlooks {{.OnCluster}} (
     fleet                LowCardinality(String),
     cell_id              String,
@@ -29,5 +29,11 @@ CREATE TABLE IF NOT EXISTS raw_outlooks {{.OnCluster}} (
     stage_binds          Array(LowCardinality(String)),
     stage_expired        Array(Bool),
     stage_estimated      Array(Bool),
+    resistance_ohm       Nullable(Float64),
+    resistance_rise      Nullable(Float64),
+    hindcast_from        Nullable(DateTime64(3, 'UTC')),
+    hindcast_reading     Nullable(Float64),
+    hindcast_lower       Nullable(Float64),
+    hindcast_upper       Nullable(Float64),
     published_at         DateTime64(9, 'UTC')
 ) ENGINE = {{template "engine" .}}(revision) ORDER BY (fleet, cell_id) {{template "durable"}}, index_granularity = 1024;

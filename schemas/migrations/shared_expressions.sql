@@ -6,21 +6,10 @@ nullIf((SELECT argMax(arrayPushFront(mapValues(required_lives), default_required
         [1 + indexOf((SELECT argMax(mapKeys(required_lives), started_at) FROM raw_settings), fleet)], 0)
 {{- end -}}
 
-{{- /* The same for the term in "years" or "km". */ -}}
-{{- define "fleet_term" -}}
-nullIf((SELECT argMax(arrayPushFront(mapValues(required_{{.}}), default_required_{{.}}), started_at) FROM raw_forecast_settings)
-        [1 + indexOf((SELECT argMax(mapKeys(required_{{.}}), started_at) FROM raw_forecast_settings), fleet)], 0)
-{{- end -}}
-
-{{- /* schemas.ChanceUnder, of the life that is named, for a row with quantile_p and quantile_cycles. */ -}}
-{{- define "chance_under" -}}
-multiIf(
-        {{.}} IS NULL OR empty(quantile_p), NULL,
-        (arrayCount(cycles -> cycles < ifNull({{.}}, 0), quantile_cycles) AS under) = 0, quantile_p[1],
-        under = length(quantile_p), quantile_p[under],
-        quantile_p[under] + (quantile_p[under + 1] - quantile_p[under])
-            * ({{.}} - quantile_cycles[under]) / (quantile_cycles[under + 1] - quantile_cycles[under])
-    )
+{{- /* Whether the fleet has a warranty, likewise. */ -}}
+{{- define "warranted" -}}
+(assumeNotNull((SELECT argMax(arrayPushFront(mapValues(warranted), default_warranted), started_at) FROM raw_criteria))
+        [1 + indexOf((SELECT argMax(mapKeys(warranted), started_at) FROM raw_criteria), fleet)] = 1)
 {{- end -}}
 
 {{- define "profile" -}}

@@ -3,7 +3,8 @@
 CREATE OR REPLACE VIEW settings {{.OnCluster}} AS
 SELECT *
 FROM (SELECT * FROM raw_settings ORDER BY started_at DESC LIMIT 1) AS first_half
-CROSS JOIN (SELECT * EXCEPT started_at FROM raw_forecast_settings ORDER BY started_at DESC LIMIT 1) AS second_half;
+CROSS JOIN (SELECT * EXCEPT started_at FROM raw_forecast_settings ORDER BY started_at DESC LIMIT 1) AS second_half
+CROSS JOIN (SELECT resistance_rise, resistance_share FROM raw_criteria ORDER BY started_at DESC LIMIT 1) AS third_part;
 
 CREATE OR REPLACE VIEW cell_progress {{.OnCluster}} AS
 SELECT fleet, cell_id, protocol, state, cycle, late_samples, last_seen, nullIf(reset_at, toDateTime64(0, 9, 'UTC')) AS last_reset
@@ -40,10 +41,11 @@ SELECT
     spread_rest_mv, spread_load_mv, spread_trend AS spread_trend_mv_per_100_cycles, weakest_cell,
     {{template "profile"}},
     published_at,
-    as_of, fade_median AS fade_per_year, fade_lower AS fade_per_year_lower, fade_upper AS fade_per_year_upper, chance_short
+    as_of, fade_median AS fade_per_year, fade_lower AS fade_per_year_lower, fade_upper AS fade_per_year_upper, chance_short,
+    resistance_ohm, resistance_rise
 FROM raw_forecasts AS _raw FINAL
 ANY LEFT JOIN (
-    SELECT fleet, cell_id, revision, as_of, fade_lower, fade_median, fade_upper, chance_short FROM raw_outlooks FINAL
+    SELECT fleet, cell_id, revision, as_of, fade_lower, fade_median, fade_upper, chance_short, resistance_ohm, resistance_rise FROM raw_outlooks FINAL
 ) AS outlooks USING (fleet, cell_id, revision)
 LEFT JOIN resets USING (fleet, cell_id)
 WHERE {{template "since_reset"}};
@@ -102,7 +104,8 @@ SELECT
     {{template "profile"}},
     -- Where the register gives nominal values or a chemistry, the fleet's do not count.
     notEmpty(configured) AND if(ifNull(has_own, 0),
-        arraySlice(profile, 2, 4) != arraySlice(configured, 2, 4) OR profile[1] != ifNull(own_capacity, profile[1]), profile != configured) AS differs
+        arraySlice(profile, 2, 4) != arraySlice(configured, 2, 4) OR profile[1] != ifNull(own_capacity, profile[1]), profile != configured) AS differs,
+    nullIf(profile[6], 0) AS nominal_energy_kwh, ['', 'lfp', 'nmc', 'nca', 'lmo', 'lto', 'lco'][toUInt8(profile[7]) + 1] AS chemistry
 FROM raw_profiles AS _raw FINAL
 ANY LEFT JOIN (
     SELECT fleet, cell_id, nominal_capacity_ah AS own_capacity, 1 AS has_own FROM register

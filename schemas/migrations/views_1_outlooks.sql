@@ -1,5 +1,6 @@
 {{- define "outlooks" -}}
-(SELECT * FROM raw_outlooks FINAL WHERE (fleet, cell_id, revision) IN (SELECT fleet, cell_id, revision FROM forecasts))
+(SELECT * FROM raw_outlooks AS _raw FINAL
+INNER JOIN (SELECT fleet, cell_id, revision FROM {{template "standings" "forecast"}}) AS present USING (fleet, cell_id, revision))
 {{- end -}}
 
 CREATE OR REPLACE VIEW health_ahead {{.OnCluster}} AS

@@ -3,13 +3,15 @@ CREATE OR REPLACE VIEW fleet_summary {{.OnCluster}} AS
 SELECT
     fleet, {{template "fleet_cycles"}} AS required_life,
     results, ok, extrapolated, incomplete, no_model, mean_life, at_risk, open_windows, silent, ended, ended_short,
-    cells, with_range, vehicles, retired
+    cells, with_range, vehicles, retired, not_judged, under_threshold, out_of_warranty, old_health
 FROM (
     SELECT
         fleet, avg(c.expected_life) AS mean_life, countIf(c.at_risk) AS at_risk,
         countIf(c.open_window) AS open_windows, countIf(c.open_window AND c.silent) AS silent,
-        countIf(c.ended) AS ended, countIf(ifNull(c.cycle_life < c.required_life, 0)) AS ended_short,
-        countIf(c.known) AS cells, countIf(c.source != '') AS with_range, countIf(c.use = 'field') AS vehicles, countIf(c.retired) AS retired
+        countIf(c.ended) AS ended, countIf(c.ended_short) AS ended_short,
+        countIf(c.known) AS cells, countIf(c.source != '') AS with_range, countIf(c.use = 'field') AS vehicles, countIf(c.retired) AS retired,
+        countIf(c.known AND c.not_judged) AS not_judged, countIf(c.under_threshold) AS under_threshold,
+        countIf(c.out_of_warranty) AS out_of_warranty, countIf(c.old_health) AS old_health
     FROM ({{template "cells"}}) AS c
     GROUP BY fleet
     HAVING cells > 0

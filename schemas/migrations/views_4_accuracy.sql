@@ -23,7 +23,8 @@ FROM (
 ANY LEFT JOIN (
     SELECT fleet, cell_id, max(life) IS NOT NULL AS ended, ifNull(argMax(life, since), max(age)) AS cycles_lived, max(since) AS ended_at
     FROM (
-        SELECT fleet, cell_id, cycle AS age, if(status = 'ended', median, NULL) AS life, toDateTime64(0, 9, 'UTC') AS since FROM forecasts
+        SELECT fleet, cell_id, cycle AS age, if(status = 'ended', median, NULL) AS life, toDateTime64(0, 9, 'UTC') AS since
+        FROM {{template "standings" "forecast"}}
         UNION ALL SELECT fleet, cell_id, toFloat64(cycle), NULL, toDateTime64(0, 9, 'UTC') FROM cell_progress
         UNION ALL SELECT fleet, cell_id, 0., toFloat64(cycle_life), published_at FROM outcomes
     )
@@ -83,3 +84,13 @@ CREATE OR REPLACE VIEW forecast_accuracy {{.OnCluster}} AS
 WITH
     checks AS (SELECT *, median AS mean FROM forecast_checks),
     {{template "accuracy" "fleet, model_id, basis, from_age"}};
+
+-- Each pack in service counts once, by its latest reading, so this needs none to have ended.
+CREATE OR REPLACE VIEW health_accuracy {{.OnCluster}} AS
+SELECT
+    fleet, model_id, count() AS cells, countIf(hindcast_reading < hindcast_lower) AS under, countIf(hindcast_reading > hindcast_upper) AS over,
+    avg(assumeNotNull(checks.coverage)) AS promised_coverage, (cells - under - over) / cells AS coverage,
+    avg(assumeNotNull(hindcast_upper - hindcast_lower)) AS mean_width
+FROM {{template "standings" "forecast"}} AS checks
+WHERE hindcast_reading IS NOT NULL
+GROUP BY fleet, model_id;

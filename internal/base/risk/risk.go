@@ -82,21 +82,14 @@ func Judge(f *schemas.Forecast, warranty []schemas.WarrantyStage, t *thresholds.
 	return s
 }
 
-// AsForecast gives Judge a prediction from cycle 100, which knows of neither health nor pace.
-func AsForecast(r *schemas.Result) schemas.Forecast {
-	f := schemas.Forecast{Revision: r.Revision, ModelID: r.ModelID, Status: r.Status}
-	if r.Mean != nil {
-		f.Lower, f.Median, f.Upper, f.Quantiles = r.Lower, r.Median, r.Upper, r.Quantiles
-	}
-	return f
-}
-
 // alarm takes the required life to be longer by a share, and each limit on the chance to be lower by an amount.
 func (s *Standing) alarm(f *schemas.Forecast, t *thresholds.Thresholds, longer, lower float64) (a Alarm) {
 	reaches := func(limit float64) bool { return s.HasChance && s.Chance >= max(limit-lower, limit/2) }
 	// The interval of a pack in service spans years, so nearly every sound one reaches into its warranty.
 	if !f.AsOf.IsZero() || s.Below && f.Profile.Use == schemas.UseField {
-		a.AtRisk = reaches(t.GeneralChance)
+		// In its first year a pack has faded less than its BMS may be out, so an even chance is the prior's, and no news.
+		young := !f.AsOf.IsZero() && f.AsOf.Before(f.Usage.InService.AddDate(1, 0, 0))
+		a.AtRisk = reaches(t.GeneralChance) && (!young || reaches(t.NearCertain))
 		a.Urgent = a.AtRisk && reaches(t.NearCertain)
 		return a
 	}

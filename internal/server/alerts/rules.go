@@ -51,7 +51,7 @@ func cellsSQL(value, from, order string) string {
 
 // riskSQL has the chance in percent as its value, which no model can put at 0 or 100.
 func riskSQL(from string) string {
-	return cellsSQL("greatest(least(100 * ifNull(probability_short, 0), 99), 1)", from, "probability_short DESC, lower / required_life")
+	return cellsSQL("greatest(least(100 * ifNull(probability_short, 0), 99), 1)", from, "probability_short DESC, verdict != 'under_threshold', if(verdict = 'under_threshold', soh, lower / required_life)")
 }
 
 // riskRule keeps an alert while the cell's data cannot be judged, since resolved must mean recovered.
@@ -79,10 +79,11 @@ func lowestFirst(figure func(*index.Cell) float64) func(a, b *index.Cell) int {
 
 // The cells of the rules that too-many-cells watches.
 const (
-	endedShortSQL = "ended_cells WHERE cycle_life < required_life AND NOT retired"
+	endedShortSQL = "ended_cells WHERE ended_short AND NOT retired"
 	silentSQL     = "silent_cells WHERE state = 'closed'"
 	unusableSQL   = "unusable_cells"
 	spreadSQL     = "pack_spreads WHERE spread_stands_out"
+	resistanceSQL = "pack_resistances WHERE resistance_stands_out"
 )
 
 var (
@@ -139,10 +140,22 @@ var (
 			describe: func(c *index.Cell, f *index.Fleet) string { return f.DescribeSpread(c.Forecast.Pack) },
 		},
 	}
+	resistance = Rule{
+		ID: "resistance", Name: "PackResistanceStandsOut", Title: "A pack's resistance stands out", Severity: "warning",
+		Summary: "Pack {cell_id} in fleet {fleet} has a resistance of {value} mΩ, far over that of packs like it or its own earliest.",
+		SQL:     cellsSQL("1000 * resistance_ohm", resistanceSQL, "value DESC"),
+		cells: &cellRule{
+			holds:    func(c *index.Cell) bool { return c.ResistanceStandsOut },
+			lasts:    func(c *index.Cell, f *index.Fleet) bool { return f.ResistanceOver(c, 1-f.Thresholds.HysteresisShare) },
+			order:    lowestFirst(func(c *index.Cell) float64 { return -*c.Forecast.Pack.ResistanceOhm }),
+			value:    func(c *index.Cell, _ time.Time) float64 { return 1000 * *c.Forecast.Pack.ResistanceOhm },
+			describe: func(c *index.Cell, f *index.Fleet) string { return f.DescribeResistance(c) },
+		},
+	}
 	capped = []struct {
 		Rule
 		from string
-	}{{endedShort, endedShortSQL}, {silent, silentSQL}, {unusable, unusableSQL}, {spread, spreadSQL}}
+	}{{endedShort, endedShortSQL}, {silent, silentSQL}, {unusable, unusableSQL}, {spread, spreadSQL}, {resistance, resistanceSQL}}
 )
 
 // Rules are all that there are.
@@ -151,7 +164,7 @@ var Rules = []Rule{atRisk, {
 	Summary: "Cell {cell_id} in fleet {fleet} will almost certainly fall short of its warranty.",
 	SQL:     riskSQL("cells_at_risk WHERE urgent"),
 	cells:   riskRule(func(a risk.Alarm) bool { return a.Urgent }),
-}, endedShort, silent, unusable, spread, {
+}, endedShort, silent, unusable, spread, resistance, {
 	ID: "too-many-at-risk", Name: "TooManyCellsAtRisk", Title: "More cells are at risk than have alerts", Severity: "warning",
 	Summary: "{value} cells are at risk, and only some have alerts of their own. The status page and the view cells_at_risk list them all.",
 	SQL:     `SELECT toFloat64(count()) AS value FROM cells_at_risk HAVING value > ` + setting("max_cell_alerts"),
@@ -168,16 +181,26 @@ var Rules = []Rule{atRisk, {
 	},
 }, {
 	ID: "coverage", Name: "CoverageDropped", Title: "Coverage has dropped", Severity: "critical",
-	Summary: "The ranges of model {model_id} miss {value}% of fleet {fleet}. Train a model on its outcomes.",
+	Summary: "The ranges of model {model_id} miss {value}% of fleet {fleet}. Retrain it on the fleet.",
 	SQL: `SELECT fleet, model_id, assumeNotNull(100 * (1 - coverage)) AS value FROM live_accuracy
 		WHERE decided >= ` + setting("min_cells") + ` AND coverage < promised_coverage - ` + setting("coverage_drop") + `
-		AND (fleet, model_id) IN (SELECT DISTINCT fleet, model_id FROM predictions)`,
+		AND (fleet, model_id) IN (SELECT DISTINCT fleet, model_id FROM predictions)
+		UNION ALL
+		SELECT fleet, model_id, 100 * (1 - coverage) FROM health_accuracy
+		WHERE cells >= ` + setting("min_cells") + ` AND coverage < promised_coverage - ` + setting("coverage_drop"),
 	find: eachFleet(func(f *index.Fleet, s *scene) (found []instance) {
-		for _, a := range f.Accuracy() {
-			drop := s.limit("CoverageDropped", member{f.Name, a.ModelID}, s.CoverageDrop)
-			if a.Coverage != nil && uint64(a.Decided) >= s.MinCells && *a.Coverage < a.Promised-drop {
-				found = append(found, instance{Labels: Labels{Fleet: f.Name, ModelID: a.ModelID}, value: 100 * (1 - *a.Coverage)})
+		check := func(model string, decided int, promised, coverage float64) {
+			if uint64(decided) >= s.MinCells && coverage < promised-s.limit("CoverageDropped", member{f.Name, model}, s.CoverageDrop) {
+				found = append(found, instance{Labels: Labels{Fleet: f.Name, ModelID: model}, value: 100 * (1 - coverage)})
 			}
+		}
+		for _, a := range f.Accuracy() {
+			if a.Coverage != nil {
+				check(a.ModelID, a.Decided, a.Promised, *a.Coverage)
+			}
+		}
+		for _, a := range f.HealthAccuracy() {
+			check(a.ModelID, a.Cells, a.Promised, a.Coverage)
 		}
 		return found
 	}),

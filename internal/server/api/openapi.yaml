@@ -73,6 +73,7 @@ paths:
         - {name: under_threshold, in: query, schema: {type: boolean}}
         - {name: out_of_warranty, in: query, schema: {type: boolean}}
         - {name: old_health, in: query, schema: {type: boolean}}
+        - {name: resistance_stands_out, in: query, schema: {type: boolean}}
       responses:
         "200":
           description: The page
@@ -409,15 +410,16 @@ components:
     Fleet:
       type: object
       description: Each condition of a Cell has a count here.
-      required: [fleet, profile, warranty, cells, accuracy, has_range, general, extrapolated, at_risk, urgent, ended, ended_short,
+      required: [fleet, profile, warranty, cells, accuracy, health_accuracy, has_range, general, extrapolated, at_risk, urgent, ended, ended_short,
         window_open, silent, unusable, spread_stands_out, other_profile, retired,
-        not_judged, under_threshold, out_of_warranty, old_health]
+        not_judged, under_threshold, out_of_warranty, old_health, resistance_stands_out]
       properties:
         fleet: {type: string}
         profile: {$ref: "#/components/schemas/Profile"}
         warranty: {$ref: "#/components/schemas/Warranty"}
         cells: {type: integer}
         accuracy: {type: array, items: {$ref: "#/components/schemas/Accuracy"}}
+        health_accuracy: {type: array, items: {$ref: "#/components/schemas/HealthAccuracy"}}
         has_range: {type: integer}
         general: {type: integer}
         extrapolated: {type: integer}
@@ -435,6 +437,7 @@ components:
         under_threshold: {type: integer}
         out_of_warranty: {type: integer}
         old_health: {type: integer}
+        resistance_stands_out: {type: integer}
 
     Warranty:
       type: object
@@ -465,6 +468,16 @@ components:
         promised_coverage: {type: number}
         coverage: {type: [number, "null"], description: An estimate that counts the living too. Null until a cell is decided}
 
+    HealthAccuracy:
+      type: object
+      description: How often one model's intervals for health six months ahead have held, by each pack's hindcast.
+      required: [model_id, cells, promised_coverage, coverage]
+      properties:
+        model_id: {type: string}
+        cells: {type: integer}
+        promised_coverage: {type: number}
+        coverage: {type: number}
+
     CellList:
       type: object
       required: [cells, total, next]
@@ -480,7 +493,7 @@ components:
         soh_lower, soh_upper, in_service, last_data, odometer_km, dates, km,
         cycle_life, required_life, margin, probability_short, place, last_seen, has_range, general, extrapolated, at_risk, urgent,
         ended, ended_short, window_open, silent, unusable, spread_stands_out, other_profile, retired,
-        not_judged, under_threshold, out_of_warranty, old_health, verdict, explanation, term]
+        not_judged, under_threshold, out_of_warranty, old_health, resistance_stands_out, verdict, explanation, term]
       properties:
         fleet: {type: string}
         cell_id: {type: string}
@@ -527,6 +540,7 @@ components:
         under_threshold: {type: boolean, description: "Its health is probably under its end of life, though none has been recorded"}
         out_of_warranty: {type: boolean, description: "It is in service, and its warranty has run out"}
         old_health: {type: boolean, description: "It has gone on reporting long after its health was last measured"}
+        resistance_stands_out: {type: boolean, description: "Its resistance is far over that of packs of its size, or its own earliest"}
         verdict: {type: string, description: "Worst first: under_threshold, at_risk, ended_short, not_judged, on_track, no_warranty, out_of_warranty, ended or retired"}
         explanation: {type: string, description: "The grounds of the verdict in a few sentences, such as why it is not judged"}
         term: {oneOf: [{$ref: "#/components/schemas/Term"}, {type: "null"}]}
@@ -711,6 +725,7 @@ components:
         fade_per_year: {$ref: "#/components/schemas/Interval", description: In points of health}
         health_ahead: {type: array, items: {$ref: "#/components/schemas/HealthAhead"}}
         warranty: {$ref: "#/components/schemas/WarrantyRisk"}
+        hindcast: {$ref: "#/components/schemas/Hindcast"}
 
     Interval:
       type: object
@@ -740,6 +755,16 @@ components:
       properties:
         chance_short: {type: [number, "null"], description: Of falling short at any stage that can be judged}
         stages: {type: array, items: {$ref: "#/components/schemas/StageRisk"}}
+
+    Hindcast:
+      type: object
+      description: The latest observation, and the interval that the pack's observations up to at least six months before give for it.
+      required: [from, reading, lower, upper]
+      properties:
+        from: {type: string, format: date-time, description: The last observation that the interval rests on}
+        reading: {type: number}
+        lower: {type: number}
+        upper: {type: number}
 
     StageRisk:
       type: object

@@ -23,7 +23,8 @@ type Fleet struct {
 	Warranty Warranty        `json:"warranty"`
 	Cells    int             `json:"cells"`
 	index.Conditions[int]
-	Accuracy []index.Accuracy `json:"accuracy"`
+	Accuracy       []index.Accuracy       `json:"accuracy"`
+	HealthAccuracy []index.HealthAccuracy `json:"health_accuracy"`
 }
 
 // Warranty has the terms that hold at the profile's end of life. Stages has all that there are, with their thresholds.
@@ -145,6 +146,7 @@ func newFleet(f *index.Fleet) Fleet {
 	return Fleet{
 		Fleet: f.Name, Profile: f.Profile, Warranty: newWarranty(&f.Settings),
 		Cells: len(f.Cells), Conditions: f.Counts, Accuracy: append([]index.Accuracy{}, f.Accuracy()...),
+		HealthAccuracy: append([]index.HealthAccuracy{}, f.HealthAccuracy()...),
 	}
 }
 

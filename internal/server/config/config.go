@@ -21,11 +21,7 @@ import (
 	"github.com/cellspan/cellspan/sink"
 )
 
-const (
-	maxBytes = 4 << 20
-	maxYears = 100
-	maxKm    = 100e6
-)
+const maxBytes = 4 << 20
 
 // Fleet is what is set for one fleet.
 type Fleet struct {
@@ -34,6 +30,8 @@ type Fleet struct {
 	RequiredLife  float64 `json:"required_life"`
 	RequiredYears float64 `json:"required_years"`
 	RequiredKm    float64 `json:"required_km"`
+	// Staged, if not empty, is the warranty in place of those terms. Stages gives it in either case.
+	Staged stages `json:"warranty"`
 	// ReplacementCost is that of one pack, in any currency, for the plan's reserve.
 	ReplacementCost float64 `json:"replacement_cost"`
 	// Models are the paths of model files. Of each kind of model the last counts.
@@ -45,31 +43,11 @@ type Fleet struct {
 	Intake
 }
 
-// Warranty returns the life that the fleet requires.
-func (f Fleet) Warranty() schemas.Warranty {
-	return schemas.Warranty{Cycles: f.RequiredLife, Years: f.RequiredYears, Km: f.RequiredKm}
-}
-
-// Stages returns the warranty as a forecast is asked about it.
-func (f Fleet) Stages() []schemas.WarrantyStage {
-	if w := f.Warranty(); w != (schemas.Warranty{}) {
-		return []schemas.WarrantyStage{{Years: w.Years, Km: w.Km, Cycles: w.Cycles}}
-	}
-	return nil
-}
-
 func (f Fleet) validate() error {
-	switch {
-	case !(f.RequiredLife >= 0 && f.RequiredLife <= schemas.MaxCycle):
-		return fmt.Errorf("required life is %v: give a number of cycles up to %d", f.RequiredLife, schemas.MaxCycle)
-	case !(f.ReplacementCost >= 0 && f.ReplacementCost <= plan.MaxCost):
+	if !(f.ReplacementCost >= 0 && f.ReplacementCost <= plan.MaxCost) {
 		return fmt.Errorf("replacement cost is %v: give that of one pack, up to %g", f.ReplacementCost, plan.MaxCost)
-	case !(f.RequiredYears >= 0 && f.RequiredYears <= maxYears):
-		return fmt.Errorf("required years is %v: give a number up to %d", f.RequiredYears, maxYears)
-	case !(f.RequiredKm >= 0 && f.RequiredKm <= maxKm):
-		return fmt.Errorf("required km is %v: give a distance up to %.0f", f.RequiredKm, maxKm)
 	}
-	return f.Validate()
+	return cmp.Or(f.validateWarranty(), f.Validate())
 }
 
 // Config holds every setting, with nothing left to inherit.
@@ -181,6 +159,9 @@ func (f Fleet) withCapacity() Fleet {
 func (f Fleet) with(settings *yaml.Node, name, dir string) (Fleet, error) {
 	inherited := f.Models
 	f.Models = nil
+	if err := f.dropInheritedWarranty(settings); err != nil {
+		return f, err
+	}
 	if err := overlay(&f, settings); err != nil {
 		return f, err
 	}

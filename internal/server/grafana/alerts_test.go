@@ -45,6 +45,7 @@ func firing(rig *sinktest.Rig, o sink.RunOptions) map[string][]string {
 		inGo[rule] = append(inGo[rule], line(rule, a.Value, l.Fleet, l.CellID, l.ModelID, l.Code, l.Rule))
 		slices.Sort(inGo[rule])
 	}
+	sameVerdicts(rig, x)
 	for _, r := range rules {
 		var inSQL []string
 		for row := range strings.Lines(rig.Query("SELECT * FROM (" + unindent(r.sql) + ") WHERE value > 0")) {
@@ -57,6 +58,64 @@ func firing(rig *sinktest.Rig, o sink.RunOptions) map[string][]string {
 		}
 	}
 	return inGo
+}
+
+// sameVerdicts holds the views to the index's word on each cell.
+func sameVerdicts(rig *sinktest.Rig, x *index.Index) {
+	rig.T.Helper()
+	var cells, vehicles []string
+	for _, f := range x.Fleets() {
+		for _, c := range f.ByID() {
+			chance, why := -1.0, ""
+			if c.HasChance {
+				chance = math.Floor(100*c.Chance + 0.0123) // the index keeps quantiles in single precision
+			}
+			if c.NotJudged {
+				why = c.Why
+			}
+			line := fmt.Sprintf("%s/%s/%s/%s/%v/%v/%v/%v/%v/%s/%s", c.Fleet, c.ID, c.Verdict, c.Status(), chance, c.AtRisk, c.UnderThreshold, c.OutOfWarranty, c.OldHealth, c.Term.Binds, why)
+			if cells = append(cells, line); c.IsVehicle() && c.Forecast != nil {
+				vehicles = append(vehicles, line)
+			}
+		}
+	}
+	for view, inGo := range map[string][]string{"cell_summary": cells, "vehicles": vehicles} {
+		inSQL := strings.Split(rig.Query(`SELECT concatWithSeparator('/', fleet, cell_id, verdict, status, toString(ifNull(floor(100 * probability_short + 0.0123), -1)),
+			toString(toBool(at_risk)), toString(toBool(under_threshold)), toString(toBool(out_of_warranty)), toString(toBool(old_health)), term, not_judged_reason)
+			FROM `+view+` ORDER BY fleet, cell_id`), "\n")
+		if len(inSQL) != len(inGo) {
+			rig.T.Fatalf("%s has %d cells, and the index %d", view, len(inSQL), len(inGo))
+		}
+		for i := range inGo {
+			if inSQL[i] != inGo[i] {
+				rig.T.Errorf("%s has %s\nthe index %s", view, inSQL[i], inGo[i])
+			}
+		}
+	}
+}
+
+// publishPacks makes a fleet with no life in cycles, of whose intervals for health a quarter have missed.
+func publishPacks(rig *sinktest.Rig) {
+	for i := range 20 {
+		f := indextest.Pack(fmt.Sprint(i), 0.9, 0.1)
+		f.Fleet, f.Pack = "packs", &schemas.PackSpread{ResistanceOhm: new(0.1 + float64(i)/1000), ResistanceRise: new(1.1)}
+		f.Hindcast = &schemas.Hindcast{Reading: 0.9, Lower: 0.875 + float64(i)*0.00175, Upper: 0.95}
+		switch i {
+		case 0:
+			*f.SOH, *f.Warranty.ChanceShort = 0.75, 0.97
+		case 1:
+			f.Warranty.ChanceShort, f.Warranty.Stages[0] = nil, schemas.StageRisk{WarrantyStage: f.Warranty.Stages[0].WarrantyStage, Reason: "it has no odometer"}
+		case 2:
+			f.Warranty.Stages[0].Expired, f.Usage.Time = true, f.AsOf.AddDate(1, 0, 0)
+		case 3:
+			*f.Pack.ResistanceOhm = 0.2
+		case 4:
+			*f.Pack.ResistanceRise = 1.6
+		case 5: // a smaller pack has a higher resistance
+			*f.Pack.ResistanceOhm, f.Profile.NominalCapacityAh = 0.3, 50
+		}
+		sinktest.Publish(rig.T, rig.JS, f)
+	}
 }
 
 func publishCellCases(rig *sinktest.Rig) {
@@ -127,7 +186,7 @@ func publishRandomFleet(rig *sinktest.Rig, fleet string, profile schemas.Profile
 			sinktest.Publish(rig.T, rig.JS, r)
 		}
 		if lower := float64(age + random.IntN(500)); !sometimes(4) {
-			f := indextest.Van(id, 0.9, lower, lower+float64(20+random.IntN(1500)), 10+math.Floor(random.ExpFloat64()*random.ExpFloat64()*9))
+			f := indextest.Van(id, 0.77+0.2*random.Float64(), lower, lower+float64(20+random.IntN(1500)), 10+math.Floor(random.ExpFloat64()*random.ExpFloat64()*9))
 			f.Fleet, f.Profile, f.Cycle, f.Pack.LoadMV = fleet, profile, float64(age), new(40+math.Floor(random.ExpFloat64()*12))
 			f.Usage.Days, f.Usage.OdometerKm = float64(1+random.IntN(3500)), float64(random.IntN(4)*random.IntN(80_000))
 			f.Basis = []schemas.Basis{schemas.BasisGeneral, schemas.BasisFleet}[random.IntN(2)]
@@ -156,23 +215,25 @@ func TestGrafanaAndTheServiceGiveTheSameAlerts(t *testing.T) {
 	for _, fleet := range []string{"buses", "lab", "vans", "random"} {
 		options.Warranties[fleet] = risk.Terms(indextest.Settings(fleet).Warranty, 0)
 	}
-	options.Warranties["random-vans"] = options.Warranties["vans"]
+	options.Warranties["random-vans"], options.Warranties["packs"] = options.Warranties["vans"], options.Warranties["vans"]
 	rig.Run(options)
 	publishCellCases(rig)
 	publishFleetCases(rig)
+	publishPacks(rig)
 	indextest.PublishExamples(t, rig.JS)
 	rig.Drain()
 	want := map[string][]string{
 		"at-risk": {
 			"buses narrow-and-low 95", "buses narrow-astride 11", "buses unfamiliar 99", "buses wholly-under 99", "buses wide-and-low 95",
-			"lab fell-away 99", "lab reinstated 8", "lab unfamiliar 99", "lab wide-and-low 64", "vans weak 70",
+			"lab fell-away 99", "lab reinstated 8", "lab unfamiliar 99", "lab wide-and-low 64", "packs 0 97", "vans weak 70",
 		},
-		"near-certain": {"buses narrow-and-low 95", "buses wholly-under 99", "lab fell-away 99"},
+		"near-certain": {"buses narrow-and-low 95", "buses wholly-under 99", "lab fell-away 99", "packs 0 97"},
 		"ended-short":  {"buses ended 350", "lab died 800"},
 		"silent":       {"lab quiet 7"},
 		"unusable":     {"lab reversed 1"},
 		"spread":       {"vans weak 60"},
-		"coverage":     {"missed m1 25"},
+		"coverage":     {"missed m1 25", "packs f1 25"},
+		"resistance":   {"packs 3 200", "packs 4 104"},
 		"extrapolated": {"strange 25"},
 		"refused":      {"noisy bad_json 1"},
 		"stopped":      {"lab 1", "stalled 1"},

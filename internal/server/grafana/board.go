@@ -31,6 +31,7 @@ type kind int
 const (
 	figures  kind = iota // one row, a tile a column
 	rows                 // a table
+	packRows             // a table whose ids lead to the dashboard of one vehicle
 	bars                 // over a column of text
 	curve                // over a column of rising numbers
 	fan                  // curves with gaps, shaded between the columns low and high
@@ -101,6 +102,8 @@ func (k kind) builder() cog.Builder[dashboard.Panel] {
 			OverrideByRegexp("^(low|median|high)$", []dashboard.DynamicConfigValue{color("blue")}).
 			OverrideByRegexp("^(low|high)$", []dashboard.DynamicConfigValue{{Id: "custom.lineWidth", Value: 1}}).
 			OverrideByName("high", []dashboard.DynamicConfigValue{{Id: "custom.fillBelowTo", Value: "low"}, {Id: "custom.fillOpacity", Value: 20}}).
+			OverrideByName("observed", []dashboard.DynamicConfigValue{{Id: "custom.drawStyle", Value: common.GraphDrawStylePoints}}).
+			OverrideByName("peers", []dashboard.DynamicConfigValue{color("gray")}).
 			OverrideByRegexp("^(end of life|required)$", []dashboard.DynamicConfigValue{
 				color("red"), {Id: "custom.lineStyle", Value: common.LineStyle{Fill: new(common.LineStyleFillDash), Dash: []float64{10, 10}}},
 			})
@@ -108,7 +111,11 @@ func (k kind) builder() cog.Builder[dashboard.Panel] {
 		return timeseries.NewPanelBuilder().Legend(legend).Tooltip(tooltip).DrawStyle(common.GraphDrawStyleBars).FillOpacity(70).
 			Stacking(common.NewStackingConfigBuilder().Mode(common.StackingModeNormal))
 	}
-	toCell := dashboard.DashboardLink{Title: "Open this cell", Url: new("/d/cellspan-cell?var-fleet=${fleet:percentencode}&var-cell=${__value.raw:percentencode}")}
+	target := "cell"
+	if k == packRows {
+		target = "vehicle"
+	}
+	toCell := dashboard.DashboardLink{Title: "Open this " + target, Url: new("/d/cellspan-" + target + "?var-fleet=${fleet:percentencode}&var-cell=${__value.raw:percentencode}")}
 	return table.NewPanelBuilder().OverrideByName("cell_id", []dashboard.DynamicConfigValue{{Id: "links", Value: []dashboard.DashboardLink{toCell}}})
 }
 

@@ -11,6 +11,7 @@ const (
 var boards = []board{
 	{name: "fleet", title: "cellspan: fleet", panels: fleetPanels},
 	{name: "vehicles", title: "cellspan: vehicles", panels: vehiclePanels},
+	{name: "vehicle", title: "cellspan: one vehicle", panels: oneVehiclePanels, oneCell: true},
 	{name: "plan", title: "cellspan: plan", panels: planPanels},
 	{name: "cell", title: "cellspan: one cell", panels: cellPanels, oneCell: true},
 	{name: "protocols", title: "cellspan: protocols", panels: protocolPanels},
@@ -18,19 +19,20 @@ var boards = []board{
 }
 
 var fleetPanels = []panel{
-	{"Summary", "By each cell's best present range. A cell is at risk while its lower bound is under the required life and its fate is not yet known.", figures, 24, 4, `
+	{"Summary", "By each cell's best present range. One that is not judged is not known to be safe.", figures, 24, 4, `
 		SELECT required_life AS "Required life", cells AS "Cells", with_range AS "With a range", round(mean_life) AS "Mean life", at_risk AS "At risk",
+			under_threshold AS "Under threshold", not_judged AS "Not judged",
 			extrapolated AS "Extrapolated", open_windows AS "Open windows", ended AS "Ended", ended_short AS "Ended short", retired AS "Retired"
 		FROM fleet_summary WHERE ` + ofFleet},
 	{"Cells by expected life", "The median of each cell's best present range, in steps of 100 cycles. The last step holds all from 10,000 on.", bars, 10, 11, `
-		SELECT toString(step) AS cycles, countIf(NOT at_risk AND NOT ended) AS "not at risk", countIf(at_risk) AS "at risk", countIf(ended) AS "has ended"
+		SELECT toString(step) AS cycles, countIf(NOT at_risk AND NOT ended AND NOT not_judged) AS "not at risk", countIf(at_risk) AS "at risk",
+			countIf(not_judged) AS "not judged", countIf(ended) AS "has ended"
 		FROM cell_summary WHERE ` + ofFleet + ` AND median IS NOT NULL
 		GROUP BY least(floor(assumeNotNull(coalesce(cycle_life, median)), -2), 10000) AS step ORDER BY step`},
-	{"Cells at risk", "The 100 with the least margin, which is the lower bound less the required life. A range from other people's cells alone " +
-		"(basis general) is wide for any cell, so it counts only when its chance of falling short is at least general_chance.", rows, 14, 11, `
+	{"Cells at risk", "The 100 likeliest to fall short. The margin is the lower bound less the required life.", rows, 14, 11, `
 		SELECT cell_id, protocol, source, basis, round(cycle) AS age, round(lower) AS low, round(upper) AS high, round(margin) AS cycles_margin,
 			round(100 * probability_short) AS percent_short
-		FROM cells_at_risk WHERE ` + ofFleet + ` ORDER BY margin, cell_id LIMIT 100`},
+		FROM cells_at_risk WHERE ` + ofFleet + ` ORDER BY probability_short DESC, margin, cell_id LIMIT 100`},
 	{"Windows in progress", "Open windows by the cycle they have reached. A window closes at 100.", bars, 10, 9, `
 		SELECT toString(step) AS from_cycle, countIf(NOT silent) AS reporting, countIf(silent) AS "fallen silent"
 		FROM open_windows WHERE ` + ofFleet + ` GROUP BY least(floor(cycle, -1), 100) AS step ORDER BY step`},
@@ -44,34 +46,6 @@ var fleetPanels = []panel{
 		WHERE ` + ofFleet + ` AND mean IS NULL ORDER BY published_at DESC LIMIT 100`},
 }
 
-var vehiclePanels = []panel{
-	{"Summary", "Of the vehicles in service.", figures, 24, 4, `
-		SELECT count() AS "Vehicles", round(100 * quantileExactInclusive(0.5)(soh), 1) AS "Median health, %", round(100 * min(soh), 1) AS "Lowest health, %",
-			countIf(at_risk) AS "At risk",
-			countIf(spread_stands_out) AS "Spread stands out", countIf(median IS NULL) AS "No range yet"
-		FROM vehicles WHERE ` + ofFleet + ` AND NOT retired GROUP BY fleet`},
-	{"Vehicles", "The 200 likeliest to fall short of the warranty. Ages and lives are in equivalent full cycles. Place 1 is the healthiest.", rows, 24, 11, `
-		SELECT cell_id, round(100 * soh, 1) AS health, round(100 * soh_lower, 1) AS health_low, round(100 * soh_upper, 1) AS health_high,
-			concat(toString(health_rank), ' of ', toString(peers)) AS place, round(cycle) AS age, round(odometer_km) AS km,
-			round(100 * probability_short) AS percent_short, round(lower) AS low, round(upper) AS high, round(km_lower) AS km_low, round(km_upper) AS km_high,
-			substring(toString(date_lower), 1, 7) AS ends_from, substring(toString(date_upper), 1, 7) AS ends_by, basis
-		FROM vehicles WHERE ` + ofFleet + ` AND NOT retired ORDER BY probability_short DESC, soh, cell_id LIMIT 200`},
-	{"Health by age", "Present health in percent, among the vehicles of each 25 equivalent full cycles: the lowest, the median and the highest.", fan, 12, 9, `
-		SELECT 25 * floor(cycle / 25) AS age, 100 * min(soh) AS low, 100 * quantileExactInclusive(0.5)(soh) AS median, 100 * max(soh) AS high
-		FROM forecasts WHERE ` + ofFleet + ` AND use = 'field' AND soh IS NOT NULL GROUP BY age ORDER BY age`},
-	{"Vehicles by health", "In whole percent.", bars, 12, 9, `
-		SELECT toString(step) AS health, count() AS packs FROM forecasts WHERE ` + ofFleet + ` AND use = 'field' AND soh IS NOT NULL
-		GROUP BY round(100 * assumeNotNull(soh)) AS step ORDER BY step`},
-	{"Pack spread", "How far a pack's highest cell is above its lowest, in mV. The 100 widest, with those that stand out from the fleet first.", rows, 14, 9, `
-		SELECT cell_id, if(spread_stands_out, 'yes', '') AS stands_out, round(spread_rest_mv) AS at_rest, round(fleet_spread_rest_mv) AS fleet_at_rest,
-			round(spread_load_mv) AS under_load, round(fleet_spread_load_mv) AS fleet_under_load,
-			round(spread_trend_mv_per_100_cycles, 1) AS growth_in_100_cycles, weakest_cell
-		FROM pack_spreads WHERE ` + ofFleet + `
-		ORDER BY spread_stands_out DESC, spread_rest_mv DESC, spread_load_mv DESC LIMIT 100`},
-	{"Vehicles with no range", "What each is waiting for, or what to mend. The first 100.", rows, 10, 9, `
-		SELECT cell_id, status, reason FROM forecasts WHERE ` + ofFleet + ` AND use = 'field' AND median IS NULL ORDER BY status, cell_id LIMIT 100`},
-}
-
 var protocolPanels = []panel{
 	{"The best 20", "EBCL is the mean of the cells' predicted lives. The bounds are the medians of theirs.", bars, 24, 10, `
 		SELECT protocol, round(lower) AS low, round(ebcl) AS EBCL, round(upper) AS high
@@ -82,6 +56,9 @@ var protocolPanels = []panel{
 }
 
 var healthPanels = []panel{
+	{"Live coverage of health, six months ahead", "Each pack's latest observation, against the interval that its observations up to six months before give for it.", rows, 24, 4, `
+		SELECT model_id, cells AS packs, under, over, round(100 * promised_coverage, 1) AS promised, round(100 * coverage, 1) AS held, round(100 * mean_width, 1) AS points_wide
+		FROM health_accuracy WHERE ` + ofFleet + ` ORDER BY cells DESC`},
 	{"Live coverage of forecasts", "Each cell's first forecast from an age on, against the life that followed. Living cells count as in the table below.", rows, 24, 7, `
 		SELECT from_age, basis, model_id, cells, alive, decided, round(100 * promised_coverage, 1) AS promised, round(100 * coverage, 1) AS estimated,
 			round(100 * coverage_at_least, 1) AS at_least, round(100 * coverage_at_most, 1) AS at_most, round(mape_ended, 1) AS mape_of_ended

@@ -16,6 +16,7 @@ import (
 
 	"github.com/cellspan/cellspan/internal/assess/plan"
 	"github.com/cellspan/cellspan/internal/testkit"
+	"github.com/cellspan/cellspan/internal/testkit/indextest"
 	"github.com/cellspan/cellspan/internal/testkit/sinktest"
 	"github.com/cellspan/cellspan/schemas"
 	"github.com/cellspan/cellspan/sink"
@@ -134,7 +135,14 @@ func TestEveryPanelGivesTheReadOnlyUserRowsThatItCanDraw(t *testing.T) {
 	r.DriverGroups = []schemas.DriverGroup{{Group: "Internal resistance", Cycles: -40}}
 	f, van := sinktest.Forecasted(fleet, cell, 100, 500, 900), sinktest.Forecasted(fleet, "van", 300, 900, 2000)
 	f.Capacity, f.Profile.NominalCapacityAh = []schemas.HealthRange{{Cycle: 400, Lower: 0.5, Median: 0.75, Upper: 0.875}}, 2
-	van.Profile.Use, van.Pack = schemas.UseField, &schemas.PackSpread{LoadMV: new(40.0)}
+	van.Profile.Use, van.Pack, van.Usage.Days = schemas.UseField, &schemas.PackSpread{LoadMV: new(40.0), ResistanceOhm: new(0.1)}, 365
+	pack := indextest.Pack(cell+"2", 0.875, 0.25)
+	pack.Fleet, pack.Usage.InService, pack.Usage.Days, pack.Hindcast = fleet, pack.AsOf.AddDate(-2, 0, 0), 731, &schemas.Hindcast{Reading: 0.9}
+	early := schemas.StageRisk{WarrantyStage: schemas.WarrantyStage{Threshold: 0.9375, Years: 3}, Ends: pack.AsOf.AddDate(1, 0, 0)}
+	pack.Warranty.Stages = append(pack.Warranty.Stages, early)
+	sinktest.Publish(t, rig.JS, pack)
+	sinktest.Publish(t, rig.JS, schemas.Progress{Fleet: fleet, CellID: pack.CellID, State: schemas.WindowOpen, Profile: pack.Profile,
+		Observations: []schemas.ObservationDay{{Observations: []schemas.Observation{{Time: pack.AsOf.AddDate(0, -6, 0), Method: "bms", SOH: new(0.89)}}}}})
 	sinktest.Publish(t, rig.JS, f, van, schemas.Forecast{Fleet: fleet, CellID: "reversed", Status: schemas.StatusIncomplete, Profile: van.Profile})
 	sinktest.Publish(t, rig.JS, r, schemas.Result{Fleet: fleet, CellID: "odd", Status: schemas.StatusNoModel})
 	sinktest.Publish(t, rig.JS,
@@ -155,9 +163,13 @@ func TestEveryPanelGivesTheReadOnlyUserRowsThatItCanDraw(t *testing.T) {
 		at := slices.IndexFunc(cellPanels, func(p panel) bool { return p.title == title })
 		rig.Expect(expand(cellPanels[at].sql, fleet, cell), want...)
 	}
-	drawable := map[kind]string{figures: "^[sn]+$", rows: "^[snt]+$", bars: "^sn+$", curve: "^nn+$", fan: "^nn+$", overTime: "^tn+$"}
+	rig.Expect("SELECT COLUMNS('.') APPLY (x -> round(x, 2)) FROM ("+expand(oneVehiclePanels[1].sql, fleet, pack.CellID)+")",
+		`0 \N \N \N \N \N 93.75`, `1 \N \N \N \N 90 \N`, `1.5 89 \N \N \N \N \N`, `2 \N 83.5 87.5 91.5 87.5 \N`,
+		`3 \N \N \N \N \N 93.75`, `3.01 \N \N \N \N \N 80`, `4 \N 77.5 83.5 87.5 \N 80`)
+	drawable := map[kind]string{figures: "^[sn]+$", rows: "^[snt]+$", packRows: "^[snt]+$", bars: "^sn+$", curve: "^nn+$", fan: "^nn+$", overTime: "^tn+$"}
 	for _, b := range boards {
 		for _, p := range b.panels {
+			cell := map[bool]string{false: cell, true: pack.CellID}[b.name == "vehicle"]
 			columns, count := shape(t, conn, expand(p.sql, fleet, cell))
 			if count == 0 || !regexp.MustCompile(drawable[p.kind]).MatchString(columns) {
 				t.Errorf("%s, %s: %d rows of %s", b.name, p.title, count, columns)

@@ -86,3 +86,31 @@ func (a *Accuracy) estimate(steps map[int]stepCount) {
 		a.Coverage = new(reachLower - passUpper)
 	}
 }
+
+// HealthAccuracy says how often one model's intervals for health six months ahead have held in a fleet.
+// Each pack counts once, by its forecast's hindcast, so it needs none to have ended.
+type HealthAccuracy struct {
+	ModelID  string  `json:"model_id"`
+	Cells    int     `json:"cells"`
+	Promised float64 `json:"promised_coverage"`
+	Coverage float64 `json:"coverage"`
+}
+
+// healthAccuracy is the view health_accuracy.
+func healthAccuracy(cells []Cell) (all []HealthAccuracy) {
+	sums := map[string]HealthAccuracy{}
+	for i := range cells {
+		if f := cells[i].Forecast; f != nil && f.Hindcast != nil {
+			sum, h := sums[f.ModelID], f.Hindcast
+			if sum.Cells, sum.Promised = sum.Cells+1, sum.Promised+f.Coverage; h.Lower <= h.Reading && h.Reading <= h.Upper {
+				sum.Coverage++
+			}
+			sums[f.ModelID] = sum
+		}
+	}
+	for _, id := range slices.Sorted(maps.Keys(sums)) {
+		sum := sums[id]
+		all = append(all, HealthAccuracy{id, sum.Cells, sum.Promised / float64(sum.Cells), sum.Coverage / float64(sum.Cells)})
+	}
+	return all
+}

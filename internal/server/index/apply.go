@@ -117,7 +117,7 @@ func (x *Index) readForecast(payload []byte, from origin) func(*record) {
 	f := &Forecast{
 		Estimate: x.estimate(shared, Labels{Basis: m.Basis, Profile: m.Profile}, from),
 		Cycle:    m.Cycle, SOH: m.SOH, SOHLower: m.SOHLower, SOHUpper: m.SOHUpper, Usage: m.Usage, Dates: m.Dates, Km: m.Km, Pack: m.Pack,
-		AsOf: m.AsOf, FadePerYear: m.FadePerYear, Warranty: m.Warranty,
+		AsOf: m.AsOf, FadePerYear: m.FadePerYear, Warranty: m.Warranty, Hindcast: m.Hindcast,
 	}
 	for _, flag := range risk.Flags {
 		if slices.Contains(m.Flags, flag) {

@@ -19,7 +19,7 @@ type Cell struct {
 	Forecast   *Forecast
 	Identity   *health.Identity // its entry in the register
 	// Range is the best present one in cycles: the forecast's if it has one, or else the prediction's, or else nil.
-	// Once the cell has ended, it is the life that it reached.
+	// Once the cell has ended, the life that it reached takes the place of a forecast's.
 	Range *Estimate
 
 	// Age is in cycles. Life is the one that the cell reached, or 0.
@@ -93,11 +93,13 @@ func (c *Cell) judgeRisk(s *Settings) {
 	if r := c.Range; r != nil {
 		f.Lower, f.Median, f.Upper, f.Quantiles = &r.Lower, &r.Median, &r.Upper, r.appendQuantiles(room[:0])
 	}
-	c.Standing = risk.Judge(&f, s.Warranty, &s.Thresholds)
+	if c.Standing = risk.Judge(&f, s.Warranty, &s.Thresholds); best == nil {
+		c.Term = risk.Term{}
+	}
 
 	switch {
 	case c.Ended && (f.Status != schemas.StatusEnded || !c.HasRange || c.Range.Median != c.Life):
-		if c.End(c.Life); c.HasRange {
+		if c.End(c.Life); c.HasRange && c.fromForecast {
 			c.Range = &Estimate{Labels: c.Range.Labels, HasRange: true, Lower: c.Life, Median: c.Life, Upper: c.Life}
 		}
 	case !c.Ended && c.HasRange && !c.IsVehicle() && !c.Lapsed && c.RequiredLife > 0 && c.Age >= c.RequiredLife:
@@ -182,21 +184,26 @@ func (c *Cell) best() *Estimate {
 	return c.Prediction
 }
 
-// severity orders the cells of one verdict, the worst lowest: by their chance, and then by their life or their health.
+// severity orders the cells of one verdict, the worst lowest: by their chance, and then by their end or their health.
 // Those of which neither is known come last, the oldest first.
 func (c *Cell) severity() (chance, tier, figure float64) {
-	hasHealth := c.Forecast != nil && c.Forecast.SOH != nil
+	const negligible = 0.01
+	if c.Chance >= negligible {
+		chance = -c.Chance
+	}
 	switch {
 	case c.Below:
 		return 0, 0, *c.Forecast.SOH
 	case c.Ended:
 		return 0, 0, c.Life / cmp.Or(c.RequiredLife, 1)
-	case c.HasRange && !c.Lapsed:
-		return -c.Chance, 0, c.Range.Lower / cmp.Or(c.RequiredLife, 1)
-	case hasHealth:
-		return -c.Chance, 1, *c.Forecast.SOH
+	case c.IsVehicle() && !c.AtRisk && c.EndDates() != nil:
+		return chance, -1, float64(c.EndDates().Median.Unix())
+	case c.HasRange:
+		return chance, 0, c.Range.Lower / cmp.Or(c.RequiredLife, 1)
+	case c.SOH() != nil:
+		return chance, 1, *c.SOH()
 	}
-	return -c.Chance, 2, -c.Age
+	return chance, 2, -c.Age
 }
 
 // WorstFirst orders cells by their verdicts, as in risk.Verdicts, and within each by severity.

@@ -8,23 +8,24 @@ import (
 // Conditions are the things that may be true of a cell: as bool for one cell, and as int for a fleet's counts.
 // The API's fields and filters, the pages' filters and the gauges all come from here.
 type Conditions[T bool | int] struct {
-	HasRange        T `json:"has_range"`
-	General         T `json:"general"`
-	Extrapolated    T `json:"extrapolated"`
-	AtRisk          T `json:"at_risk"`
-	Urgent          T `json:"urgent"`
-	Ended           T `json:"ended"`
-	EndedShort      T `json:"ended_short"`
-	WindowOpen      T `json:"window_open"`
-	Silent          T `json:"silent"`
-	Unusable        T `json:"unusable"`
-	SpreadStandsOut T `json:"spread_stands_out"`
-	OtherProfile    T `json:"other_profile"`
-	Retired         T `json:"retired"`
-	NotJudged       T `json:"not_judged"`
-	UnderThreshold  T `json:"under_threshold"`
-	OutOfWarranty   T `json:"out_of_warranty"`
-	OldHealth       T `json:"old_health"`
+	HasRange            T `json:"has_range"`
+	General             T `json:"general"`
+	Extrapolated        T `json:"extrapolated"`
+	AtRisk              T `json:"at_risk"`
+	Urgent              T `json:"urgent"`
+	Ended               T `json:"ended"`
+	EndedShort          T `json:"ended_short"`
+	WindowOpen          T `json:"window_open"`
+	Silent              T `json:"silent"`
+	Unusable            T `json:"unusable"`
+	SpreadStandsOut     T `json:"spread_stands_out"`
+	OtherProfile        T `json:"other_profile"`
+	Retired             T `json:"retired"`
+	NotJudged           T `json:"not_judged"`
+	UnderThreshold      T `json:"under_threshold"`
+	OutOfWarranty       T `json:"out_of_warranty"`
+	OldHealth           T `json:"old_health"`
+	ResistanceStandsOut T `json:"resistance_stands_out"`
 }
 
 // Condition describes one field of Conditions.
@@ -53,6 +54,7 @@ var AllConditions = [...]Condition{
 	{"under_threshold", "under threshold", "are probably under their end of life, though none has been recorded"},
 	{"out_of_warranty", "out of warranty", "are in service after their warranty has run out"},
 	{"old_health", "old health", "have gone on reporting long after their health was last measured"},
+	{"resistance_stands_out", "high resistance", "are packs whose resistance stands out from their fleet's or their own past"},
 }
 
 // FindCondition returns a condition's place in AllConditions.
@@ -71,6 +73,6 @@ func (c *Conditions[T]) Fields() [len(AllConditions)]*T {
 	return [...]*T{
 		&c.HasRange, &c.General, &c.Extrapolated, &c.AtRisk, &c.Urgent, &c.Ended, &c.EndedShort,
 		&c.WindowOpen, &c.Silent, &c.Unusable, &c.SpreadStandsOut, &c.OtherProfile, &c.Retired,
-		&c.NotJudged, &c.UnderThreshold, &c.OutOfWarranty, &c.OldHealth,
+		&c.NotJudged, &c.UnderThreshold, &c.OutOfWarranty, &c.OldHealth, &c.ResistanceStandsOut,
 	}
 }

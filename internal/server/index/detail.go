@@ -33,7 +33,7 @@ func (x *Index) Detail(ctx context.Context, fleet, id string) (*Detail, error) {
 		return nil, ErrUnknownCell
 	}
 	c := judge(fleet, id, &r, &f.Settings, time.Now())
-	c.SpreadStandsOut = f.SpreadOver(&c, 1)
+	f.compare(&c)
 	d := &Detail{Cell: c, Peers: f.Peers, Settings: f.Settings}
 
 	ctx, cancel := context.WithTimeout(ctx, readTimeout)

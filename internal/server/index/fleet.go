@@ -19,6 +19,7 @@ type Fleet struct {
 	// These do their work when first called.
 	WorstFirst, ByID func() []*Cell
 	Accuracy         func() []Accuracy
+	HealthAccuracy   func() []HealthAccuracy
 
 	// nextSilence is when the judgement will be out of date, even if no message comes.
 	restUntil, nextSilence time.Time
@@ -39,7 +40,7 @@ func judgeFleet(name string, records map[string]*record, s Settings, now time.Ti
 	counts := f.Counts.Fields()
 	for i := range f.Cells {
 		c := &f.Cells[i]
-		c.SpreadStandsOut = f.SpreadOver(c, 1)
+		f.compare(c)
 		for k, holds := range c.Fields() {
 			if *holds {
 				*counts[k]++
@@ -49,6 +50,7 @@ func judgeFleet(name string, records map[string]*record, s Settings, now time.Ti
 	f.WorstFirst = f.sorted(WorstFirst)
 	f.ByID = f.sorted(func(a, b *Cell) int { return cmp.Compare(a.ID, b.ID) })
 	f.Accuracy = sync.OnceValue(func() []Accuracy { return liveAccuracy(f.Cells) })
+	f.HealthAccuracy = sync.OnceValue(func() []HealthAccuracy { return healthAccuracy(f.Cells) })
 	return f
 }
 

@@ -65,7 +65,7 @@ func TestEachCellIsJudgedByItsBestPresentRange(t *testing.T) {
 lab/unfamiliar 300-400 >99% extrapolated at_risk
 lab/wide-and-low 100-1500 64% general at_risk
 lab/reinstated 950-1900 8% at_risk
-lab/died 800-800 100% ended ended_short
+lab/died 700-1100 100% ended ended_short
 lab/other-profile other_profile not_judged
 lab/quiet silent not_judged
 lab/young window_open not_judged

@@ -99,6 +99,7 @@ type Forecast struct {
 	AsOf                    time.Time
 	FadePerYear             *schemas.Interval
 	Warranty                *schemas.WarrantyRisk
+	Hindcast                *schemas.Hindcast
 	flags                   []schemas.Flag // only those that its risk is judged by
 }
 

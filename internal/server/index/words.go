@@ -43,7 +43,7 @@ func (c *Cell) Explain() string {
 	case c.HasChance:
 		say("Its chance of falling short is %s.", c.ChanceText())
 	}
-	if c.inService() && c.Term.Binds != "" {
+	if c.inService() && c.Term.Binds != "" && (c.IsVehicle() || c.Term.Binds != "cycles") {
 		say("%s.", TermText(c.Term))
 	}
 	switch {
@@ -90,6 +90,22 @@ func (p Peers) DescribeSpread(pack *schemas.PackSpread) string {
 		text += fmt.Sprintf(" Its weakest cell is number %d.", *pack.WeakestCell)
 	}
 	return text
+}
+
+// DescribeResistance sets a pack's resistance beside its peers' and its own earliest. It is empty if there is none.
+func (p Peers) DescribeResistance(c *Cell) string {
+	if c.Forecast == nil || c.Forecast.Pack == nil || c.Forecast.Pack.ResistanceOhm == nil {
+		return ""
+	}
+	pack := c.Forecast.Pack
+	text := fmt.Sprintf("Its resistance at 25 °C is %.3g mΩ", 1000**pack.ResistanceOhm)
+	if like := p.Resistances(c); like.Packs > 1 {
+		text += fmt.Sprintf(", where the median of packs like it is %.3g", 1000*like.Median)
+	}
+	if pack.ResistanceRise != nil {
+		text += fmt.Sprintf(". That is %.2f times its earliest", *pack.ResistanceRise)
+	}
+	return text + "."
 }
 
 // WarrantyText is empty if there is none.

@@ -13,7 +13,6 @@ import (
 	"go.opentelemetry.io/otel"
 	"golang.org/x/sync/errgroup"
 
-	"github.com/cellspan/cellspan/internal/base/risk"
 	"github.com/cellspan/cellspan/internal/server/alerts"
 	"github.com/cellspan/cellspan/internal/server/api"
 	"github.com/cellspan/cellspan/internal/server/index"
@@ -51,7 +50,7 @@ func (s *Service) serveHTTP(ctx context.Context) error {
 func (s *Service) indexSettings(name string) index.Settings {
 	settings := s.settings()
 	fleet := settings.Fleet(name)
-	return index.Settings{Warranty: risk.Stages(fleet.Warranty()), Profile: fleet.Profile, Thresholds: settings.Alerts}
+	return index.Settings{Warranty: fleet.Stages(), Profile: fleet.Profile, Thresholds: settings.Alerts}
 }
 
 func (s *Service) cellRoutes(cells *index.Index) http.Handler {

@@ -155,11 +155,12 @@ func (s *Service) history(ctx context.Context, fleet, cell string) (windowing.Hi
 func sinkOptions(c config.Config) sink.RunOptions {
 	o := sink.RunOptions{
 		Warranties: map[string]schemas.Warranty{}, DefaultWarranty: c.Default.Warranty(),
+		Stages: map[string][]schemas.WarrantyStage{}, DefaultStages: c.Default.Stages(),
 		Profiles: map[string]schemas.Profile{}, DefaultProfile: c.Default.Profile,
 		Alerts: c.Alerts, Retention: c.Retention,
 	}
 	for name, fleet := range c.Fleets {
-		o.Warranties[name], o.Profiles[name] = fleet.Warranty(), fleet.Profile
+		o.Warranties[name], o.Stages[name], o.Profiles[name] = fleet.Warranty(), fleet.Stages(), fleet.Profile
 	}
 	return o
 }

@@ -88,6 +88,18 @@ func Van(id string, soh, lower, upper, restMV float64) schemas.Forecast {
 	return f
 }
 
+// Pack makes up a fleet model's forecast of a van that sends only health readings, and so has no life in cycles.
+func Pack(id string, soh, chanceShort float64) schemas.Forecast {
+	f := Van(id, soh, 900, 2000, 0)
+	f.Cycle, f.Lower, f.Median, f.Upper, f.Quantiles, f.Capacity, f.Pack = 0, nil, nil, nil, nil, nil, nil
+	f.AsOf, f.Usage.CyclesPerDay, f.Usage.KmPerCycle, f.FadePerYear = f.Usage.Time, 0, 0, &schemas.Interval{Lower: 1, Median: 2, Upper: 4}
+	stage := schemas.StageRisk{WarrantyStage: Settings("vans").Warranty[0], ChanceShort: &chanceShort, Ends: f.AsOf.AddDate(2, 0, 0), Binds: "km"}
+	stage.Threshold = VanProfile.EndOfLife
+	f.Warranty = &schemas.WarrantyRisk{ChanceShort: &chanceShort, Stages: []schemas.StageRisk{stage}}
+	f.HealthAhead = []schemas.HealthAhead{{Date: stage.Ends, Interval: schemas.Interval{Lower: soh - 0.1, Median: soh - 0.04, Upper: soh}}}
+	return f
+}
+
 // PublishExamples makes up two fleets, "lab" and "vans", whose cells are named for their cases under Settings.
 func PublishExamples(t testing.TB, js jetstream.JetStream) {
 	t.Helper()

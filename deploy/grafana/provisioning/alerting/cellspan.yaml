@@ -22,7 +22,7 @@ groups:
         queryType: table
         rawSql: |-
           SELECT fleet, cell_id, toFloat64(assumeNotNull(greatest(least(100 * ifNull(probability_short, 0), 99), 1))) AS value FROM cells_at_risk
-          ORDER BY probability_short DESC, lower / required_life, fleet, cell_id LIMIT assumeNotNull((SELECT any(max_cell_alerts) FROM settings))
+          ORDER BY probability_short DESC, verdict != 'under_threshold', if(verdict = 'under_threshold', soh, lower / required_life), fleet, cell_id LIMIT assumeNotNull((SELECT any(max_cell_alerts) FROM settings))
         refId: A
       refId: A
       relativeTimeRange:
@@ -68,7 +68,7 @@ groups:
         queryType: table
         rawSql: |-
           SELECT fleet, cell_id, toFloat64(assumeNotNull(greatest(least(100 * ifNull(probability_short, 0), 99), 1))) AS value FROM cells_at_risk WHERE urgent
-          ORDER BY probability_short DESC, lower / required_life, fleet, cell_id LIMIT assumeNotNull((SELECT any(max_cell_alerts) FROM settings))
+          ORDER BY probability_short DESC, verdict != 'under_threshold', if(verdict = 'under_threshold', soh, lower / required_life), fleet, cell_id LIMIT assumeNotNull((SELECT any(max_cell_alerts) FROM settings))
         refId: A
       refId: A
       relativeTimeRange:
@@ -114,7 +114,7 @@ groups:
         pluginVersion: 4.23.4
         queryType: table
         rawSql: |-
-          SELECT fleet, cell_id, toFloat64(assumeNotNull(cycle_life)) AS value FROM ended_cells WHERE cycle_life < required_life AND NOT retired
+          SELECT fleet, cell_id, toFloat64(assumeNotNull(cycle_life)) AS value FROM ended_cells WHERE ended_short AND NOT retired
           ORDER BY cycle_life / ifNull(required_life, 1), fleet, cell_id LIMIT assumeNotNull((SELECT any(max_cell_alerts) FROM settings))
         refId: A
       refId: A
@@ -286,6 +286,53 @@ groups:
     title: A pack's spread stands out from its fleet's
     uid: cellspan-spread
   - annotations:
+      summary: Pack {{ .Labels.cell_id }} in fleet {{ .Labels.fleet }} has a resistance
+        of {{ printf "%.0f" .Values.A.Value }} mΩ, far over that of packs like it
+        or its own earliest.
+    condition: B
+    data:
+    - datasourceUid: cellspan
+      model:
+        datasource:
+          type: grafana-clickhouse-datasource
+          uid: cellspan
+        editorType: sql
+        format: 1
+        pluginVersion: 4.23.4
+        queryType: table
+        rawSql: |-
+          SELECT fleet, cell_id, toFloat64(assumeNotNull(1000 * resistance_ohm)) AS value FROM pack_resistances WHERE resistance_stands_out
+          ORDER BY value DESC, fleet, cell_id LIMIT assumeNotNull((SELECT any(max_cell_alerts) FROM settings))
+        refId: A
+      refId: A
+      relativeTimeRange:
+        from: 600
+        to: 0
+    - datasourceUid: __expr__
+      model:
+        conditions:
+        - evaluator:
+            params:
+            - 0
+            type: gt
+        expression: A
+        refId: B
+        type: threshold
+      refId: B
+      relativeTimeRange:
+        from: 0
+        to: 0
+    execErrState: KeepLast
+    folderUID: ""
+    for: 0s
+    labels:
+      severity: warning
+    noDataState: OK
+    orgID: 1
+    ruleGroup: cellspan
+    title: A pack's resistance stands out
+    uid: cellspan-resistance
+  - annotations:
       summary: '{{ printf "%.0f" .Values.A.Value }} cells are at risk, and only some
         have alerts of their own. The status page and the view cells_at_risk list
         them all.'
@@ -347,10 +394,11 @@ groups:
         queryType: table
         rawSql: |-
           SELECT rule, value FROM (
-          SELECT 'CellEndedShort' AS rule, toFloat64(count()) AS value FROM ended_cells WHERE cycle_life < required_life AND NOT retired
+          SELECT 'CellEndedShort' AS rule, toFloat64(count()) AS value FROM ended_cells WHERE ended_short AND NOT retired
           UNION ALL SELECT 'CellSilent' AS rule, toFloat64(count()) AS value FROM silent_cells WHERE state = 'closed'
           UNION ALL SELECT 'CellDataUnusable' AS rule, toFloat64(count()) AS value FROM unusable_cells
           UNION ALL SELECT 'PackSpreadStandsOut' AS rule, toFloat64(count()) AS value FROM pack_spreads WHERE spread_stands_out
+          UNION ALL SELECT 'PackResistanceStandsOut' AS rule, toFloat64(count()) AS value FROM pack_resistances WHERE resistance_stands_out
           ) WHERE value > assumeNotNull((SELECT any(max_cell_alerts) FROM settings))
         refId: A
       refId: A
@@ -383,7 +431,7 @@ groups:
     uid: cellspan-too-many-cells
   - annotations:
       summary: The ranges of model {{ .Labels.model_id }} miss {{ printf "%.0f" .Values.A.Value
-        }}% of fleet {{ .Labels.fleet }}. Train a model on its outcomes.
+        }}% of fleet {{ .Labels.fleet }}. Retrain it on the fleet.
     condition: B
     data:
     - datasourceUid: cellspan
@@ -399,6 +447,9 @@ groups:
           SELECT fleet, model_id, assumeNotNull(100 * (1 - coverage)) AS value FROM live_accuracy
           WHERE decided >= assumeNotNull((SELECT any(min_cells) FROM settings)) AND coverage < promised_coverage - assumeNotNull((SELECT any(coverage_drop) FROM settings))
           AND (fleet, model_id) IN (SELECT DISTINCT fleet, model_id FROM predictions)
+          UNION ALL
+          SELECT fleet, model_id, 100 * (1 - coverage) FROM health_accuracy
+          WHERE cells >= assumeNotNull((SELECT any(min_cells) FROM settings)) AND coverage < promised_coverage - assumeNotNull((SELECT any(coverage_drop) FROM settings))
         refId: A
       refId: A
       relativeTimeRange:

@@ -1,0 +1,67 @@
+{{- define "engine"}}{{if .Cluster}}Replicated{{end}}ReplacingMergeTree{{end -}}
+{{- define "durable"}}SETTINGS fsync_after_insert = 1, fsync_part_directory = 1{{end -}}
+
+-- How each cell's latest forecast, and its latest prediction, stand against the warranty. The sink works that out,
+-- and writes a revision again when the warranty changes. With no arrays of numbers, a whole fleet is quick to read.
+CREATE TABLE IF NOT EXISTS raw_standings {{.OnCluster}} (
+    source              Enum8('prediction' = 1, 'forecast' = 2),
+    fleet               LowCardinality(String),
+    cell_id             String,
+    revision            UInt64,
+    published_at        DateTime64(9, 'UTC'),
+    criteria            LowCardinality(String) COMMENT 'a hash of the warranty and the thresholds that it was judged by',
+    ranged              Bool,
+    in_field            Bool,
+    protocol            LowCardinality(String),
+    model_id            LowCardinality(String),
+    status              LowCardinality(String),
+    basis               LowCardinality(String),
+    cycle               Float64,
+    soh                 Nullable(Float64),
+    lower               Nullable(Float64),
+    median              Nullable(Float64),
+    upper               Nullable(Float64),
+    expected_life       Nullable(Float64),
+    required_life       Nullable(Float64),
+    chance              Nullable(Float64),
+    verdict             LowCardinality(String),
+    why                 LowCardinality(String),
+    marks               UInt8 COMMENT 'bits: 1 at risk, 2 urgent, 4 under its threshold, 8 old health, 16 out of warranty, 32 term estimated, 64 ended',
+    term                LowCardinality(String),
+    term_ends           Nullable(DateTime64(3, 'UTC')),
+    reason              String,
+    flags               Array(LowCardinality(String)),
+    soh_lower           Nullable(Float64),
+    soh_upper           Nullable(Float64),
+    days                Nullable(Float64),
+    odometer_km         Nullable(Float64),
+    time                Nullable(DateTime64(3, 'UTC')),
+    date_lower          Nullable(DateTime64(3, 'UTC')),
+    date_median         Nullable(DateTime64(3, 'UTC')),
+    date_upper          Nullable(DateTime64(3, 'UTC')),
+    km_lower            Nullable(Float64),
+    km_median           Nullable(Float64),
+    km_upper            Nullable(Float64),
+    spread_rest_mv      Nullable(Float64),
+    spread_load_mv      Nullable(Float64),
+    spread_trend        Nullable(Float64),
+    weakest_cell        Nullable(Int64),
+    resistance_ohm      Nullable(Float64),
+    resistance_rise     Nullable(Float64),
+    nominal_capacity_ah Float64,
+    nominal_energy_kwh  Float64,
+    coverage            Nullable(Float64),
+    hindcast_reading    Nullable(Float64),
+    hindcast_lower      Nullable(Float64),
+    hindcast_upper      Nullable(Float64)
+) ENGINE = {{template "engine" .}}(revision) ORDER BY (source, fleet, cell_id) {{template "durable"}};
+
+-- The third part of the row in raw_settings. Every worker judges by the latest, whichever of them wrote it.
+CREATE TABLE IF NOT EXISTS raw_criteria {{.OnCluster}} (
+    started_at        DateTime64(9, 'UTC'),
+    criteria          String COMMENT 'JSON, version 1',
+    warranted         Map(String, Bool),
+    default_warranted Bool,
+    resistance_rise   Float64,
+    resistance_share  Float64
+) ENGINE = {{template "engine" .}}(started_at) ORDER BY tuple() {{template "durable"}};
