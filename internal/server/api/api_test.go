@@ -269,6 +269,9 @@ func TestTheRegisterAndItsLabelsAreServed(t *testing.T) {
 		sinktest.Register(t, js, "vans", cell, labelled("before"))
 		sinktest.Register(t, js, "vans", cell, labelled(depot))
 	}
+	swapped := indextest.Seen("vans", "unmoved", 300, 0)
+	swapped.Profile, swapped.ReplacedPacks = indextest.VanProfile, []schemas.ReplacedPack{{Replaced: swapped.LastSeen, Cycle: 900, CycleLife: 850, Source: "observed"}}
+	sinktest.Publish(t, js, swapped)
 	large := indextest.Van("large", 0.9, 900, 2000, 10)
 	large.Profile.NominalCapacityAh = 200
 	sinktest.Publish(t, js, large, indextest.Van("unmoved", 0.9, 900, 2000, 10), indextest.Van("plain", 0.9, 900, 2000, 10))
@@ -289,7 +292,7 @@ func TestTheRegisterAndItsLabelsAreServed(t *testing.T) {
 			t.Errorf("%s gives %q, want %q", query, got, want)
 		}
 	}
-	if c := ask[CellDetail](a, "/api/v1/fleets/vans/cells/unmoved"); c.Labels["depot"] != "south" || c.Register.NominalCapacityAh != 200 {
+	if c := ask[CellDetail](a, "/api/v1/fleets/vans/cells/unmoved"); c.Labels["depot"] != "south" || c.Register.NominalCapacityAh != 200 || c.Progress.ReplacedPacks[0].CycleLife != 850 {
 		t.Errorf("a cell is %+v", c)
 	}
 	for target, status := range map[string]int{"lab/register": 404, "vans/register?at_risk=true": 400, "vans/register?offset=9": 200, "vans/cells?label=depot": 400} {

@@ -625,6 +625,20 @@ components:
         late_samples: {type: integer}
         last_seen: {type: [string, "null"], format: date-time}
         reset_at: {type: [string, "null"], format: date-time}
+        replaced_packs: {type: array, items: {$ref: "#/components/schemas/ReplacedPack"}, description: "A vehicle's earlier packs, the oldest first"}
+
+    ReplacedPack:
+      type: object
+      description: A pack as it was when it was taken out, with its outcome if it had reached its end of life.
+      required: [replaced, cycle]
+      properties:
+        in_service: {type: string, format: date-time}
+        replaced: {type: string, format: date-time}
+        cycle: {type: number}
+        odometer_km: {type: number}
+        soh: {type: number, description: The mean of its last five observations}
+        cycle_life: {type: integer}
+        source: {type: string, enum: [observed, imported]}
 
     Outcome:
       type: object

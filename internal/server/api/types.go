@@ -121,11 +121,12 @@ type CellDetail struct {
 
 // Progress is how far the cell has come.
 type Progress struct {
-	State       schemas.WindowState `json:"state"`
-	Cycle       int                 `json:"cycle"`
-	LateSamples uint64              `json:"late_samples"`
-	LastSeen    *time.Time          `json:"last_seen"`
-	ResetAt     *time.Time          `json:"reset_at"`
+	State         schemas.WindowState    `json:"state"`
+	Cycle         int                    `json:"cycle"`
+	LateSamples   uint64                 `json:"late_samples"`
+	LastSeen      *time.Time             `json:"last_seen"`
+	ResetAt       *time.Time             `json:"reset_at"`
+	ReplacedPacks []schemas.ReplacedPack `json:"replaced_packs,omitempty"`
 }
 
 // Problem is the answer to a request that fails.
@@ -189,7 +190,7 @@ func newCellDetail(d *index.Detail) CellDetail {
 		Profile: unlessZero(d.Profile()), FleetProfile: d.Settings.Profile, Register: d.Identity,
 	}
 	if p := d.Progress; p != nil {
-		out.Progress = &Progress{p.State, p.Cycle, p.LateSamples, unlessZero(p.LastSeen), unlessZero(p.ResetAt)}
+		out.Progress = &Progress{p.State, p.Cycle, p.LateSamples, unlessZero(p.LastSeen), unlessZero(p.ResetAt), p.ReplacedPacks}
 	}
 	return out
 }

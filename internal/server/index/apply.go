@@ -51,7 +51,8 @@ func (x *Index) readProgress(payload []byte, from origin) func(*record) {
 	}
 	p := &Progress{
 		Labels: x.labels.share(Labels{State: m.State, Protocol: m.Protocol, Profile: m.Profile}),
-		Cycle:  m.Cycle, LateSamples: m.LateSamples, LastSeen: m.LastSeen, ResetAt: m.ResetAt, version: m.Version, storedAt: from.storedAt,
+		Cycle:  m.Cycle, LateSamples: m.LateSamples, LastSeen: m.LastSeen, ResetAt: m.ResetAt, ReplacedPacks: m.ReplacedPacks,
+		version: m.Version, storedAt: from.storedAt,
 	}
 	return func(r *record) {
 		if p.storedAt > r.deletedAt && (r.progress == nil || p.version >= r.progress.version) {

@@ -73,6 +73,7 @@ type Progress struct {
 	Cycle             int
 	LateSamples       uint64
 	LastSeen, ResetAt time.Time
+	ReplacedPacks     []schemas.ReplacedPack
 	version           uint64
 	storedAt          int64
 }
