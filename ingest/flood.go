@@ -74,11 +74,11 @@ func (r *reader) census(ctx context.Context, stream jetstream.Stream) (map[strin
 	state, counts := stream.CachedInfo().State, map[string]uint64{}
 	if limit, _ := listable(r.js, stream); state.NumSubjects <= limit*uint64(max(len(r.numbers)-1, 1)) { // one may be the strays'
 		for _, number := range r.numbers {
-			info, err := stream.Info(ctx, jetstream.WithSubjectFilter(fmt.Sprint(partitionPrefix, number, ".>")))
+			page, err := listSubjects(ctx, r.js, stream, fmt.Sprint(partitionPrefix, number, ".>"), 0)
 			if err != nil {
 				return nil, err
 			}
-			maps.Copy(counts, info.State.Subjects)
+			maps.Copy(counts, page.State.Subjects)
 		}
 		return counts, nil
 	}

@@ -53,14 +53,25 @@ func listable(js jetstream.JetStream, stream jetstream.Stream) (subjects uint64,
 	return uint64(nc.MaxPayload()) / (2*schemas.MaxIDBytes + 64), false
 }
 
-// countSubjects returns how many subjects match a filter. It asks for the page after the last, which has only the total.
-func countSubjects(ctx context.Context, js jetstream.JetStream, stream jetstream.Stream, filter string) (uint64, error) {
-	var answer struct{ Total uint64 }
-	err := requestAPI(ctx, js, "STREAM.INFO."+stream.CachedInfo().Config.Name, timeoutFor(filter), struct {
+// subjectPage is a page of the subjects that match a filter, each with the count of its messages.
+type subjectPage struct {
+	Total uint64
+	State struct{ Subjects map[string]uint64 }
+}
+
+// listSubjects asks for one page. The client library would ask for all under one deadline.
+func listSubjects(ctx context.Context, js jetstream.JetStream, stream jetstream.Stream, filter string, offset uint64) (page subjectPage, err error) {
+	err = requestAPI(ctx, js, "STREAM.INFO."+stream.CachedInfo().Config.Name, timeoutFor(filter), struct {
 		Filter string `json:"subjects_filter"`
-		Offset int    `json:"offset"`
-	}{filter, math.MaxInt32 - listingPage}, &answer)
-	return answer.Total, err
+		Offset uint64 `json:"offset"`
+	}{filter, offset}, &page)
+	return page, err
+}
+
+// countSubjects returns how many subjects match a filter. It asks for a page past the last, which has only the total.
+func countSubjects(ctx context.Context, js jetstream.JetStream, stream jetstream.Stream, filter string) (uint64, error) {
+	page, err := listSubjects(ctx, js, stream, filter, math.MaxInt32-listingPage)
+	return page.Total, err
 }
 
 // eachSubject visits the subjects that match a filter, some perhaps twice.
@@ -78,16 +89,15 @@ func eachSubject(ctx context.Context, js jetstream.JetStream, stream jetstream.S
 			})
 		}
 	}
-	ctx, cancel := context.WithTimeout(ctx, timeoutFor(filter))
-	defer cancel()
-	info, err := stream.Info(ctx, jetstream.WithSubjectFilter(filter))
-	if err != nil {
-		return err
+	for offset := uint64(0); ; {
+		page, err := listSubjects(ctx, js, stream, filter, offset)
+		for subject := range page.State.Subjects {
+			visit(subject)
+		}
+		if offset += uint64(len(page.State.Subjects)); err != nil || offset >= page.Total || len(page.State.Subjects) == 0 {
+			return err
+		}
 	}
-	for subject := range info.State.Subjects {
-		visit(subject)
-	}
-	return nil
 }
 
 // walk visits the messages that a consumer of config's filter and policy is given, in order, until it has caught up.
