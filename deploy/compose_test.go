@@ -99,7 +99,9 @@ func TestClickHouseTakesTheShippedBoundsOnItsLogs(t *testing.T) {
 	testkit.Check(t, os.Mkdir(filepath.Join(dir, "config.d"), 0o700))
 	testkit.Check(t, os.WriteFile(filepath.Join(dir, "config.d", "logs.xml"), testkit.Must(os.ReadFile("clickhouse/logs.xml")), 0o600))
 	rig := sinktest.Rig{T: t, ClickHouse: chdbtest.StartWith(t, chdb.Options{ConfigFile: main})}
-	testkit.Must(http.Post(rig.ClickHouse.HTTPURL(), "", strings.NewReader("CREATE DATABASE cellspan"))).Body.Close()
+	created, err := http.Post(rig.ClickHouse.HTTPURL(), "", strings.NewReader("CREATE DATABASE cellspan"))
+	testkit.Check(t, err)
+	defer created.Body.Close()
 	rig.Query("SYSTEM FLUSH LOGS")
 	if got := rig.Query("SELECT name, engine_full LIKE '%TTL%' FROM system.tables WHERE database = 'system' AND engine LIKE '%MergeTree'"); got != "query_log\t1" {
 		t.Errorf("its log tables are %q", got)

@@ -5,6 +5,7 @@ import (
 	"crypto/rand"
 	"fmt"
 	"slices"
+	"time"
 
 	"github.com/nats-io/nats.go"
 	"github.com/nats-io/nats.go/jetstream"
@@ -28,6 +29,8 @@ var erasable = []schemas.Topic{
 // deletingKey starts the keys, among the cursors, of fleets whose cells are yet to be sent their deletions. Each is
 // written once, for the reason given at forecastsKept.
 const deletingKey = "deleting."
+
+const deletionBatch = 2048
 
 // Stored returns the ids that match cell, which may be "*", of which any stream holds anything but a deletion.
 func Stored(ctx context.Context, js jetstream.JetStream, fleet, cell string) ([]string, error) {
@@ -153,11 +156,22 @@ func (w *Worker) deleteFleet(ctx context.Context, fleet string) error {
 	return w.sendDeletions(ctx, fleet, cells)
 }
 
+// sendDeletions keeps two batches under way. Each deletion is a rollup in the state stream, and a whole fleet's at once
+// would keep the server from acknowledging any write in time.
 func (w *Worker) sendDeletions(ctx context.Context, fleet string, cells []string) error {
-	for chunk := range slices.Chunk(cells, inFlight) {
-		commands := make([]*nats.Msg, len(chunk))
-		for i, cell := range chunk {
-			commands[i] = commandDelete.message(fleet, cell)
+	for sent := 0; sent < len(cells); sent += deletionBatch {
+		for earlier := sent - deletionBatch - 1; earlier >= 0; pause(ctx, 250*time.Millisecond) {
+			waiting, err := idsOf(ctx, w.js, partitionPrefix+"*."+lastToken(string(topicControl))+"."+fleet+"."+cells[earlier])
+			if err == nil && len(waiting) == 0 {
+				break
+			}
+			if ctx.Err() != nil { // any other error is waited out, since to begin again is to list the fleet again
+				return ctx.Err()
+			}
+		}
+		var commands []*nats.Msg
+		for _, cell := range cells[sent:min(sent+deletionBatch, len(cells))] {
+			commands = append(commands, commandDelete.message(fleet, cell))
 		}
 		if _, err := publishAll(ctx, w.js, commands); err != nil {
 			return err
@@ -184,7 +198,7 @@ func (p *partition) erase(ctx context.Context, cells []*cell) error {
 
 // eraseTopic looks before it purges, because even a purge of nothing writes each of the stream's consumers to disk.
 func (p *partition) eraseTopic(ctx context.Context, topic schemas.Topic, fleet string, cells []*cell) error {
-	const many = 256 // cells, for which it pays to ask after the whole fleet first
+	const many = 64 // cells, for which it pays to ask after the whole fleet first
 	name := p.reader.layout.Stream(streamFor(string(topic)), p.index)
 	if len(cells) >= many && topic != schemas.TopicChanges {
 		asking, cancel := context.WithTimeout(ctx, requestTimeout)

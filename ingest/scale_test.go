@@ -22,7 +22,7 @@ import (
 )
 
 var (
-	scaleCells   = flag.Int("cells", 1500, "cells of the tests of a large fleet")
+	scaleCells   = flag.Int("cells", 2*deletionBatch+100, "cells of the tests of a large fleet")
 	scalePayload = flag.Int("max-payload", 16<<10, "max_payload of the leaf and its hub, which the default fleet's list of subjects exceeds")
 )
 

@@ -108,24 +108,33 @@ func (s *stateLog) load(ctx context.Context, c *cell) (*windowing.Window, int, e
 	return nil, 0, doubt
 }
 
+// scanTimePerCell is what each cell of a state stream adds to the wait for any one answer in a scan.
+const scanTimePerCell = 50 * time.Microsecond
+
 // scan visits the last record of every cell, without its body. A cell may be visited again, with a later one.
 func (s *stateLog) scan(ctx context.Context, visit func(name string, seq uint64, label string) error) error {
-	asking, cancel := context.WithTimeout(ctx, requestTimeout) // a takeover does better to begin again than to wait
+	info, err := streamInfo(ctx, s.js, s.name)
+	if err != nil {
+		return err
+	}
+	// A scan that is given up leaves the server its work and its consumer, and so slows the next.
+	patience := requestTimeout + time.Duration(info.State.NumSubjects)*scanTimePerCell
+	asking, cancel := context.WithTimeout(ctx, patience)
 	defer cancel()
 	last, err := lastSequence(asking, s.js, s.name, s.prefix+">")
 	if last == 0 {
 		return err
 	}
-	heads, err := openConsumer(ctx, s.js, s.stream, jetstream.ConsumerConfig{
+	heads, err := openConsumerWithin(ctx, s.js, s.stream, jetstream.ConsumerConfig{
 		FilterSubject: s.prefix + ">", DeliverPolicy: jetstream.DeliverLastPerSubjectPolicy, HeadersOnly: true,
 		AckPolicy: jetstream.AckNonePolicy, MemoryStorage: true, Replicas: 1, InactiveThreshold: time.Minute,
-	})
+	}, patience)
 	if err != nil {
 		return err
 	}
 	defer heads.discard(ctx)
 	for seq := uint64(0); seq < last; {
-		m, err := heads.nextWithin(ctx, requestTimeout)
+		m, err := heads.nextWithin(ctx, patience)
 		if err != nil {
 			return err
 		}

@@ -136,7 +136,7 @@ func (c *deleteCmd) await(ctx context.Context, con console, js jetstream.JetStre
 		}
 		began := time.Now()
 		remaining, err := c.remaining(ctx, js)
-		if pause = min(8*time.Since(began), c.Wait/4); err == nil && remaining < left {
+		if pause = min(8*time.Since(began), c.Wait); err == nil && remaining < left {
 			counter.Add(int64(left - remaining))
 			left, movedAt = remaining, time.Now()
 		}

@@ -66,14 +66,14 @@ func TestAMistypedFleetIsSetAsideAndNamedAndHoldsBackNoOther(t *testing.T) {
 	defer log.Close()
 	leaf, stopLeaf := startLeaf(t, leafDir, log)
 	defer stopLeaf()
-	for _, fleet := range []string{"defualt", "*"} {
+	for _, fleet := range []string{"default2", "*"} {
 		testkit.Must(leaf.Publish(t.Context(), schemas.TopicTelemetry.Subject(fleet, "a"), []byte("kept")))
 	}
 	var sent uint64
 	testkit.Eventually(t, func() error {
 		testkit.Must(leaf.Publish(t.Context(), ownSubject, nil))
 		sent++
-		if text := string(testkit.Must(os.ReadFile(log.Name()))); !regexp.MustCompile(`set aside.*fleet=defualt`).MatchString(text) {
+		if text := string(testkit.Must(os.ReadFile(log.Name()))); !regexp.MustCompile(`set aside.*fleet=default2`).MatchString(text) {
 			return fmt.Errorf("the log is %s", text)
 		}
 		return nil

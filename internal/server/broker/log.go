@@ -38,8 +38,8 @@ func (l *serverLog) storageFailure() error {
 
 // watch passes a line through, and notes a failure of the storage. Gateways are told the cause, so it holds no path.
 func (l *serverLog) watch(line string) string {
-	lower, cause := strings.ToLower(line), ""
-	switch {
+	var cause string
+	switch lower := strings.ToLower(line); {
 	case isDiskFull(lower):
 		cause = diskFull
 	case strings.Contains(lower, "critical write error"):
