@@ -2,6 +2,7 @@ package sink_test
 
 import (
 	"errors"
+	"flag"
 	"fmt"
 	"os"
 	"strings"
@@ -17,6 +18,22 @@ const tableShapes = `SELECT t.name, t.engine_full, c.name, c.type FROM system.ta
 	JOIN system.columns AS c ON c.database = t.database AND c.table = t.name
 	WHERE t.database = 'cellspan' AND t.engine != 'View' ORDER BY t.name, c.position`
 
+var writeFixture = flag.Bool("write-schema-fixture", false, "write the fixture of the present schema, from the one before it")
+
+// dump returns a statement a line, which makes the database's tables again with their rows.
+func dump(rig *sinktest.Rig) (sql []byte) {
+	for line := range strings.Lines(rig.Query(`SELECT name, create_table_query FROM system.tables WHERE database = 'cellspan' AND engine != 'View'
+		ORDER BY engine = 'MaterializedView', name FORMAT TSVRaw`)) {
+		name, create, _ := strings.Cut(strings.TrimSpace(line), "\t")
+		if sql = fmt.Appendln(sql, create); strings.HasPrefix(create, "CREATE TABLE") {
+			if rows := rig.Query("SELECT * FROM " + name + " FORMAT Values"); rows != "" {
+				sql = fmt.Appendln(sql, "INSERT INTO", name, "VALUES", rows)
+			}
+		}
+	}
+	return sql
+}
+
 // Each fixture is a dump of a database that its version wrote. It never changes.
 func TestADatabaseOfEachVersionIsOpenedAndEndsUpLikeANewOne(t *testing.T) {
 	t.Parallel()
@@ -30,7 +47,10 @@ func TestADatabaseOfEachVersionIsOpenedAndEndsUpLikeANewOne(t *testing.T) {
 	fresh := rig.Query(tableShapes)
 	expectTheViewsOfVersion1(rig)
 
-	for version := 1; version < migrations.Latest; version++ {
+	for version := 1; version <= migrations.Latest; version++ {
+		if *writeFixture && version == migrations.Latest {
+			testkit.Check(t, os.WriteFile(fmt.Sprintf("testdata/schema_v%d.sql", version), dump(rig), 0o644))
+		}
 		for name := range strings.Lines(rig.Query("SHOW TABLES")) {
 			rig.Query("DROP TABLE " + name)
 		}

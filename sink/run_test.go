@@ -158,7 +158,7 @@ func TestWorkersThatStartTogetherMigrateOnceAndShareOneConsumer(t *testing.T) {
 	}
 	publishCells(rig, 50, 100)
 	awaitCells(rig, 100)
-	rig.Expect("SELECT version FROM schema_migrations FINAL ORDER BY version", "1", "2")
+	rig.Expect("SELECT version FROM schema_migrations FINAL ORDER BY version", "1", "2", "3")
 	if n := len(consumers(rig)); n != 1 {
 		t.Errorf("the stream has %d consumers", n)
 	}
