@@ -131,7 +131,7 @@ func dateAt(f *schemas.Forecast, age float64) time.Time {
 	if age <= f.Cycle {
 		days = (age/f.Cycle - 1) * u.Days
 	}
-	if u.Time.IsZero() || u.Time.Year() > 9000 || !(math.Abs(days) < farthestDays) || age <= f.Cycle && u.Days == 0 {
+	if u.Time.Year() < 1000 || u.Time.Year() > 9000 || !(math.Abs(days) < farthestDays) || age <= f.Cycle && u.Days == 0 {
 		return time.Time{}
 	}
 	return u.Time.Add(time.Duration(days * float64(24*time.Hour))).Round(time.Second)
