@@ -29,6 +29,25 @@ var unsteady = []string{
 	"latest_results.probability_short", // it stayed as predicted for a cell that had ended
 }
 
+// corrected are the columns of the views that judge cells which were wrong in a recording's rows, by how those rows begin.
+var corrected = map[string][]string{
+	// An outcome had ended it, and it was still ok, with an end in the future.
+	"simulated\tsim-0002\t": {"cell_summary.status", "cell_summary.lower", "cell_summary.median", "cell_summary.upper", "cell_summary.expected_life",
+		"cell_summary.margin", "latest_forecasts.margin", "latest_results.margin"},
+	"simulated\t": {"fleet_summary.mean_life"},
+	// Its age was taken for a pass, although its health may have been under the threshold.
+	"vans\tsim-ev-0002\t": {"cell_summary.probability_short", "latest_forecasts.probability_short", "vehicles.probability_short"},
+}
+
+func isCorrected(row, column string) bool {
+	for start, columns := range corrected {
+		if strings.HasPrefix(row, start) && slices.Contains(columns, column) {
+			return true
+		}
+	}
+	return false
+}
+
 func TestWhatAReleaseStoredOpensWholeAndGoesOn(t *testing.T) {
 	t.Parallel()
 	for _, archive := range testkit.Must(filepath.Glob("testdata/releases/*.tar.gz")) {
@@ -41,6 +60,11 @@ func TestWhatAReleaseStoredOpensWholeAndGoesOn(t *testing.T) {
 		awaitSQL(t, ch, "SELECT count() FROM settings WHERE started_at > now() - 600", "1")
 		awaitSQL(t, ch, "SELECT count() FROM observations WHERE fleet = 'vans'", "0")
 		awaitRecordedViews(t, ch, dir)
+		if _, err := os.Stat(filepath.Join(dir, "views", "vehicles.tsv")); err == nil {
+			awaitSQL(t, ch, "SELECT status, median, probability_short, verdict FROM cell_summary "+
+				"WHERE (fleet, cell_id) IN (('simulated', 'sim-0002'), ('vans', 'sim-ev-0002')) ORDER BY fleet FORMAT CSV",
+				`"ended",528,1,"ended_short"`+"\n"+`"ok",2448.6,\N,"not_judged"`)
+		}
 		s.Stop()
 
 		s = serve(t, append(settings, "--data-dir", filepath.Join(dir, "nats"))...)
@@ -105,7 +129,7 @@ func awaitRecordedViews(t *testing.T, ch *chdb.Server, dir string) {
 				fields := strings.Split(strings.TrimSuffix(line, "\n"), "\t")
 				fields = append(fields, make([]string, len(columns))...)[:len(columns)] // later releases may add columns at the end
 				for i, column := range columns {
-					if len(rows) >= 2 && slices.Contains(unsteady, view+"."+column) {
+					if len(rows) >= 2 && (slices.Contains(unsteady, view+"."+column) || isCorrected(line, view+"."+column)) {
 						fields[i] = ""
 					}
 					if entries, isMap := strings.CutPrefix(strings.TrimSuffix(fields[i], "}"), "{'"); isMap { // whose order means nothing
