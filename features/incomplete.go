@@ -11,7 +11,7 @@ import (
 )
 
 // whyIncomplete returns why the history supports no prediction, or "" if it does. Causes come before
-// their effects, so that the reason names what to mend.
+// their effects, so that the reason names what to fix.
 func (in *inputs) whyIncomplete(h windowing.History) string {
 	if h.Profile.Use == schemas.UseField {
 		return "a cell in the field has no full cycles to take features from: cellspan forecast gives its health and the range of its life"

@@ -50,7 +50,7 @@ type Record struct {
 	Flags []schemas.Flag
 	// Advice says what is doubtful in data that can still be used, and what to do about it.
 	Advice []string
-	// Fault, if not empty, says why the data gives no observations that can be relied on, and what to mend.
+	// Fault, if not empty, says why the data gives no observations that can be relied on, and what to fix.
 	Fault string
 	// Waiting, if not empty, says what sound data has yet to bring before there are points enough.
 	Waiting string

@@ -102,7 +102,7 @@ func (p *partition) applyPlaced(m *delivery) {
 	}
 	p.batch.last = *m
 	p.batch.messages++
-	p.refuse(m, codeSubject, fmt.Sprintf("the account's subject mapping is not one for %d partitions: mend it, then send the message again", p.partitions))
+	p.refuse(m, codeSubject, fmt.Sprintf("the account's subject mapping is not one for %d partitions: fix it, then send the message again", p.partitions))
 }
 
 func (p *partition) isOld(now time.Time) bool {

@@ -104,7 +104,7 @@ func (m *Model) trusted(r *schemas.Result) schemas.Features {
 // withhold makes a result with poor readings incomplete, for a model that would take them at face value.
 func withhold(r *schemas.Result) {
 	r.Status = schemas.StatusIncomplete
-	r.Reason = cmp.Or(r.Reason, "the readings are too poor for a model without the steady features")
+	r.Reason = cmp.Or(r.Reason, "the readings are too poor for a model without the robust features")
 	r.Flags = slices.DeleteFunc(r.Flags, func(f schemas.Flag) bool { return f == schemas.FlagPoorReadings })
 }
 

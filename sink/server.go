@@ -97,7 +97,7 @@ func (s *Store) noteReplicas(replicas uint64) {
 		quorum = chosen
 	}
 	if quorum > 1 && replicas > 0 && quorum >= replicas && !s.warnedOfQuorum.Swap(true) {
-		s.log.Warn("inserts stop while any one ClickHouse replica is away: run three or more, or lower insert_quorum in the DSN and risk the rows that only a lost replica had",
+		s.log.Warn("inserts stop while any one ClickHouse replica is down: run three or more, or lower insert_quorum in the DSN and risk the rows that only a lost replica had",
 			"replicas", replicas, "quorum", quorum)
 	}
 }

@@ -88,7 +88,7 @@ func (h History) Life() (cycle int, ended bool) {
 	return int(math.Ceil(life)), life > 0
 }
 
-// Fault says why the history's cycle numbers cannot be relied on, and what to mend. It is empty if they can.
+// Fault says why the history's cycle numbers cannot be relied on, and what to fix. It is empty if they can.
 // Only cycles up to LastCycle count: the Fault of the Capacities is about the whole life.
 func (h History) Fault() string {
 	h = h.Until(LastCycle)

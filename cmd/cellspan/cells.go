@@ -37,7 +37,7 @@ func (f cellFlags) each(ctx context.Context, con console, done string, do func(c
 type resetCmd struct{ cellFlags }
 
 func (c *resetCmd) Run(ctx context.Context, con console) error {
-	return c.each(ctx, con, "starts afresh with its next message", ingest.Reset)
+	return c.each(ctx, con, "starts again with its next message", ingest.Reset)
 }
 
 type retireCmd struct {

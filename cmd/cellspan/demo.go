@@ -55,7 +55,7 @@ func (c *demoCmd) Run(ctx context.Context, con console) error {
 		})()
 		serve.Clickhouse = clickhouse.DSN()
 	} else if ctx.Err() == nil {
-		con.warnf("%v\nThe demo goes on without ClickHouse.", err)
+		con.warnf("%v\nThe demo continues without ClickHouse.", err)
 	}
 	s, stop, err := serve.start(ctx, con)
 	defer stop()

@@ -16,7 +16,7 @@ func init() {
 type evaluateCmd struct {
 	studyFlags
 	evaluateForecastFlags
-	CensorAt    *int `placeholder:"N" help:"Show each model its training cells as they stood at cycle N, when those with longer lives were still alive."`
+	CensorAt    *int `placeholder:"N" help:"Right-censor the training cells at cycle N."`
 	Predictions bool `help:"Print each test cell's prediction: beside the scores in JSON, and in place of them otherwise."`
 	formatFlags
 }

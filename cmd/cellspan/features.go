@@ -94,7 +94,7 @@ func (f inputFlags) extract(ctx context.Context, con console, paths []string, fl
 func explainStatuses(con console, rows []cellResult) {
 	for _, r := range rows {
 		if r.Status == schemas.StatusOK && r.Reason != "" {
-			con.warnf("%s has the steady features, but not all of the 33: %s", r.CellID, r.Reason)
+			con.warnf("%s has the robust features, but not all of the 33: %s", r.CellID, r.Reason)
 		} else if r.Reason != "" {
 			con.warnf("%s is %s: %s", r.CellID, r.Status, r.Reason)
 		}

@@ -14,7 +14,7 @@ type formatFlags struct {
 }
 
 type coverageFlags struct {
-	Coverage float64 `default:"0.95" help:"Share of cells that a range should hold, between 0 and 1."`
+	Coverage float64 `default:"0.95" help:"Nominal coverage of the intervals, between 0 and 1."`
 }
 
 func (f coverageFlags) coverage() (float64, error) {
@@ -28,8 +28,8 @@ type profileFlags struct {
 	NominalCapacity *float64           `placeholder:"AH" help:"The cells' nominal capacity (default 1.1 in the lab)."`
 	NominalEnergy   *float64           `placeholder:"KWH" help:"A pack's nominal energy, with or in place of its capacity."`
 	Chemistry       *schemas.Chemistry `placeholder:"NAME" help:"The cells' chemistry: lfp, nmc, nca, lmo, lto or lco."`
-	VoltageRange    string             `placeholder:"LOW:HIGH" help:"Voltages that a full discharge falls through (default 2.0:3.5)."`
-	EndOfLife       *float64           `placeholder:"SHARE" help:"Share of nominal capacity at which life ends (default 0.8)."`
+	VoltageRange    string             `placeholder:"LOW:HIGH" help:"One cell's lower and upper cut-off voltage (default 2.0:3.5)."`
+	EndOfLife       *float64           `placeholder:"SHARE" help:"End-of-life threshold, as a fraction of nominal capacity (default 0.8)."`
 	Use             *schemas.Use       `placeholder:"USE" help:"lab for full cycles (default), or field for driving and partial charges."`
 }
 

@@ -91,8 +91,8 @@ func readRecords(con console, cells []dataset.Cell, settings config.Fleet) ([]as
 // warrantyFlags give a warranty of one stage, at the end of life.
 type warrantyFlags struct {
 	RequiredLife  float64 `placeholder:"CYCLES" help:"With files, the warranty in full cycles."`
-	RequiredYears float64 `placeholder:"YEARS" help:"The same in years. Whichever term comes first counts."`
-	RequiredKm    float64 `placeholder:"KM" help:"The same as a distance. --config takes a warranty of several stages."`
+	RequiredYears float64 `placeholder:"YEARS" help:"The warranty's term in years. Whichever term comes first counts."`
+	RequiredKm    float64 `placeholder:"KM" help:"The warranty's distance limit. --config takes a warranty of several stages."`
 }
 
 // loadFleetModel returns nil for an empty path.

@@ -33,13 +33,13 @@ func init() {
 type forecastCmd struct {
 	Paths         []string  `arg:"" name:"path" help:"A cycler's or a vehicle's file, a folder of one cell's files, a table of capacities, or a data set folder."`
 	At            []float64 `placeholder:"AGE" help:"Forecast at each of these ages, from what was known then, such as 100,400."`
-	Model         []string  `sep:"none" placeholder:"FILE" help:"A forecaster or a model of cycle 100, from cellspan train. Repeat it for one of each (default: the embedded ones)."`
-	Plot          string    `placeholder:"FILE" help:"Draw the capacity so far and to come, and how the range has moved, as a .png, .svg or .pdf."`
+	Model         []string  `sep:"none" placeholder:"FILE" help:"A forecaster or a predictor, from cellspan train. Repeat it for one of each (default: the embedded ones)."`
+	Plot          string    `placeholder:"FILE" help:"Plot measured and forecast capacity, and the interval's history, as a .png, .svg or .pdf."`
 	On            []string  `placeholder:"DATE" help:"Give each pack's health on these dates, such as 2030-01-01,2032-06-30, in place of its anniversaries."`
-	Pool          bool      `help:"First fit a fleet model to all the packs, so that each is forecast with what its peers show."`
+	Pool          bool      `help:"First fit a fleet model to all the packs, so that each forecast uses its peers' data too."`
 	Config        string    `env:"-" placeholder:"FILE" help:"The service's YAML file, for the fleet's profile, warranty and vehicles."`
 	Fleet         string    `default:"default" help:"The fleet to name in the forecasts."`
-	RequiredLife  float64   `placeholder:"CYCLES" help:"Say of each cell whether it will last so long: pass, fail or undecided, with the chance that it falls short."`
+	RequiredLife  float64   `placeholder:"CYCLES" help:"Test each cell against this cycle life: pass, fail or undecided, with its probability of falling short."`
 	RequiredYears float64   `placeholder:"YEARS" help:"A warranty that packs are judged against. Whichever term comes first counts."`
 	RequiredKm    float64   `placeholder:"KM" help:"Its term as a distance."`
 	coverageFlags

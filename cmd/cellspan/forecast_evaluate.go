@@ -16,7 +16,7 @@ import (
 type evaluateForecastFlags struct {
 	Forecast bool   `help:"Score the forecaster, at ages 100, 200, 400 and so on."`
 	Own      string `placeholder:"COLUMN" help:"With --forecast and --by, also learn from the left-out cells that have yes in this column."`
-	Living   bool   `help:"With --own, stop those cells at 20 to 90% of their lives, so that none has ended."`
+	Living   bool   `help:"With --own, censor those cells at 20 to 90% of their lives."`
 	Alone    bool   `help:"With --forecast, learn from DATA alone."`
 	Backtest string `placeholder:"DATE,..." help:"With --use field, score the fleet model: at each date, fit what was known and forecast the readings from 180 days later on."`
 }

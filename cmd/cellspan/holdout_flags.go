@@ -16,10 +16,10 @@ type holdoutFlags struct {
 	More []string `arg:"" optional:"" name:"MORE" help:"Further data sets of the same kind of cell."`
 
 	Splits        string   `xor:"folds,repeats" placeholder:"FILE" help:"Test on the splits in a CSV of split and test_cell_id, and average the scores."`
-	By            string   `xor:"folds,repeats" placeholder:"COLUMN" help:"Leave out each value of a column in turn, such as batch, and pool the cells."`
+	By            string   `xor:"folds,repeats" placeholder:"COLUMN" help:"Hold out each value of a column in turn, such as batch, and pool the cells."`
 	OriginalSplit bool     `xor:"folds,repeats" help:"Train on the cells whose original_split is train, and test on the others."`
-	Folds         *int     `xor:"folds" placeholder:"N" help:"Otherwise, deal the cells into N stratified splits (default 5)."`
-	Repeats       *int     `xor:"repeats" placeholder:"N" help:"Deal them N times over (default 1)."`
+	Folds         *int     `xor:"folds" placeholder:"N" help:"Otherwise, use stratified N-fold cross-validation (default 5)."`
+	Repeats       *int     `xor:"repeats" placeholder:"N" help:"Repeat the cross-validation N times (default 1)."`
 	Exclude       []string `placeholder:"CELL" help:"Cells to leave out of both training and testing."`
 
 	inputFlags

@@ -29,7 +29,7 @@ func init() {
 
 type modelCmd struct {
 	File     string      `arg:"" optional:"" name:"MODEL" help:"A predictor's or a forecaster's file (default: the embedded predictor)."`
-	Model    string      `placeholder:"FILE" help:"The same, as other commands take it."`
+	Model    string      `placeholder:"FILE" help:"The model file, as other commands take it."`
 	Forecast bool        `help:"With no file, print the embedded forecaster."`
 	Use      schemas.Use `env:"-" placeholder:"lab|field" help:"With field, print the embedded fleet model."`
 	Fleet    string      `env:"-" help:"Print the forecaster that was published or refitted for this running fleet."`

@@ -18,7 +18,7 @@ func init() {
 type planCmd struct {
 	Paths []string `arg:"" optional:"" name:"data" help:"A data set folder of packs in service, or their files."`
 	Until string   `placeholder:"DATE" help:"The plan's last day, such as 2032-12-31 (default: the end of the tenth year after its first)."`
-	From  string   `placeholder:"DATE" help:"Its first day (default: that of the latest data)."`
+	From  string   `placeholder:"DATE" help:"The plan's first day (default: that of the latest data)."`
 	Cost  float64  `placeholder:"X" help:"The cost of replacing one pack, for the reserve."`
 	Model string   `placeholder:"FILE" help:"With files, a fleet model to plan by (default: one fitted to these packs)."`
 	warrantyFlags

@@ -26,7 +26,7 @@ func init() {
 
 type protocolsCmd struct {
 	Paths     []string `arg:"" name:"path" help:"What predict or forecast takes, or the JSON that either wrote; - reads that from standard input."`
-	Model     string   `placeholder:"FILE" help:"A model of cycle 100, or a forecaster for cells that have no curves (default: the embedded ones)."`
+	Model     string   `placeholder:"FILE" help:"A predictor, or a forecaster for cells that have no curves (default: the embedded ones)."`
 	By        string   `placeholder:"LABEL" help:"Rank by this column of cells.csv, in place of protocol."`
 	Forecast  bool     `help:"Rank by forecasts from the whole histories, even if the cells have predictions at cycle 100."`
 	Tolerance float64  `default:"0.01" placeholder:"SHARE" help:"Protocols whose EBCL is within this share of the best are tied, and the narrower EBCLR wins (default 0.01)."`

@@ -19,15 +19,15 @@ func init() {
 }
 
 type rejectedCmd struct {
-	Fleet    string `default:"*" help:"Only this fleet's."`
-	Cell     string `default:"*" help:"Only this cell's."`
+	Fleet    string `default:"*" help:"Only this fleet's refusals."`
+	Cell     string `default:"*" help:"Only this cell's refusals."`
 	Code     string `help:"Only those refused with this code."`
-	Sequence uint64 `help:"Only the one with this sequence."`
+	Sequence uint64 `help:"Only the refusal with this sequence number."`
 
-	Resend  bool   `xor:"action" help:"Send them again as they are, once the cause is mended on the service's side."`
-	Save    string `xor:"action" placeholder:"DIR" help:"Write each message to a file in this folder, to mend it."`
+	Resend  bool   `xor:"action" help:"Send them again as they are, once the cause is fixed on the service's side."`
+	Save    string `xor:"action" placeholder:"DIR" help:"Write each message to a file in this folder, to correct it."`
 	From    string `xor:"action" name:"resend-from" placeholder:"DIR" help:"Send the files that --save wrote to this folder, in place of the messages."`
-	Discard bool   `xor:"action" help:"Give up on them, and free their room."`
+	Discard bool   `xor:"action" help:"Discard them, and free their storage."`
 
 	formatFlags `embed:""`
 	natsFlags   `embed:""`
@@ -91,7 +91,7 @@ func forEachRejection(con console, rejections []schemas.Rejection, done string, 
 	}
 	con.warnf("%d %s; %d had been dealt with before, or have no message to act on", count, done, len(rejections)-count-stuck)
 	if stuck > 0 {
-		return fmt.Errorf("%d would be refused again, and are still kept: mend them with --save and --resend-from", stuck)
+		return fmt.Errorf("%d would be refused again, and are still kept: fix them with --save and --resend-from", stuck)
 	}
 	return nil
 }

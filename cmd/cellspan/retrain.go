@@ -29,7 +29,7 @@ type retrainCmd struct {
 	Fleet  string   `required:"" help:"The fleet."`
 	Model  []string `sep:"none" placeholder:"FILE" help:"The forecaster that the workers were started with, if it is not the embedded one."`
 	Config string   `placeholder:"FILE" help:"The service's YAML file, for the ages that it gives to vehicles."`
-	DryRun bool     `help:"Test, and publish nothing."`
+	DryRun bool     `help:"Evaluate the new model, but do not publish it."`
 	Keep   int      `default:"5" placeholder:"N" help:"After publishing, remove all but the fleet's newest N forecasters (default 5)."`
 	Trees  int      `placeholder:"N" help:"Trees in the forest (default 240)."`
 	coverageFlags

@@ -31,15 +31,15 @@ type serveCmd struct {
 	NATS        string `name:"nats" placeholder:"URL" help:"NATS server, or several separated by commas. Without it, one is embedded."`
 	broker.Auth `embed:""`
 
-	NATSListen string `name:"nats-listen" group:"Embedded NATS" placeholder:"HOST:PORT" help:"Where it listens (default 127.0.0.1:4222)."`
-	DataDir    string `group:"Embedded NATS" default:"cellspan-data" placeholder:"DIR" help:"Where it keeps the streams (default ${default})."`
+	NATSListen string `name:"nats-listen" group:"Embedded NATS" placeholder:"HOST:PORT" help:"Where the embedded NATS server listens (default 127.0.0.1:4222)."`
+	DataDir    string `group:"Embedded NATS" default:"cellspan-data" placeholder:"DIR" help:"Where the embedded servers keep their data (default ${default})."`
 	NATSSync   string `name:"nats-sync" group:"Embedded NATS" default:"always" placeholder:"WHEN" help:"When writes reach the disk: always (default), or an interval such as 1s, which is faster and can lose data in a power cut."`
-	NATSConfig string `name:"nats-config" group:"Embedded NATS" placeholder:"FILE" help:"A nats-server configuration for it."`
-	MQTTListen string `name:"mqtt-listen" group:"Embedded NATS" placeholder:"HOST:PORT" help:"Where it takes MQTT (default nowhere)."`
+	NATSConfig string `name:"nats-config" group:"Embedded NATS" placeholder:"FILE" help:"A configuration file for the embedded NATS server."`
+	MQTTListen string `name:"mqtt-listen" group:"Embedded NATS" placeholder:"HOST:PORT" help:"Where the embedded NATS server accepts MQTT (default nowhere)."`
 
 	clickhouseFlags    `embed:"" group:"ClickHouse"`
-	EmbeddedClickhouse bool `name:"embedded-clickhouse" group:"ClickHouse" help:"Run a ClickHouse of its own, kept in --data-dir, for trying things out. It has no password, and listens on loopback."`
-	ClickhouseHTTPPort int  `name:"clickhouse-http-port" group:"ClickHouse" default:"8123" placeholder:"PORT" help:"Where that one answers SQL over HTTP (default ${default})."`
+	EmbeddedClickhouse bool `name:"embedded-clickhouse" group:"ClickHouse" help:"Run an embedded ClickHouse, kept in --data-dir, for trying things out. It has no password, and listens on loopback."`
+	ClickhouseHTTPPort int  `name:"clickhouse-http-port" group:"ClickHouse" default:"8123" placeholder:"PORT" help:"Where the embedded ClickHouse answers SQL over HTTP (default ${default})."`
 
 	HTTPListen    string `name:"http-listen" default:"127.0.0.1:8080" placeholder:"HOST:PORT" help:"Where the status page, /healthz, /readyz and /metrics are served (default ${default})."`
 	streamFlags   `embed:""`
@@ -54,8 +54,8 @@ type serveCmd struct {
 	MaxOpenCells int           `group:"Limits" placeholder:"N" help:"Open windows that a fleet may have (default 1000000)."`
 	ExpireAfter  time.Duration `group:"Limits" placeholder:"DURATION" help:"Discard an open window after this much silence, such as 2160h (default never)."`
 
-	LogLevel     slog.Level `group:"Observation" default:"info" placeholder:"LEVEL" help:"debug, info (default), warn or error."`
-	LogFormat    string     `group:"Observation" default:"json" enum:"json,text" help:"json or text."`
+	LogLevel     slog.Level `group:"Observation" default:"info" placeholder:"LEVEL" help:"Log level: debug, info (default), warn or error."`
+	LogFormat    string     `group:"Observation" default:"json" enum:"json,text" help:"Log format: json or text."`
 	OTLPEndpoint string     `name:"otlp-endpoint" group:"Observation" placeholder:"URL" help:"Send traces here over OTLP. The standard OTEL_* variables work too."`
 }
 

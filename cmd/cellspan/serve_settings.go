@@ -21,8 +21,8 @@ type settingsFlags struct {
 	Config        string   `placeholder:"FILE" help:"YAML file of fleets' profiles, warranties and models, alert thresholds and retention. SIGHUP reads it again."`
 	Model         []string `sep:"none" placeholder:"FILE" help:"Model for fleets that have none of their own (default the embedded one). Give it twice for a predictor and a forecaster."`
 	RequiredLife  float64  `placeholder:"CYCLES" help:"Warranty of fleets that have none of their own."`
-	RequiredYears float64  `placeholder:"YEARS" help:"The same in years. Whichever term comes first counts."`
-	RequiredKm    float64  `placeholder:"KM" help:"The same as a distance."`
+	RequiredYears float64  `placeholder:"YEARS" help:"The warranty's term in years. Whichever term comes first counts."`
+	RequiredKm    float64  `placeholder:"KM" help:"The warranty's distance limit."`
 	profileFlags  `embed:""`
 }
 

@@ -18,7 +18,7 @@ type telemetryFlags struct {
 	natsFlags
 	formatFlags
 
-	Encoding     replay.Encoding `default:"arrow" enum:"arrow,json" help:"Form of the messages: arrow or json."`
+	Encoding     replay.Encoding `default:"arrow" enum:"arrow,json" help:"Encoding of the messages: arrow or json."`
 	Batch        int             `default:"1000" help:"Most samples, digests, readings or sessions in a message."`
 	SplitSignals bool            `help:"Send voltage, current, temperature, resistance and a pack's readings each in messages of their own."`
 	Digests      bool            `help:"Reduce each cycle to a digest here, and send that."`

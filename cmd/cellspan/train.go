@@ -26,8 +26,8 @@ type trainCmd struct {
 	Config string   `placeholder:"FILE" help:"The service's YAML file, for the fleet's profile."`
 
 	Adapt         string   `placeholder:"MODEL" help:"Train nothing new: learn from the cells how far this model, or \"embedded\", errs on their batch, and write it shifted and narrowed."`
-	DischargeRate *float64 `placeholder:"C" help:"The rate at which the cells were discharged, in nominal capacities an hour (default: what their data says)."`
-	Temperature   *float64 `placeholder:"CELSIUS" help:"The temperature of the cells' surroundings (default: what their data says)."`
+	DischargeRate *float64 `placeholder:"C" help:"The cells' discharge C-rate (default: what their data says)."`
+	Temperature   *float64 `placeholder:"CELSIUS" help:"The cells' ambient temperature (default: what their data says)."`
 
 	trainForecastFlags
 	trainingFlags

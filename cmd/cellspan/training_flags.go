@@ -10,7 +10,7 @@ import (
 // trainingFlags are shared by every command that fits a model. One that knows more methods lists them all
 // with the tag set:"methods=…".
 type trainingFlags struct {
-	Method  string `default:"calibrated" enum:"${methods=calibrated,paper}" help:"One of ${enum}. calibrated is a trend, a forest and a conformal range; paper is the plain forest."`
+	Method  string `default:"calibrated" enum:"${methods=calibrated,paper}" help:"One of ${enum}. calibrated is a regression, a forest and a conformal interval; paper is a quantile regression forest."`
 	Trees   *int   `placeholder:"N" help:"Trees in the forest (default 500; paper 1000)."`
 	MTry    *int   `name:"mtry" placeholder:"N" help:"Features tried at each split (default a third; paper two thirds)."`
 	MinLeaf *int   `placeholder:"N" help:"Fewest distinct in-bag cells in a leaf (default 5, fewer under 50 cells; paper 3)."`
@@ -19,7 +19,7 @@ type trainingFlags struct {
 	Tune    string `default:"" enum:",ais,alw" placeholder:"ais|alw" help:"Search by leave-one-out for whichever of --trees, --mtry and --min-leaf are not given."`
 	Trials  int    `default:"100" help:"Trials of --tune."`
 
-	BatchError  *float64 `placeholder:"SD" help:"The error that a new batch shares, as a standard deviation of log life (default: measured on the column batch, or else 0.12)."`
+	BatchError  *float64 `placeholder:"SD" help:"Batch-to-batch error, as a standard deviation of log life (default: measured on the column batch, or else 0.12)."`
 	AllFeatures bool     `help:"Have the calibrated method treat all features alike, where it would read only three of the curve and the capacity."`
 }
 

@@ -15,7 +15,7 @@ func init() {
 }
 
 type unpublishCmd struct {
-	IDs []string `arg:"" optional:"" name:"model-id" help:"A model that no fleet has in force."`
+	IDs []string `arg:"" optional:"" name:"model-id" help:"A model that no fleet is using."`
 	natsFlags
 	formatFlags
 }

@@ -259,7 +259,7 @@ func (a *answer) notes() string {
 		note(schemas.FlagUnderThreshold, "health is probably under the end of life already")
 	}
 	if a.timeline.guessed {
-		note(schemas.FlagInServiceEstimated, "its age is a guess: give its date in service")
+		note(schemas.FlagInServiceEstimated, "its age is estimated: give its date in service")
 	}
 	if f.Basis == schemas.BasisGeneral {
 		notes = append(notes, generalReason)

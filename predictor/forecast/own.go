@@ -54,7 +54,7 @@ func (m *Model) addOwn(cells []Cell) error {
 	density := min(ownDensity, allOwnDensity/float64(len(cells)))
 	m.addStudy(Study{Own: true}, series, density, func(cell int) int { return len(m.Labs) + cell%ownGroups })
 	if len(m.examples) == before {
-		return errors.New("the cells are too young to learn from: no history goes on after its third capacity")
+		return errors.New("the cells are too young to learn from: no history continues after its third capacity")
 	}
 	return nil
 }

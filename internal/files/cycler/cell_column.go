@@ -198,7 +198,7 @@ func recovery(before, after []entry) float64 {
 	return (next - end) / (start - end)
 }
 
-// checkOneCell refuses rows whose cycle numbers and capacity both start afresh, as those of another cell do.
+// checkOneCell refuses rows whose cycle numbers and capacity both restart, as those of another cell do.
 func checkOneCell(entries []entry) error {
 	const leastFade = 0.03
 	from := 0
@@ -207,7 +207,7 @@ func checkOneCell(entries []entry) error {
 			continue
 		}
 		if start, end := ends(entries[from:i]); i-from >= 3 && end < (1-leastFade)*start && recovery(entries[from:i], entries[i:min(2*i-from, len(entries))]) > 0.7 {
-			return fmt.Errorf("after cycle %g, cycle numbers and capacity both start afresh, as another cell's do: name the column that tells "+
+			return fmt.Errorf("after cycle %g, cycle numbers and capacity both restart, as another cell's do: name the column that tells "+
 				"the cells apart with --column cell=NAME, or give --column cell=none if they are one", entries[i-1].cycle)
 		}
 		from = i

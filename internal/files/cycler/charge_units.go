@@ -62,7 +62,7 @@ func (s *survey) settleCharge(f *file, nominalAh float64) error {
 	// A counter with no unit that agrees may be in the same wrong one, but it is reason enough to read on.
 	doubt := func(c column, text string) error {
 		if c.unit == "" && !near(pace, 1, 2) {
-			return fmt.Errorf("a unit is in doubt: %s", text)
+			return fmt.Errorf("a unit is ambiguous: %s", text)
 		}
 		f.foundf("%s", text)
 		f.flags = append(f.flags, schemas.FlagImplausibleCharge)

@@ -252,7 +252,7 @@ func (h *History) fill(entries []entry, c historyColumns, o Options) error {
 		name = fmt.Sprintf("%s, cell %q", name, h.CellID)
 	}
 	if i := slices.IndexFunc(entries, func(e entry) bool { return e.cycle < 0 || e.cycle > schemas.MaxCycle }); i >= 0 {
-		return fmt.Errorf("cycle %g is outside 0 to %d: mend it", entries[i].cycle, schemas.MaxCycle)
+		return fmt.Errorf("cycle %g is outside 0 to %d: fix it", entries[i].cycle, schemas.MaxCycle)
 	}
 	renumbered := orderEntries(entries)
 	cycles := byCycle(entries, c.bothWays)

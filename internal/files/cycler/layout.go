@@ -37,7 +37,7 @@ func (c column) measure(r *table.Reader) (float64, error) {
 	if unit != "" && !c.fixed {
 		q, _ := quantityOf(c.role)
 		if c.unit, c.factor = unitKey(unit), q.units[unitKey(unit)]; c.factor == 0 {
-			return math.NaN(), r.Errorf(c.index, "%.40q is not a number, or has a unit that is not known: mend it, or leave the field empty", r.Field(c.index))
+			return math.NaN(), r.Errorf(c.index, "%.40q is not a number, or has a unit that is not known: fix it, or leave the field empty", r.Field(c.index))
 		} else if c.role == Temperature {
 			c.zero = zeroOf(c)
 		}

@@ -111,7 +111,7 @@ func (c *numbering) number(rows []row, fresh bool) (int, error) {
 		return c.cycle, nil
 	}
 	if value < 0 || value > schemas.MaxCycle {
-		return 0, fmt.Errorf("line %d: cycle %g is outside 0 to %d: mend it, or give --column cycle=none to count cycles from the current", r.line, value, schemas.MaxCycle)
+		return 0, fmt.Errorf("line %d: cycle %g is outside 0 to %d: fix it, or give --column cycle=none to count cycles from the current", r.line, value, schemas.MaxCycle)
 	}
 	if restarted := c.advance(int(value), fresh); restarted && r.opens {
 		c.carried++

@@ -64,7 +64,7 @@ func (r *readingTable) add(m *schemas.Message) bool {
 	case strings.EqualFold(source, schemas.MethodTest.String()):
 		h.Source = schemas.MethodTest
 	case !table.IsMissing(source) && !strings.EqualFold(source, schemas.MethodBMS.String()):
-		r.err = cmp.Or(r.err, r.Errorf(r.source.index, "%.40q is neither bms nor test: mend it, or give --column source=none to take all as the BMS's", source))
+		r.err = cmp.Or(r.err, r.Errorf(r.source.index, "%.40q is neither bms nor test: fix it, or give --column source=none to take all as the BMS's", source))
 	}
 	if math.IsNaN(at) || cmp.Or(h.SOH, h.CapacityAh, h.EnergyKWh) == nil {
 		return false

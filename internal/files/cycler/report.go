@@ -117,7 +117,7 @@ func (r *reader) reportRepairs(f *file, p *parser) {
 	t, c := &r.timeline, &r.numbering
 	r.report(f, []repair{
 		{&p.notes, "rows with no time, voltage or current are left out"},
-		{&p.badDates, "dates that cannot be read are passed over"},
+		{&p.badDates, "dates that cannot be read are ignored"},
 		{&t.repeats, "rows that repeat earlier ones are left out"},
 		{&t.timeless, "rows whose time is missing or far off are left out"},
 		{&t.strays, "a row whose time steps back, leaps ahead or is missing is put between its neighbours"},

@@ -68,7 +68,7 @@ func (s *sessionTable) metering(energy column) schemas.Metering {
 	text := s.text(s.metered)
 	explicit := s.metered.mapped || strings.HasPrefix(table.Key(s.metered.name), "meter")
 	if err := stated.UnmarshalText([]byte(text)); err != nil && explicit && !table.IsMissing(text) && !strings.EqualFold(text, "unknown") {
-		s.err = cmp.Or(s.err, s.Errorf(s.metered.index, "%.40q is not pack, dc or ac: mend it, or give --column metered=none", text))
+		s.err = cmp.Or(s.err, s.Errorf(s.metered.index, "%.40q is not pack, dc or ac: fix it, or give --column metered=none", text))
 	}
 	switch {
 	case explicit && stated != schemas.MeteredUnknown:

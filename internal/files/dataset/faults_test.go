@@ -71,7 +71,7 @@ func TestTheCellsOfATableOfCyclesAreToldApartWhateverTheirColumnIsCalled(t *test
 	}
 	unnamed := saveTable(t, threeCells("cycle,capacity", false, func(_, cycle int, ah float64) string { return fmt.Sprintf("%d,%.4f", cycle, ah) }))
 	_, err := lastCycles(unnamed, Options{})
-	wantError(t, err, "both start afresh")
+	wantError(t, err, "both restart")
 	if got, err := lastCycles(unnamed, mapping(map[cycler.Role]string{cycler.CellID: "none"})); got != "table:60:0.800" {
 		t.Errorf("as one cell the table gives %s, %v", got, err)
 	}

@@ -191,7 +191,7 @@ func (r *Reader) isAside() bool {
 	first := r.Field(at)
 	switch {
 	case at < r.indent:
-		r.warnOnce("outline", "rows such as line %d summarise the rows under them, and are passed over", r.row.line)
+		r.warnOnce("outline", "rows such as line %d summarise the rows under them, and are skipped", r.row.line)
 	case startsNumber(first[0]):
 		return false
 	case r.repeatsHeader():

@@ -142,7 +142,7 @@ func (r *Reader) spelledNumber(column int, field []byte) (float64, error) {
 	} else if spellings[pointMark].MatchString(text) || spellings[commaMark].MatchString(text) {
 		return 0, r.Errorf(column, "%.40q does not have the mark %q of the other numbers: %w", text, string(rune(m)), ErrDecimalMark)
 	}
-	return 0, r.Errorf(column, "%.40q is not a number: mend it, or leave the field empty", text)
+	return 0, r.Errorf(column, "%.40q is not a number: fix it, or leave the field empty", text)
 }
 
 var powersOfTen = [...]uint64{1, 1e1, 1e2, 1e3, 1e4, 1e5, 1e6, 1e7, 1e8, 1e9, 1e10, 1e11, 1e12, 1e13, 1e14, 1e15, 1e16, 1e17, 1e18, 1e19}

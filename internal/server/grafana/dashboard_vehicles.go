@@ -43,7 +43,7 @@ var vehiclePanels = []panel{
 		SELECT cell_id, if(resistance_stands_out, 'yes', '') AS stands_out, round(1000 * resistance_ohm, 1) AS resistance,
 			round(1000 * fleet_resistance_ohm, 1) AS peers, round(resistance_rise, 2) AS times_its_earliest
 		FROM pack_resistances WHERE ` + ofFleet + ` ORDER BY resistance_stands_out DESC, resistance_rise DESC LIMIT 100`},
-	{"Vehicles that are not judged", "Those with no forecast, or no chance of falling short: what each is waiting for, or what to mend. The first 100.", packRows, 24, 9, `
+	{"Vehicles that are not judged", "Those with no forecast, or no chance of falling short: what each is waiting for, or what to fix. The first 100.", packRows, 24, 9, `
 		SELECT cell_id, status, not_judged_reason, reason FROM vehicles
 		WHERE ` + ofFleet + ` AND NOT retired AND (not_judged OR status NOT IN ('ok', 'ended')) ORDER BY status, cell_id LIMIT 100`},
 }

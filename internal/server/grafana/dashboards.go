@@ -36,7 +36,7 @@ var fleetPanels = []panel{
 	{"Windows in progress", "Open windows by the cycle they have reached. A window closes at 100.", bars, 10, 9, `
 		SELECT toString(step) AS from_cycle, countIf(NOT silent) AS reporting, countIf(silent) AS "fallen silent"
 		FROM open_windows WHERE ` + ofFleet + ` GROUP BY least(floor(cycle, -1), 100) AS step ORDER BY step`},
-	{"Cells whose data is unusable", "The 100 newest, with what to mend.", rows, 14, 9, `
+	{"Cells whose data is unusable", "The 100 newest, with what to fix.", rows, 14, 9, `
 		SELECT cell_id, round(cycle) AS age, reason FROM unusable_cells WHERE ` + ofFleet + ` ORDER BY published_at DESC LIMIT 100`},
 	{"Cells under another profile", "Cells that are followed under a profile other than their fleet's present one. The first 100.", rows, 10, 9, `
 		SELECT cell_id, nominal_capacity_ah, voltage_low_v, voltage_high_v, end_of_life, use FROM cell_profiles

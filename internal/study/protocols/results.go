@@ -50,7 +50,7 @@ func Cells(results []schemas.Result, trained func(schemas.Result) bool, warn fun
 	say(repeated, "were given more than once, and count once, at their latest revision")
 	say(rangeless, "have no range and are left out; cellspan predict or forecast says why")
 	say(unlabelled, "have no protocol and are left out")
-	say(extrapolated, "are unlike the training cells, so their ranges are less sure")
+	say(extrapolated, "are unlike the training cells, so their ranges are less certain")
 	say(seen, "are the model's own training cells: it knows their lives, so the ranking is no test of it (cellspan report ranks by held-out predictions)")
 	if len(cells) == 0 && len(unlabelled) == 0 {
 		return nil, errors.New("no cell has a range: cellspan predict and cellspan forecast say why")
