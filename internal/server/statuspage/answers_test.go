@@ -16,6 +16,7 @@ import (
 	"github.com/cellspan/cellspan/internal/server/index"
 	"github.com/cellspan/cellspan/internal/testkit"
 	"github.com/cellspan/cellspan/predictor/degradation"
+	"github.com/cellspan/cellspan/schemas"
 )
 
 // The vans answer from memory, by the functions that the service calls.
@@ -48,12 +49,13 @@ func (f vans) Certificate(_ context.Context, _, cell string) (*certificate.Certi
 }
 
 func TestAFleetManagerPlansComparesAndGetsACertificate(t *testing.T) {
-	f, x := publishVans(t, 24)
+	f, x := publishVans(t, 24, eightYears)
 	pages := New(x, Options{History: f.history, Answers: f})
+	awaitPage(t, pages, "/", `class="whisker"`)
 	v := newVisitor(t, pages)
 
 	v.open("/")
-	v.expect(`[text("h2"), all("#plan .whisker").length]`, "Health against age|Plan|Needs attention|25 packs,11")
+	v.expect(`[text("h2"), all("#plan .whisker").length]`, "Health against age|Plan|Needs attention|25 packs|How often the ranges have held,11")
 	v.expectSound()
 	v.click("#plan a", "#years")
 	v.expect(`all("#reserve").length`, "0")
@@ -85,42 +87,59 @@ func TestAFleetManagerPlansComparesAndGetsACertificate(t *testing.T) {
 	v.open("/certificate?id=" + longID)
 	v.expect(`text("h1, main a")`, "No certificate can be given|← "+longID)
 	v.expectSound()
-	for target, want := range map[string]int{"/plan?cost=lots": 400, "/plan.csv?untill=2030": 400, "/plan?fleet=vanz": 404, "/compare.csv?by=colour": 422, "/certificate?id=*": 404} {
+	for target, want := range map[string]int{"/plan?cost=lots": 400, "/plan.csv?end=2030": 400, "/plan?fleet=vanz": 404, "/compare.csv?by=colour": 422, "/certificate?id=*": 404} {
 		if status, body := get(pages, target); status != want {
 			t.Errorf("%s gives %d, want %d: %.200s", target, status, want, body)
 		}
 	}
 }
 
-// slow finishes no plan while it is busy.
+func awaitPage(t *testing.T, pages http.Handler, target string, wanted ...string) (body string) {
+	t.Helper()
+	testkit.Eventually(t, func() error {
+		_, body = get(pages, target)
+		for _, want := range wanted {
+			if !strings.Contains(body, want) {
+				return fmt.Errorf("%s lacks %q:\n%s", target, want, body)
+			}
+		}
+		return nil
+	})
+	return body
+}
+
+func TestAWarrantyThatCannotBeJudgedGivesNoCountOfZero(t *testing.T) {
+	f, x := publishVans(t, 2, schemas.WarrantyStage{Cycles: 1000})
+	pages := New(x, Options{Answers: f})
+	if body := awaitPage(t, pages, "/", `id="under" class="unknown">unknown`, "Claims are unknown for 2 packs"); strings.Contains(body, "claims (") {
+		t.Errorf("the fleet's page counts claims:\n%s", body)
+	}
+	awaitPage(t, pages, "/plan?cost=9000", `id="claims" class="unknown">unknown`, `id="reserve" class="unknown">unknown`)
+}
+
+// slow finishes the default plan once for each value in ready, and no other plan.
 type slow struct {
 	vans
-	busy bool
+	ready chan struct{}
 }
 
-func (s *slow) Plan(ctx context.Context, fleet string, o plan.Options) (*plan.Plan, error) {
-	if !s.busy {
-		return s.vans.Plan(ctx, fleet, o)
+func (s slow) Plan(ctx context.Context, fleet string, o plan.Options) (*plan.Plan, error) {
+	if o.Cost > 0 {
+		return nil, api.ErrWorking
 	}
-	if _, limited := ctx.Deadline(); limited {
-		<-ctx.Done()
-	}
-	return nil, api.ErrWorking
+	<-s.ready
+	return s.vans.Plan(ctx, fleet, o)
 }
 
-func TestASlowPlanDoesNotKeepTheFleetFromBeingShown(t *testing.T) {
-	f, x := publishVans(t, 2)
-	answers := &slow{f, true}
+func TestASlowPlanDoesNotHoldTheFleetUpAndIsThereOnALaterVisit(t *testing.T) {
+	f, x := publishVans(t, 2, eightYears)
+	answers := slow{f, make(chan struct{})}
+	defer close(answers.ready)
 	pages := New(x, Options{Answers: answers})
-	if status, body := get(pages, "/"); status != http.StatusOK || !strings.Contains(body, "being worked out") || !strings.Contains(body, "sim-ev-0002") {
-		t.Errorf("the fleet's page gives %d:\n%s", status, body)
-	}
-	if status, body := get(pages, "/plan"); status != http.StatusServiceUnavailable || !strings.Contains(body, "tries again by itself") {
+	awaitPage(t, pages, "/", "It is being worked out", "sim-ev-0002")
+	answers.ready <- struct{}{}
+	awaitPage(t, pages, "/", `class="whisker"`, "As it stood")
+	if status, body := get(pages, "/plan?cost=1"); status != http.StatusServiceUnavailable || !strings.Contains(body, "tries again by itself") {
 		t.Errorf("the plan's page gives %d:\n%s", status, body)
-	}
-	for _, answers.busy = range []bool{false, true} {
-		if _, body := get(pages, "/"); !strings.Contains(body, `class="whisker"`) || strings.Contains(body, "As it stood") != answers.busy {
-			t.Errorf("once there has been a plan, and with busy %v, the fleet's page is:\n%s", answers.busy, body)
-		}
 	}
 }

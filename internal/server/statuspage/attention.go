@@ -61,6 +61,7 @@ func newAttention(f *index.Fleet, params url.Values) (a attention) {
 		lesser("Data that cannot be used", only("unusable"), func(c cell) bool { return c.Unusable }, func(c cell) string { return sentence(c.Forecast.Reason) }),
 		lesser("Not judged against the warranty", only("not_judged"), func(c cell) bool { return c.NotJudged && !c.Unusable && !c.WindowOpen }, cell.Explain),
 		lesser("Wide spread of cell voltages", only("spread_stands_out"), func(c cell) bool { return c.SpreadStandsOut }, func(c cell) string { return f.DescribeSpread(c.Forecast.Pack) }),
+		lesser("High resistance", only("resistance_stands_out"), func(c cell) bool { return c.ResistanceStandsOut }, f.DescribeResistance),
 		lesser("Reporting, with no recent measurement of health", only("old_health"), func(c cell) bool { return c.OldHealth }, cell.Explain),
 		lesser("Silent", only("silent"), func(c cell) bool { return c.Silent }, func(c cell) string {
 			return "Last seen " + ago(c.Progress.LastSeen) + ", at cycle " + whole(c.Age) + "."

@@ -45,7 +45,7 @@ func (s *site) serveFleet(w http.ResponseWriter, r *request) error {
 	if p.Overview = len(f.Cells) > 0 && !p.List.Filtered() && q.Offset == 0; p.Overview {
 		p.Health, p.Attention = healthByAge(f, r), newAttention(f, r.params)
 		if s.Answers != nil && r.OfVehicles {
-			p.Plan = s.summarizePlan(r)
+			p.Plan = s.plans.get(f.Name)
 		}
 		p.Accuracy = slices.DeleteFunc(slices.Clone(f.Accuracy()), func(a index.Accuracy) bool { return a.Coverage == nil })
 		if s.ForecastCoverage != nil {
@@ -80,6 +80,13 @@ func (p *fleetPage) Forecasts() (n int) {
 // ForecastInTime reports whether the fleet has a fleet model, by which being at risk goes by the chance alone.
 func (p *fleetPage) ForecastInTime() bool {
 	return slices.ContainsFunc(p.Fleet.WorstFirst(), func(c *index.Cell) bool { return c.Forecast != nil && !c.Forecast.AsOf.IsZero() })
+}
+
+// NoneJudged reports whether a count of 0 at risk would only mean that no cell in service can be judged.
+func (p *fleetPage) NoneJudged() bool {
+	return p.Fleet.Counts.NotJudged > 0 && !slices.ContainsFunc(p.Fleet.WorstFirst(), func(c *index.Cell) bool {
+		return c.AtRisk || c.HasChance && !c.Ended && !c.Retired
+	})
 }
 
 // Noun is the word for one member of the fleet.

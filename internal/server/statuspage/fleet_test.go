@@ -30,10 +30,12 @@ type vans struct {
 	histories map[string]windowing.History
 }
 
-func publishVans(t *testing.T, count int) (vans, *index.Index) {
+var eightYears = schemas.WarrantyStage{Years: 8, Km: 160_000}
+
+func publishVans(t *testing.T, count int, warranty ...schemas.WarrantyStage) (vans, *index.Index) {
 	js, profile := indextest.Streams(t), schemas.DefaultProfile()
 	profile.Use, profile.NominalCapacityAh = schemas.UseField, 0
-	f := vans{index.Settings{Warranty: []schemas.WarrantyStage{{Years: 8, Km: 160_000}}, Profile: profile, Thresholds: thresholds.Default()}, map[string]windowing.History{}}
+	f := vans{index.Settings{Warranty: warranty, Profile: profile, Thresholds: thresholds.Default()}, map[string]windowing.History{}}
 	add := func(id, depot string, r health.Record) {
 		var m schemas.Message
 		for _, o := range r.Points {
@@ -73,12 +75,13 @@ func (f vans) history(_ context.Context, _, cell string) (windowing.History, err
 }
 
 func TestAFleetManagerFindsSortsAndOpensVans(t *testing.T) {
-	f, x := publishVans(t, 140)
+	f, x := publishVans(t, 140, eightYears)
 	v := newVisitor(t, New(x, Options{History: f.history}))
 
 	v.open("/")
-	v.expect(`text("h2")`, "Health against age|Needs attention|141 packs")
-	v.expect(`[all(".pin").length, text("#ranged, #not-judged")]`, "140,140|1 more cannot be judged")
+	v.expect(`text("h2")`, "Health against age|Needs attention|141 packs|How often the ranges have held")
+	v.expect(`text("#coverage td:is(:first-child, :nth-child(3), :last-child)")`, "Health six months ahead|140 of 141|95%")
+	v.expect(`[all(".pin").length, text("#ranged, #not-judged")]`, "140,140|1 cannot be judged")
 	v.expect(`text("#attention h3").replace(/ \d[^|]*/g, "")`, "Probably under the threshold|At risk of falling short|Others likely to reach")
 	v.expect(`text(".grave b").split("|")[0] == text("#vehicles .id a").split("|")[0]`, "true")
 	v.expect(`all(".pin.bad").every(p => p.getBoundingClientRect().bottom > box("#health-by-age .limit").top)`, "true")

@@ -53,7 +53,7 @@ func TestAVisitorSeesTheFleetsAndFollowsLinksToCells(t *testing.T) {
 	v.expect(`text("nav[aria-label=Fleets] a")`, "buses|lab|vans")
 	v.expect(`text("#ranges .id a")`, "doomed|"+awkwardID+"|young|odd|safe")
 	v.expect(`text("#ranges .verdict")`, "at risk|at risk|not judged|not judged|on track")
-	v.expect(`text("#ranged, #under, #not-judged, .why")`, "3|2|2 more cannot be judged|No model for <these> cells.")
+	v.expect(`text("#ranged, #under, #not-judged, .why")`, "3|2|2 cannot be judged|No model for <these> cells.")
 	v.expect(`[0, 1, 2].map(i => [box(".range", i).left, box(".range", i).right].map(x => x > box("#ranges .limit", i).left).join("-"))`, "false-false,false-true,true-true")
 	v.expect(`all("progress")[0].value`, "40")
 	v.expectSound()
@@ -81,7 +81,7 @@ func TestAVisitorSeesTheFleetsAndFollowsLinksToCells(t *testing.T) {
 
 	// These vans' forecasts are in cycles, as a released forecaster's are.
 	v.open("/?fleet=vans")
-	v.expect(`text("#required, .grave b, .why")`, "8 years or 200,000 km|weak|Health unknown: two more charges of 30 points.")
+	v.expect(`text(".required, .grave b, .why")`, "8 years or 200,000 km|weak|Health unknown: two more charges of 30 points.")
 	v.expect(`text("#vehicles tbody tr:first-child td:not(.track)")`, "weak|at risk|86.0%|Mar 2027 2026 to 2028|70% ends Aug 2027 by km|1.6 y|100,000 km|60 mV|1 Jun 2025")
 	v.expectSound()
 	v.click("#attention a", "#flags")

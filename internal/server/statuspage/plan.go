@@ -1,12 +1,9 @@
 package statuspage
 
 import (
-	"context"
 	"html/template"
-	"maps"
 	"net/http"
 	"strconv"
-	"sync"
 	"time"
 
 	"github.com/cellspan/cellspan/internal/assess/plan"
@@ -75,47 +72,11 @@ func newYearBars(p *plan.Plan) *yearBars {
 	return b
 }
 
+// ClaimsKnown is false if no pack's warranty can be judged, when a count of 0 would only mean that.
+func (b *yearBars) ClaimsKnown() bool { return b.WarrantyUnknown == 0 || b.WarrantyUnknown < b.Packs }
+
 const barWidth = 0.7 // in years
 
 func (b *yearBars) Middle(y plan.Year) float64 { return b.X.At(float64(y.Year)) }
 func (b *yearBars) Left(y plan.Year) float64   { return b.X.At(float64(y.Year) - barWidth/2) }
 func (b *yearBars) Width() float64             { return b.X.At(b.X.low + barWidth) }
-
-// planSummary is the plan on a fleet's page. With neither Bars nor Problem, the first is still being worked out.
-type planSummary struct {
-	Bars    *yearBars
-	Problem string
-	// Made is set only if the next plan is being worked out.
-	Made time.Time
-}
-
-// lastPlans holds each fleet's latest summary.
-type lastPlans struct {
-	mu      sync.Mutex
-	byFleet map[string]planSummary
-}
-
-// summarizePlan does not hold the fleet's page up for long. The work goes on, and until it is done the last plan is shown.
-func (s *site) summarizePlan(r *request) *planSummary {
-	const firstWait, laterWait = 2 * time.Second, 300 * time.Millisecond
-	s.plans.mu.Lock()
-	maps.DeleteFunc(s.plans.byFleet, func(_ string, p planSummary) bool { return time.Since(p.Made) > 7*24*time.Hour })
-	last, wait := s.plans.byFleet[r.Fleet.Name], firstWait
-	s.plans.mu.Unlock()
-	if last.Bars != nil {
-		wait = laterWait
-	}
-	ctx, cancel := context.WithTimeout(r.ctx, wait)
-	defer cancel()
-	p, err := s.Answers.Plan(ctx, r.Fleet.Name, plan.Options{})
-	if refusal := refused(err); refusal != nil {
-		return &planSummary{Problem: sentence(refusal.Message)}
-	} else if err != nil {
-		return &last
-	}
-	bars := newYearBars(p)
-	s.plans.mu.Lock()
-	defer s.plans.mu.Unlock()
-	s.plans.byFleet[r.Fleet.Name] = planSummary{Bars: bars, Made: time.Now()}
-	return &planSummary{Bars: bars}
-}

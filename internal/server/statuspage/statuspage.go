@@ -43,12 +43,12 @@ type site struct {
 	Options
 	index    *index.Index
 	coverage coverageCache
-	plans    lastPlans
+	plans    planSummaries
 }
 
 // New returns the handler of the pages. Their links are relative.
 func New(x *index.Index, o Options) http.Handler {
-	s := &site{Options: o, index: x, plans: lastPlans{byFleet: map[string]planSummary{}}}
+	s := &site{Options: o, index: x, plans: planSummaries{answers: o.Answers, byFleet: map[string]planSummary{}}}
 	mux := http.NewServeMux()
 	mux.HandleFunc("GET /{$}", s.handle(s.serveFleet))
 	mux.HandleFunc("GET /cells.csv", s.handle(s.serveCSV))

@@ -94,6 +94,18 @@ func TestTheExportHasEveryCellThatPassesTheFilterInTheListsOrder(t *testing.T) {
 	}
 }
 
+func TestAPackWhoseResistanceHasRisenNeedsAttention(t *testing.T) {
+	js, pack := indextest.Streams(t), indextest.Pack("corroded", 0.95, 0.02)
+	pack.Pack = &schemas.PackSpread{ResistanceOhm: new(0.18), ResistanceRise: new(2.0)}
+	sinktest.Publish(t, js, pack)
+	x, _ := indextest.Follow(t, js, indextest.Settings)
+	for _, target := range []string{"/", "/cell?fleet=vans&id=corroded"} {
+		if _, body := get(New(x, Options{}), target); !strings.Contains(body, "180 mΩ. That is 2.00 times its earliest") {
+			t.Errorf("%s is:\n%s", target, body)
+		}
+	}
+}
+
 func TestOddRequestsAndMessagesGetAPlainAnswer(t *testing.T) {
 	js := indextest.Streams(t)
 	gone, cancel := context.WithCancel(t.Context())
