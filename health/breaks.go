@@ -34,7 +34,8 @@ func findBreaks(points []Observation, method schemas.Method, scatter float64) (b
 	var series []levelPoint
 	for i := range points {
 		if o := &points[i]; o.Method == method && o.UnixMilli != 0 {
-			series = append(series, levelPoint{i, float64(o.UnixMilli) / millisPerYear, math.Log(o.SOH), math.Pow(o.SOH/o.SOHError/scatter, 2)})
+			deviation := scatter * o.SOHError / o.SOH
+			series = append(series, levelPoint{i, float64(o.UnixMilli) / millisPerYear, math.Log(o.SOH), 1 / (deviation * deviation)})
 		}
 	}
 	var cuts []int

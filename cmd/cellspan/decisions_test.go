@@ -80,7 +80,8 @@ func TestFilesAndARunningFleetGiveTheSamePlanComparisonAndCertificate(t *testing
 		t.Errorf("%+v", p)
 	}
 	for page, command := range map[string]string{"/plan.csv?": "plan --format csv", "/compare.csv?by=depot&": "compare --by depot --format csv", "/certificate?id=south-1&": "certificate south-1"} {
-		response := testkit.Must(http.Get(url + page + "fleet=vans"))
+		response, err := http.Get(url + page + "fleet=vans")
+		testkit.Check(t, err)
 		if got, want := string(testkit.Must(io.ReadAll(response.Body))), mustRun(t, append(strings.Fields(command), running...)...); got != want {
 			t.Errorf("%s gives\n%s\nand the command\n%s", page, got, want)
 		}

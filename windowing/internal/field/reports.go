@@ -65,7 +65,7 @@ func (s *State) addDigest(d *schemas.Digest, arrived int64) {
 		s.flag(schemas.FlagNoCapacity)
 		return
 	}
-	m := measurement{0, ah, math.Pow(testError*ah, 2), ampHours, schemas.MethodDischarge, 1, none, float64(d.Cycle), orNone(d.LowestTemperatureC), none}
+	m := measurement{0, ah, square(testError * ah), ampHours, schemas.MethodDischarge, 1, none, float64(d.Cycle), orNone(d.LowestTemperatureC), none}
 	if seconds := known(orNone(d.EndTime), orNone(d.StartTime)); seconds > 0 && seconds < 1e10 {
 		m.time = int64(seconds * second)
 	}
@@ -88,7 +88,7 @@ func (s *State) addReading(h *schemas.HealthReading, arrived int64) {
 	default:
 		m.value, m.unit = plausible(h.EnergyKWh, 1e-6, 1e6), kilowattHours
 	}
-	if m.variance = math.Pow(readingError*m.value, 2); math.IsNaN(m.value) {
+	if m.variance = square(readingError * m.value); math.IsNaN(m.value) {
 		s.flag(schemas.FlagImplausibleReadings)
 		return
 	}
@@ -116,3 +116,5 @@ func known(x, otherwise float64) float64 {
 	}
 	return x
 }
+
+func square(x float64) float64 { return x * x }

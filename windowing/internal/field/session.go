@@ -61,7 +61,7 @@ func (s *Session) measurement() measurement {
 	if s.method == schemas.MethodEnergy {
 		m.value, m.unit = s.CapacityKWh, kilowattHours
 	}
-	m.variance = math.Pow(s.share*m.value, 2)
+	m.variance = square(s.share * m.value)
 	return m
 }
 

@@ -141,7 +141,6 @@ func (set *sampleSet) nextTidy() int {
 // scratch is room to pack and unpack in, shared between windows so that their work allocates little.
 type scratch struct {
 	samples []schemas.Sample
-	packed  []byte
 	// These grow with a cell's age.
 	slots      []slot
 	discharges []discharge
