@@ -3,7 +3,7 @@ linters:
   default: standard
   enable: [bodyclose, depguard, errorlint, misspell, unconvert, wastedassign]
   settings:
-    # The direction of imports. docs/development.md shows the areas.
+    # The direction of imports. CONTRIBUTING.md shows the areas.
     depguard:
       rules:
         schemas:

@@ -2,7 +2,7 @@
 .DEFAULT_GOAL := build
 .PHONY: build demo test quick faults lint
 
-# The folder of measured cells, for the targets that need them. See docs/development.md.
+# The folder of measured cells, for the targets that need them. See docs/internals/test-data.md.
 CELLSPAN_TEST_DATA ?= $(abspath ../shared/data)
 export CELLSPAN_TEST_DATA
 
@@ -18,10 +18,12 @@ demo: build
 	@bin/cellspan demo $(if $(DATA),"$(DATA)") $(if $(STAY),--stay) $(FLAGS)
 
 # The race detector makes arithmetic ten times slower. So the tests that go through a whole data set run without it, and
-# skip under -short, and so do the two packages that start no goroutine. Tests with servers wait a lot, and start first.
+# skip under -short: LONG finds their packages. The packages that start no goroutine run only without it too. Tests with
+# servers wait a lot, and start first.
+LONG = $(sort $(dir $(shell grep -rlE --include='*_test.go' 'testkit[.]Long|testing[.]Short' .)))
 NO_GOROUTINES := ./health/... ./windowing/... ./features/...
 test:
-	go test $(PURE) ./cmd/...
+	go test $(PURE) $(LONG)
 	go test -race -short -p 4 -timeout 20m ./test/e2e ./ingest ./sink $(filter-out $(shell go list $(NO_GOROUTINES)),$(shell go list ./...))
 
 # The packages that need no server, without the race detector.

@@ -1,4 +1,4 @@
-# NATS, ClickHouse, cellspan and Grafana on one machine. See docs/deployment.md.
+# NATS, ClickHouse, cellspan and Grafana on one machine. See docs/guides/deployment.md.
 #
 #   make .env                                  # random passwords, once
 #   docker compose --profile simulate up -d    # leave out the profile for no simulated cells

@@ -1,4 +1,4 @@
-# Settings for the cellspan of docker-compose.yml. Send it SIGHUP after a change. docs/settings.md says what each does.
+# Settings for the cellspan of docker-compose.yml. Send it SIGHUP after a change. docs/reference/settings.md says what each does.
 
 # For every fleet, unless it says otherwise below.
 default:
@@ -8,7 +8,7 @@ fleets:
   simulated:
     required_life: 600
 
-# These are the defaults. docs/alerts.md says what each does.
+# These are the defaults. docs/reference/settings.md says what each does.
 alerts:
   near_certain: 0.9
   narrow_range: 0.5

@@ -2,6 +2,7 @@
 package docs_test
 
 import (
+	"io/fs"
 	"os"
 	"path/filepath"
 	"regexp"
@@ -25,14 +26,14 @@ func anchors(page string) (names []string) {
 	return names
 }
 
-func TestEveryLinkLeadsSomewhereAndEveryPageIsLinkedFromTheREADME(t *testing.T) {
-	pages, readme := testkit.Must(filepath.Glob("*.md")), string(testkit.Must(os.ReadFile("../README.md")))
+func TestEveryLinkLeadsSomewhereAndEveryPageIsInTheIndex(t *testing.T) {
+	pages, index := testkit.Must(filepath.Glob("*/*.md")), string(testkit.Must(os.ReadFile("README.md")))
 	for _, page := range pages {
-		if !strings.Contains(readme, "(docs/"+page) {
-			t.Errorf("the README does not link to %s", page)
+		if !strings.Contains(index, "("+filepath.ToSlash(page)+")") {
+			t.Errorf("the index does not link to %s", page)
 		}
 	}
-	for _, page := range append(pages, "../README.md") {
+	for _, page := range append(pages, "README.md", "../README.md", "../CONTRIBUTING.md") {
 		for _, l := range link.FindAllStringSubmatch(string(testkit.Must(os.ReadFile(page))), -1) {
 			target := page
 			if l[1] != "" {
@@ -43,4 +44,19 @@ func TestEveryLinkLeadsSomewhereAndEveryPageIsLinkedFromTheREADME(t *testing.T) 
 			}
 		}
 	}
+}
+
+func TestEveryPageThatTheCodeNamesExists(t *testing.T) {
+	named := regexp.MustCompile(`\bdocs/[\w/-]+\.md`)
+	testkit.Check(t, filepath.WalkDir("..", func(path string, entry fs.DirEntry, err error) error {
+		if err != nil || entry.IsDir() || !slices.Contains([]string{".go", ".md", ".mk", ".yaml", ".yml", ".conf", ".sql"}, filepath.Ext(path)) {
+			return err
+		}
+		for _, page := range named.FindAllString(string(testkit.Must(os.ReadFile(path))), -1) {
+			if _, err := os.Stat(filepath.Join("..", page)); err != nil {
+				t.Errorf("%s names %s, which does not exist", path, page)
+			}
+		}
+		return nil
+	}))
 }

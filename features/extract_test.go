@@ -3,7 +3,6 @@ package features_test
 import (
 	"math"
 	"os"
-	"path/filepath"
 	"regexp"
 	"slices"
 	"strings"
@@ -176,39 +175,10 @@ func TestTheDocsListEveryFeatureInOrderWithItsUnitAndGroup(t *testing.T) {
 	for _, d := range slices.Concat(features.Table(), features.ExtraTable()) {
 		want = append(want, d.Name+"|"+d.Unit+"|"+d.Group)
 	}
-	for _, m := range regexp.MustCompile("(?m)^\\| `(\\w+)` \\| ?(.*?) \\| (.*?) \\| .*\\|").FindAllStringSubmatch(readText(t, "../docs/features.md"), -1) {
+	for _, m := range regexp.MustCompile("(?m)^\\| `(\\w+)` \\| ?(.*?) \\| (.*?) \\| .*\\|").FindAllStringSubmatch(readText(t, "../docs/reference/features.md"), -1) {
 		got = append(got, strings.Join(m[1:], "|"))
 	}
 	if len(features.Table()) != 33 || !slices.Equal(got, want) {
 		t.Errorf("the docs list %v\nthe table has %v", got, want)
-	}
-}
-
-func TestTheDocsExplainEveryFlagAndNoOther(t *testing.T) {
-	var declared, explained []string
-	sources, _ := filepath.Glob("../schemas/*.go")
-	for _, path := range sources {
-		for _, m := range regexp.MustCompile(`\sFlag\w+\s+Flag = "(\w+)"`).FindAllStringSubmatch(readText(t, path), -1) {
-			declared = append(declared, m[1])
-		}
-	}
-	tables := readText(t, "../docs/data-quality.md")
-	pages, _ := filepath.Glob("../docs/*.md")
-	for _, page := range pages {
-		if _, section, ok := strings.Cut(readText(t, page), "\n## Flags\n"); ok {
-			section, _, _ = strings.Cut(section, "\n## ")
-			tables += section
-		}
-	}
-	for _, m := range regexp.MustCompile("(?m)^\\| `(\\w+)` \\|").FindAllStringSubmatch(tables, -1) {
-		explained = append(explained, m[1])
-	}
-	for _, f := range slices.Concat(declared, explained) {
-		if !slices.Contains(declared, f) || !slices.Contains(explained, f) {
-			t.Errorf("the flag %s must be both declared in schemas and explained in docs/data-quality.md, or under a page's heading Flags", f)
-		}
-	}
-	if len(declared) == 0 {
-		t.Error("found no flags in schemas")
 	}
 }

@@ -1,5 +1,3 @@
-// Package features turns a cell's history into the 33 figures that a model predicts from, and says
-// whether that history supports a prediction at all. docs/features.md defines them.
 package features
 
 import (

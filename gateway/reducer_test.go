@@ -51,7 +51,7 @@ func deliver(t testing.TB, reduce *schemas.Profile, runs ...[]schemas.Sample) (r
 	return string(text), bytes
 }
 
-// With -v this prints the figures of docs/gateways.md.
+// With -v this prints the figures of docs/guides/gateways.md.
 func TestDigestsGiveTheResultOfSamplesInFewerBytes(t *testing.T) {
 	cells, err := dataset.Open([]string{realdata.Path(t, "rebuilt", "b2c30.bdf.csv.gz")}, dataset.Options{})
 	testkit.Check(t, err)

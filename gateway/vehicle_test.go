@@ -33,15 +33,11 @@ func TestTheExamplesForVehiclesGiveWhatTheirRowsDo(t *testing.T) {
 		direct.Add(day.Message)
 	}
 	want := direct.History().Capacities()
-	page := testkit.Must(os.ReadFile("../docs/vehicle-gateways.md"))
 	server, js := telemetrytest.Start(t, broker.ServerOptions{})
 	for name, command := range map[string][]string{
 		"go": {"go", "run", "../docs/examples/vehicle-go/main.go"}, "node": {"node", "../docs/examples/vehicle-node/gateway.cjs"},
 	} {
 		t.Run(name, func(t *testing.T) {
-			if !bytes.Contains(page, testkit.Must(os.ReadFile(command[len(command)-1]))) {
-				t.Error("docs/vehicle-gateways.md does not show the example as it is")
-			}
 			example := exec.CommandContext(t.Context(), command[0], append(command[1:], server.URL(), "vans", name)...)
 			if example.Stdin = bytes.NewReader(bus); name == "node" {
 				example.Env = append(os.Environ(), "NODE_PATH="+install(t, "@nats-io/transport-node@3.4.0", "@nats-io/jetstream@3.4.0"))

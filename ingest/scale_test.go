@@ -45,7 +45,7 @@ func behindALeaf(t *testing.T, maxPayload int) (js jetstream.JetStream, checkLin
 
 func errOf[T any](_ T, err error) error { return err }
 
-// docs/scaling.md reports runs of these two with other flags.
+// docs/guides/scaling.md reports runs of these two with other flags.
 func TestALargeFleetBehindALeaf(t *testing.T) {
 	t.Parallel()
 	js, checkLink := behindALeaf(t, *scalePayload)

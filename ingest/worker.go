@@ -1,6 +1,3 @@
-// Package ingest takes telemetry from JetStream into windows, keeps those in JetStream, and publishes each
-// cell's result, outcome and progress. Any number of workers share the partitions among themselves.
-// docs/architecture.md explains why a crash, or two workers on one partition, can lose or repeat nothing.
 package ingest
 
 import (

@@ -4,7 +4,7 @@
 fleet-prior:
 	go test ./predictor/degradation -count 1 -run TestTheEmbeddedPriorIsRebuiltByteForByte -v -update
 
-# Prints the figures of docs/fleet-model-card.md: on real fleets, and on simulated ones.
+# Prints the figures of docs/reference/fleet-model-card.md: on real fleets, and on simulated ones.
 fleet-scores:
 	go test ./internal/assess/backtest -count 1 -run TestRealFleets -v
 	go test ./predictor/degradation -count 1 -run TestOnSimulatedFleets -v

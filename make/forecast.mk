@@ -4,7 +4,7 @@
 forecaster: build
 	bin/cellspan train "$(CELLSPAN_TEST_DATA)/histories" --forecast --alone --out predictor/forecast/default.forecaster
 
-# Prints the scores of docs/forecast-model-card.md: a new lab, ten own cells ended and living, a new batch, and a forecast against the range of cycle 100.
+# Prints the scores of docs/reference/forecast-model-card.md: a new lab, ten own cells ended and living, a new batch, and a forecast against the range of cycle 100.
 forecast-scores: build
 	bin/cellspan evaluate "$(CELLSPAN_TEST_DATA)/histories" --forecast --alone --by lab
 	bin/cellspan evaluate "$(CELLSPAN_TEST_DATA)/histories" --forecast --alone --by lab --own own

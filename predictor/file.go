@@ -13,7 +13,7 @@ import (
 	"github.com/cellspan/cellspan/predictor/internal/forest"
 )
 
-// docs/model.md describes the file.
+// doc.go describes the file.
 const (
 	magic   = "cellspan-model\n"
 	version = 3

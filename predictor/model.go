@@ -1,5 +1,3 @@
-// Package predictor turns a cell's features into a range for its cycle life.
-// Package train makes a Model, Load reads one, and Default is the one built in.
 package predictor
 
 import (

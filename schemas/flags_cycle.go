@@ -1,6 +1,6 @@
 package schemas
 
-// Flags about one cycle's readings. They travel in its digest. docs/data-quality.md explains every flag.
+// Flags about one cycle's readings. They travel in its digest. docs/reference/flags.md explains every flag.
 const (
 	FlagImplausibleVoltage     Flag = "implausible_voltage"     // readings that no cell gives were left out
 	FlagImplausibleCurrent     Flag = "implausible_current"     // the same, for current

@@ -1,6 +1,6 @@
 package schemas
 
-// Flags about a vehicle's history. docs/vehicles.md explains them.
+// Flags about a vehicle's history. docs/reference/flags.md explains them.
 const (
 	FlagAgeEstimated        Flag = "age_estimated"         // cycles that were not logged were estimated from the odometer
 	FlagAgeFromLog          Flag = "age_from_log"          // nothing is known of the time before logging, so the age counts from its start

@@ -1,6 +1,6 @@
 package schemas
 
-// Flags about what a file's reader repaired or doubts. They travel in a Message. docs/files.md explains each.
+// Flags about what a file's reader repaired or doubts. They travel in a Message. docs/reference/flags.md explains each.
 const (
 	FlagTimeMended        Flag = "time_mended"        // some rows' times are estimates
 	FlagRowsLeftOut       Flag = "rows_left_out"      // rows with readings had no time that could be used

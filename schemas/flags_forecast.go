@@ -1,6 +1,6 @@
 package schemas
 
-// Flags that the forecaster adds. docs/forecasts.md explains them.
+// Flags that the forecaster adds. docs/reference/flags.md explains them.
 const (
 	FlagJoinedLate          Flag = "joined_late"          // the capacities of the cell's early life are not known
 	FlagOldCapacity         Flag = "old_capacity"         // the cell has aged much since its capacity was last measured

@@ -190,7 +190,7 @@ func TestJSONSchemaAgreesWithTheDecoder(t *testing.T) {
 }
 
 func TestEveryFieldAndCodeIsDocumented(t *testing.T) {
-	page, err := os.ReadFile("../docs/messages.md")
+	page, err := os.ReadFile("../docs/reference/messages.md")
 	if err != nil {
 		t.Fatal(err)
 	}
@@ -200,7 +200,7 @@ func TestEveryFieldAndCodeIsDocumented(t *testing.T) {
 	}
 	for _, name := range names {
 		if !bytes.Contains(page, []byte("`"+name+"`")) {
-			t.Errorf("docs/messages.md does not mention %s", name)
+			t.Errorf("docs/reference/messages.md does not mention %s", name)
 		}
 	}
 }

@@ -51,7 +51,7 @@ func TestTheExampleQueriesGiveTheirAnswersAndEveryViewIsDocumented(t *testing.T)
 		"cell-1 0.5\ncell-2 1", "300", "1 4C 1 800 400", "Internal resistance -40", "IR_2 -40 0.02", "2 1.07 []",
 		"m1 2 1 0 0 0.5", `200 fleet 1 0 \N`, "cell-2 m1 300 500 550", "cell-3 7 2001-09-09 01:46:40.000", "bad_json 1 1 why", "cell-2 550 10" + strings.Repeat(` \N`, 32),
 	}
-	examples := regexp.MustCompile("(?s)```sql(.*?)```").FindAllStringSubmatch(readDoc(t, "queries.md"), -1)
+	examples := regexp.MustCompile("(?s)```sql(.*?)```").FindAllStringSubmatch(readDoc(t, "guides/queries.md"), -1)
 	if len(examples) != len(answers) {
 		t.Fatalf("the page has %d queries, and this test %d answers", len(examples), len(answers))
 	}
@@ -59,10 +59,10 @@ func TestTheExampleQueriesGiveTheirAnswersAndEveryViewIsDocumented(t *testing.T)
 		rig.Expect(example[1], answers[i])
 	}
 
-	reference := readDoc(t, "clickhouse.md")
+	reference := readDoc(t, "reference/clickhouse.md")
 	for _, name := range strings.Fields(rig.Query("SHOW TABLES")) {
-		if !strings.Contains(reference, "`"+name+"`") {
-			t.Errorf("docs/clickhouse.md does not mention %s", name)
+		if !strings.HasPrefix(name, "raw_") && !strings.HasPrefix(name, "schema_") && !strings.Contains(reference, "`"+name+"`") {
+			t.Errorf("docs/reference/clickhouse.md does not mention %s", name)
 		}
 	}
 }

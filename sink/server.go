@@ -84,7 +84,7 @@ func (s *Store) checkReplicas(ctx context.Context) error {
 	case err != nil:
 		return fmt.Errorf("check the replicas: %w", err)
 	case len(alone) > 0:
-		return fmt.Errorf("this replica shares %v with no other: see \"Replacing a replica\" in docs/clickhouse.md", alone)
+		return fmt.Errorf("this replica shares %v with no other: see \"Replacing a replica\" in docs/guides/deployment.md", alone)
 	}
 	s.noteReplicas(replicas)
 	return nil

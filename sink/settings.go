@@ -33,7 +33,7 @@ type RunOptions struct {
 	Retention Retention
 }
 
-// Thresholds say when the alerts fire. Start from DefaultThresholds. docs/alerts.md describes each.
+// Thresholds say when the alerts fire. Start from DefaultThresholds. docs/reference/settings.md describes each.
 type Thresholds = thresholds.Thresholds
 
 // DefaultThresholds suits cells that do a cycle in an hour or two.

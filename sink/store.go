@@ -1,5 +1,3 @@
-// Package sink copies results, forecasts, outcomes, refusals and progress from JetStream into ClickHouse, and
-// reads them back. ClickHouse being down delays rows and nothing else.
 package sink
 
 import (

@@ -67,7 +67,7 @@ func (c *deleteCmd) Run(ctx context.Context, con console) error {
 		if err := c.await(ctx, con, js, len(cells), listing); err != nil {
 			return err
 		}
-		con.warnf("erased %s from the streams; ClickHouse follows within seconds of hearing of it. Bytes can stay in the servers' files: see docs/operations.md", c.describe(cells))
+		con.warnf("erased %s from the streams; ClickHouse follows within seconds of hearing of it. Bytes can stay in the servers' files: see docs/guides/operations.md", c.describe(cells))
 		if err := c.reportModels(ctx, con, js, cells); err != nil {
 			return fmt.Errorf("find the models that were trained on them: %w", err)
 		}

@@ -15,7 +15,7 @@ import (
 	"github.com/cellspan/cellspan/schemas"
 )
 
-// startSharded runs nats.conf as docs/scaling.md has it changed, with more settings.
+// startSharded runs nats.conf as docs/guides/scaling.md has it changed, with more settings.
 func startSharded(t *testing.T, dataDir, more string) *broker.Server {
 	setPasswords(t)
 	dir := t.TempDir()

@@ -1,5 +1,5 @@
 # Rules for cellspan's pipeline. Scrape each worker's /metrics under the job name "cellspan", and list this file
-# under rule_files. Alerts about cells come from the service itself: see docs/alerts.md.
+# under rule_files. Alerts about cells come from the service itself: see docs/guides/alerts.md.
 groups:
   - name: cellspan
     rules:

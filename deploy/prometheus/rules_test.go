@@ -26,8 +26,8 @@ func TestPromtoolPassesTheRulesAndTheirTests(t *testing.T) {
 func TestEveryRuleIsTestedAndInTheManual(t *testing.T) {
 	read := func(name string) string { return string(testkit.Must(os.ReadFile(name))) }
 	for _, rule := range regexp.MustCompile(`alert: (\w+)`).FindAllStringSubmatch(read("rules.yaml"), -1) {
-		if !strings.Contains(read("rules_test.yaml"), "- alertname: "+rule[1]+"\n") || !strings.Contains(read("../../docs/alerts.md"), "`"+rule[1]+"`") {
-			t.Errorf("no test makes %s fire, or docs/alerts.md lacks it", rule[1])
+		if !strings.Contains(read("rules_test.yaml"), "- alertname: "+rule[1]+"\n") || !strings.Contains(read("../../docs/guides/alerts.md"), "`"+rule[1]+"`") {
+			t.Errorf("no test makes %s fire, or docs/guides/alerts.md lacks it", rule[1])
 		}
 	}
 }

@@ -15,7 +15,7 @@ import (
 const drawCount = 512
 
 // A knee comes at a constant hazard for each point expected to be lost beyond the frontier, and from then on adds a
-// log-normal multiple of the expected fade. docs/fleet-model-card.md derives these from lab cells.
+// log-normal multiple of the expected fade. doc.go derives these from lab cells.
 const (
 	leastFrontier    = 2 // years, which every fleet behind the prior reached without one
 	kneeHazard       = 0.025

@@ -1,7 +1,3 @@
-// Package degradation forecasts the health of packs in service, in calendar time and throughput.
-//
-// Default is a prior from real fleets. Fit narrows it with a fleet's living packs, and Answer with one pack's own
-// observations. docs/fleet-model.md describes the method. Inside the package, health is in points and age in years.
 package degradation
 
 import (

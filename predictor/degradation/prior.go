@@ -18,7 +18,7 @@ type prior struct {
 	Spreads spreads `json:"spreads"`
 }
 
-// startingPrior is the prior before any study's packs are seen. docs/fleet-model-card.md gives each figure's source.
+// startingPrior is the prior before any study's packs are seen. doc.go gives each figure's source.
 func startingPrior() prior {
 	p := prior{
 		Mean: curve{termRootYears: 2, termYears: 0.8, termUse: 1.5},

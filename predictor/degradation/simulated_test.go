@@ -50,7 +50,7 @@ func (c healthScores) String() string {
 }
 
 // Each simulated fleet gains ten packs that are two years old when it is asked about them, beside peers of some age.
-// The question is their true health at eight years. With -v this prints the table of docs/fleet-model-card.md.
+// The question is their true health at eight years. With -v this prints the table of docs/reference/fleet-model-card.md.
 func TestOnSimulatedFleetsIntervalsHoldAndNarrowAsPeersAge(t *testing.T) {
 	if testing.Short() {
 		t.Skip("fits 180 fleets")

@@ -15,7 +15,7 @@ import (
 	"github.com/cellspan/cellspan/schemas"
 )
 
-// A forecaster's sections are its header, its examples, and each tree's sample and splits. docs/forecasts.md
+// A forecaster's sections are its header, its examples, and each tree's sample and splits. doc.go
 // describes them.
 const (
 	magic   = "cellspan-forecaster\n"

@@ -1,7 +1,3 @@
-// Package forecast gives any cell a range for its life, at any age, from its capacity history.
-//
-// Default is the forecaster that is built in, Train makes another, and Load reads one. docs/forecasts.md describes
-// the method.
 package forecast
 
 import (

@@ -28,7 +28,7 @@ func shapeOf(text string) string {
 // run again until that has the shape shown, as a reader would look again a moment later.
 func TestTheWalkThroughsWorkAsWritten(t *testing.T) {
 	t.Parallel()
-	pages := testkit.Must(filepath.Glob("../../docs/walkthrough-*.md"))
+	pages := testkit.Must(filepath.Glob("../../docs/getting-started/*.md"))
 	if len(pages) != 3 {
 		t.Fatalf("found %v", pages)
 	}

@@ -18,7 +18,7 @@ var studyCuts = map[string][]string{
 	"taxis":        {"2020-07-24", "2021-01-20"},
 }
 
-// With -v this prints the table of docs/fleet-model-card.md.
+// With -v this prints the table of docs/reference/fleet-model-card.md.
 func TestRealFleetsAreForecastByAPriorThatHasNotSeenThem(t *testing.T) {
 	if testing.Short() {
 		t.Skip("fits 24 fleets")

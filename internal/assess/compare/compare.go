@@ -1,7 +1,3 @@
-// Package compare says how many times as fast each group of a fleet ages as a reference group, and how sure that is.
-//
-// It needs no ended cell. All groups share one shape of loss in age and use, and each has its own multiple of it.
-// A group's acceleration is its multiple over the reference's: the ratio of their losses at equal age and use.
 package compare
 
 import (

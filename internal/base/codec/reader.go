@@ -1,5 +1,5 @@
 // Package codec is the compact binary form in which windows are stored. It rounds nothing: what is read
-// back has the bits that were written. docs/architecture.md describes the formats built on it.
+// back has the bits that were written. docs/internals/architecture.md describes the formats built on it.
 package codec
 
 import (

@@ -1,6 +1,3 @@
-// Package cycler reads the exports of battery cyclers into samples. One reader serves every maker, and
-// what differs between makers is data in formats.go. It repairs what headers and row order make
-// certain, says what it did, and refuses what is in doubt with the flag that settles it.
 package cycler
 
 import (

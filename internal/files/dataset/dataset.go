@@ -1,5 +1,5 @@
 // Package dataset turns the paths that a user gives into cells: cycler files, a folder of one cell's
-// files, a data set folder, or a table of features. docs/files.md describes each.
+// files, a data set folder, or a table of features. docs/reference/files.md describes each.
 package dataset
 
 import (

@@ -222,7 +222,7 @@ func TestTheRegistersColumnsAreAnIdentityAndTheOthersLabels(t *testing.T) {
 	}
 }
 
-// The fleets are those of docs/development.md. The charger's sessions are from EPFL's DESL.
+// The fleets are those of docs/internals/test-data.md. The charger's sessions are from EPFL's DESL.
 func TestRealFleetsAreReadWhole(t *testing.T) {
 	for path, want := range map[string][3]int{
 		"fleets/tesla": {652, 1483}, "fleets/leaf": {258, 440}, "fleets/home_storage": {18, 60}, "fleets/taxis": {10, 1149}, "sessions/epfl_charger.csv": {1, 0, 1878},

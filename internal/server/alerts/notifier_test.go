@@ -284,17 +284,18 @@ func TestAFailureGivesNoSecretAwayAndARedirectIsNoDelivery(t *testing.T) {
 }
 
 func TestEveryRuleAndThresholdIsInTheManual(t *testing.T) {
-	manual := string(testkit.Must(os.ReadFile("../../../docs/alerts.md")))
+	manual := string(testkit.Must(os.ReadFile("../../../docs/guides/alerts.md")))
 	for _, r := range Rules {
 		if !strings.Contains(manual, "| `"+r.Name+"` | "+r.Severity+" |") {
-			t.Errorf("docs/alerts.md lacks %s, or gives it another severity", r.Name)
+			t.Errorf("docs/guides/alerts.md lacks %s, or gives it another severity", r.Name)
 		}
 	}
+	manual = string(testkit.Must(os.ReadFile("../../../docs/reference/settings.md")))
 	var defaults map[string]float64
 	testkit.Check(t, json.Unmarshal(testkit.Must(json.Marshal(indextest.Settings("").Thresholds)), &defaults))
 	for name, value := range defaults {
 		if !strings.Contains(manual, fmt.Sprintf("| `%s` | %g |", name, value)) {
-			t.Errorf("docs/alerts.md lacks %s with its default of %g", name, value)
+			t.Errorf("docs/reference/settings.md lacks %s with its default of %g", name, value)
 		}
 	}
 }

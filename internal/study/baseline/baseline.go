@@ -1,6 +1,3 @@
-// Package baseline holds the models that the forest is compared with: an elastic net, a Gaussian
-// process and a relevance vector machine. Each fits log life on standardised features, and tunes
-// itself on the cells that it is given and no others.
 package baseline
 
 import (

@@ -1,5 +1,3 @@
-// Package explain says what a model leans on: permutation importance, partial dependence, and what
-// the width of its ranges goes with. It needs nothing of a model but its predictions.
 package explain
 
 import (

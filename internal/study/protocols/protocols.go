@@ -1,4 +1,3 @@
-// Package protocols ranks charging protocols by the predicted lives of their cells.
 package protocols
 
 import (

@@ -1,4 +1,4 @@
-// Command sensitivity prints the tables of poor loggers in docs/model-card.md. Run it with make sensitivity.
+// Command sensitivity prints the tables of poor loggers in docs/reference/model-card.md. Run it with make sensitivity.
 package main
 
 import (

@@ -1,9 +1,3 @@
-// Package field turns a vehicle's driving and partial charges into measurements of its capacity and age.
-//
-// It works in two stages. The latest days are open: their samples are thinned, by a rule to which order and
-// duplicates make no difference. Older days are sealed: they have passed, in order of time, through a tracker,
-// which keeps only what they measured. A Log is that tracker run on through the open days, so it is the same
-// whenever the sealing was done.
 package field
 
 import (

@@ -8,7 +8,7 @@ import (
 )
 
 // limit is the point past which a shortcoming is flagged, and the one past which a curve is not
-// used. docs/data-quality.md has the measurements behind each.
+// used. docs/reference/data-quality.md has the measurements behind each.
 type limit struct {
 	flag             schemas.Flag
 	flagged, refused float64

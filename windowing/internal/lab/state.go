@@ -1,7 +1,3 @@
-// Package lab reduces a cycler's samples to a digest for each cycle, and those to a health record.
-//
-// Order does not matter as long as no cycle waits for a sample while eight others are touched. Samples with no
-// cycle number may be up to Lateness behind the newest instead, or fill a gap.
 package lab
 
 import (
