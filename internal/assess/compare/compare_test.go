@@ -12,6 +12,7 @@ import (
 
 	"github.com/cellspan/cellspan/internal/assess"
 	"github.com/cellspan/cellspan/internal/files/dataset"
+	"github.com/cellspan/cellspan/internal/testkit"
 	"github.com/cellspan/cellspan/internal/testkit/realdata"
 	"github.com/cellspan/cellspan/internal/testkit/simfleet"
 	"github.com/cellspan/cellspan/schemas"
@@ -99,6 +100,7 @@ func TestHeatAndStateOfChargeSpeedUpCalendarAgeing(t *testing.T) {
 }
 
 func TestSeversonsSecondBatchIsWorseThanTheThirdByCycle300(t *testing.T) {
+	testkit.Long(t)
 	cells := severson(t)
 	for _, at := range []float64{300, 0} {
 		c := must(t, cells, Options{By: "batch", Against: "b3", At: at})
@@ -110,6 +112,7 @@ func TestSeversonsSecondBatchIsWorseThanTheThirdByCycle300(t *testing.T) {
 }
 
 func TestRandomHalvesAreSeldomCalledDifferent(t *testing.T) {
+	testkit.Long(t)
 	only := func(cells []assess.Cell, name, value string) []assess.Cell {
 		return slices.DeleteFunc(cells, func(c assess.Cell) bool { return c.Identity.Labels[name] != value })
 	}
@@ -146,6 +149,7 @@ func simulated(random *rand.Rand, law simfleet.Law, n int, years float64, batch 
 
 // The second batch is older and driven harder, so by a plain ratio it has lost far more, whatever its cells are like.
 func TestIntervalsHoldTheTrueAccelerationThoughAgeAndUseDiffer(t *testing.T) {
+	testkit.Long(t)
 	const trials = 50
 	for _, truth := range []float64{1, 1.6} {
 		held, called := 0, 0

@@ -82,7 +82,8 @@ type Plan struct {
 	// end of life on record, and is in the first year too.
 	Total        Estimate `json:"total"`
 	AlreadyUnder Estimate `json:"already_under"`
-	// UnderWarranty is the packs that are under a stage's threshold while it is in force. It is nil with no warranty.
+	// UnderWarranty is the packs that are under a stage's threshold while it is in force. It is nil with no warranty, and
+	// so is Reserve if no pack's can be judged.
 	UnderWarranty *Estimate `json:"under_warranty"`
 	// Reserve is the cost of UnderWarranty, or with no warranty that of Total. It is nil with no cost.
 	Reserve *Estimate `json:"reserve"`
@@ -208,14 +209,17 @@ func (p *Plan) summarize(c *counts) {
 	p.UnderWarranty, p.Reserve = p.liability(p.Total, claimed)
 }
 
-func (p *Plan) liability(owed Estimate, claims []int32) (underWarranty, reserve *Estimate) {
+func (p *Plan) liability(liable Estimate, claims []int32) (underWarranty, reserve *Estimate) {
+	if p.WarrantyUnknown > 0 && p.WarrantyUnknown >= p.Packs {
+		return nil, nil
+	}
 	if len(p.Warranty) > 0 {
-		owed = p.estimate(claims)
-		underWarranty = &owed
+		liable = p.estimate(claims)
+		underWarranty = &liable
 	}
 	if p.Cost != nil {
 		cost := func(packs float64) float64 { return math.Round(100*packs**p.Cost) / 100 }
-		reserve = &Estimate{cost(owed.Expected), cost(owed.Lower), cost(owed.Upper)}
+		reserve = &Estimate{cost(liable.Expected), cost(liable.Lower), cost(liable.Upper)}
 	}
 	return underWarranty, reserve
 }

@@ -14,6 +14,7 @@ import (
 
 	"github.com/cellspan/cellspan/health"
 	"github.com/cellspan/cellspan/internal/assess"
+	"github.com/cellspan/cellspan/internal/testkit"
 	"github.com/cellspan/cellspan/internal/testkit/realdata"
 	"github.com/cellspan/cellspan/internal/testkit/simfleet"
 	"github.com/cellspan/cellspan/predictor/degradation"
@@ -58,6 +59,7 @@ func (e Estimate) holds(n int) bool { return e.Lower <= float64(n) && float64(n)
 
 // Half of the fleets have a knee, and half were not logged from new, so their BMS's bias is unknown.
 func TestIntervalsHoldTheTrueCountsOfSimulatedFleets(t *testing.T) {
+	testkit.Long(t)
 	const fleets, size, now, until, warrantyYears = 60, 60, 4.0, 9.0, 8
 	var total, warranty, years, yearCount, independent, width float64
 	tally := func(sum *float64, held bool) {
@@ -101,6 +103,7 @@ func TestIntervalsHoldTheTrueCountsOfSimulatedFleets(t *testing.T) {
 // What became of a Leaf is known only if its owner reported again, so the plan is of the cars that read over the
 // threshold at the cut, and whose later readings say on which side of it they were two years on.
 func TestPlansOfRealLeafsFromEachCut(t *testing.T) {
+	testkit.Long(t)
 	all := realdata.Fleet(t, "fleets/leaf")
 	for _, year := range []int{2014, 2015, 2016} {
 		cut := time.Date(year, 1, 1, 0, 0, 0, 0, time.UTC)
@@ -177,6 +180,9 @@ func TestWhatIsNotCountedIsSaid(t *testing.T) {
 	}
 	if p.AlreadyUnder.Expected < 4 || p.Years[0].Expected < p.AlreadyUnder.Expected || p.UnderWarranty.Upper != 0 {
 		t.Errorf("thirty years on, the packs should be under the threshold and out of warranty: %+v", p)
+	}
+	if p = must(t, degradation.Default(), packs[3:4], Options{Cost: 10, Warranty: p.Warranty}); p.UnderWarranty != nil || p.Reserve != nil {
+		t.Errorf("with no warranty that can be judged: %+v", p)
 	}
 	if p = must(t, degradation.Default(), packs, Options{Cost: 10}); p.UnderWarranty != nil || p.Reserve.Upper != 10*p.Total.Upper {
 		t.Errorf("with no warranty: %+v", p)
