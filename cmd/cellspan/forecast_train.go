@@ -49,7 +49,7 @@ func (c *trainCmd) trainForecaster(ctx context.Context, con console) error {
 		}
 	}
 	if n := forecasting.CutShort(cells); n > 0 {
-		con.warnf("warning: the histories of %d cells stop before half of their lives, so they teach nothing of later ages: give whole histories", n)
+		con.warnf("warning: %d of the histories stop before half of their lives, so they teach nothing of later ages: give whole histories", n)
 	}
 	model, err := forecast.Train(ctx, forecasting.With(o, cells, general))
 	if err != nil {

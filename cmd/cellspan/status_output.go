@@ -59,8 +59,12 @@ func describeCell(w io.Writer, c api.CellDetail) error {
 	if c.RequiredLife != nil {
 		f.add("required life", "%.0f cycles", *c.RequiredLife)
 	}
-	if c.ProbabilityShort != nil {
-		f.add("chance of falling short", "%.1f%%", 100**c.ProbabilityShort)
+	switch p := c.ProbabilityShort; {
+	case p == nil:
+	case *p > 0.99 && c.Status != schemas.StatusEnded: // as on the pages: no model is certain
+		f.add("chance of falling short", "%s", ">99%")
+	default:
+		f.add("chance of falling short", "%.1f%%", 100**p)
 	}
 	if c.Unusable && c.HasRange && c.Forecast != nil {
 		f.add("no forecast", "%s", c.Forecast.Reason)
@@ -80,7 +84,9 @@ func describeCell(w io.Writer, c api.CellDetail) error {
 	if c.Prediction != nil {
 		f.addPrediction(c.Prediction)
 	}
-	f.add("protocol", "%s", c.Protocol)
+	if c.Labels["protocol"] != c.Protocol {
+		f.add("protocol", "%s", c.Protocol)
+	}
 	for _, name := range slices.Sorted(maps.Keys(c.Labels)) {
 		f.add(name, "%s", c.Labels[name])
 	}
