@@ -2,6 +2,8 @@ package windowing_test
 
 import (
 	"encoding/json"
+	"flag"
+	"fmt"
 	"math"
 	"math/rand/v2"
 	"os"
@@ -409,10 +411,40 @@ func TestAStoredVehicleOpensWholeAndReportsItsObservations(t *testing.T) {
 	}
 }
 
+var writeFixture = flag.Bool("write-vehicle-fixture", false, "write the fixture of the present format of a vehicle's state")
+
+const storedWithReports = "internal/field/testdata/window-v3-state-v2.bin"
+
+// The fixture holds 60 sessions and a reading, and then 40 days of a simulated vehicle's log.
+func TestAStoredVehicleKeepsItsSessionsReadingsAndExposure(t *testing.T) {
+	if *writeFixture {
+		v := car(1)
+		v.Profile.NominalEnergyKWh, v.Step = 50, 2*time.Minute
+		w := addRows(windowing.New(v.Profile), changed(logOf(v, 40), func(r *vehicleRow) { r.CellVoltagesV = nil }))
+		w.Add(schemas.Message{
+			Protocol: "depot", Sessions: madeSessions(0, 60, schemas.MeteredPack, 1.04, 30, 80),
+			Readings: []schemas.HealthReading{{UnixMicro: newYear2020.UnixMicro(), SOH: new(0.92)}},
+		})
+		testkit.Check(t, os.WriteFile(storedWithReports, testkit.Must(w.MarshalBinary()), 0o644))
+	}
+	var w windowing.Window
+	testkit.Check(t, w.UnmarshalBinary(testkit.Must(os.ReadFile(storedWithReports))))
+	s, methods := restored(t, &w).Status(0), map[string]int{}
+	for _, o := range (table{}).with(s).rows() {
+		methods[o.Method]++
+	}
+	e := s.Capacities.Exposure
+	got := fmt.Sprintf("%v, age %.0f, %.0f kWh, %.0f h, %s", methods, s.Capacities.Age, e.ChargeKWh, e.Hours[3][4], w.History().Protocol)
+	if want := "map[bms:1 energy:60 soc:33], age 63, 2710 kWh, 259 h, depot"; got != want {
+		t.Errorf("got %s, want %s", got, want)
+	}
+}
+
 func FuzzStoredVehicle(f *testing.F) {
 	more := logOf(car(2), 1)
 	f.Add(storedVehicle("soc"))
 	f.Add(storedVehicle("voltage"))
+	f.Add(testkit.Must(os.ReadFile(storedWithReports)))
 	f.Add(testkit.Must(addRows(windowing.New(car(2).Profile), more).MarshalBinary()))
 	f.Fuzz(func(t *testing.T, data []byte) {
 		var w windowing.Window

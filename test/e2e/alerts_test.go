@@ -39,7 +39,7 @@ func TestAnOperatorIsToldOfACellOnceThroughAKillUntilItIsRetired(t *testing.T) {
 	})
 	started := hook.Await("firing CellAtRisk a", "firing CellAlmostCertainlyShort a")
 	page := testkit.Must(s.Get(strings.TrimPrefix(started[0].GeneratorURL, s.HTTP)))
-	if !strings.Contains(page, `id="moves"`) || !strings.Contains(page, "Capacity so far, and to come") {
+	if !strings.Contains(page, `id="moves"`) || !strings.Contains(page, `id="capacity"`) {
 		t.Errorf("the alert's page is:\n%s", page)
 	}
 

@@ -152,7 +152,7 @@ func TestAFleetsRowsReachTheirCellsHoweverTheyAreWritten(t *testing.T) {
 
 func TestATablesColumnsPassThroughAndSayWhichKindOfObjectItHolds(t *testing.T) {
 	for text, want := range map[string]string{
-		"start_time,end_time,energy_kwh,metered\n2024-03-01 12:00,1709298000,28.4,AC":     `{"session":1,"start_time":1709294400,"end_time":1709298000,"energy_kwh":28.4,"metered":"ac"}`,
+		"start_time,end_time,energy_kwh,metered,soc_start_percent,soc_end_percent\n2024-03-01 12:00,1709298000,28.4,AC,20,80": `{"session":1,"start_time":1709294400,"end_time":1709298000,"energy_kwh":28.4,"metered":"ac","soc_start_percent":20,"soc_end_percent":80}`,
 		"date,soh,source\n2024-03-01,0.913,bms":                                           `{"reading":1,"time":1709251200,"soh":0.913,"source":"bms"}`,
 		"time,soh,current_a\n5,0.9,2":                                                     `{"time":5,"soh":0.9,"current_a":2}`,
 		"time,protocol,cycle_end,cell_voltages_v,new_field\n5,4,TRUE,\"[3.1,null]\",\"\"": `{"time":5,"protocol":"4","cycle_end":true,"cell_voltages_v":[3.1,null]}`,
