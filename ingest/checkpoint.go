@@ -22,6 +22,9 @@ const (
 	longRead = 5
 	// inFlightBytes bounds the state that one partition has on its way to the stream.
 	inFlightBytes = 1 << 20
+	// A snapshot that replaces records counts for at least this much, since the broker scans a block for them. Thousands
+	// of deletions at once would outlast the wait for an acknowledgement, and again after each retry.
+	rollupBytes = 64 << 10
 )
 
 // change is what a round has done to a cell and not yet stored.
@@ -35,6 +38,15 @@ type change struct {
 	// reviewed says that something is to be published which rests on it.
 	reviewed bool
 	snapshot []byte // replaces all of the cell's records, and makes the journal needless
+}
+
+// cost is what an encoded change counts against inFlightBytes.
+func (ch *change) cost() int {
+	size := len(ch.journal) + len(ch.snapshot)
+	if ch.snapshot != nil && ch.cell.seq != 0 {
+		return max(size, rollupBytes)
+	}
+	return size
 }
 
 // changeSet is the cells that a round has changed, in the order in which it first did.
@@ -89,7 +101,7 @@ func (s *changeSet) flush(all bool, prepare func(*change) error, store func([]*c
 		if err := s.encode(ch); err != nil {
 			return err
 		}
-		if bytes += len(ch.journal) + len(ch.snapshot); bytes < inFlightBytes && i < len(s.list)-1 {
+		if bytes += ch.cost(); bytes < inFlightBytes && i < len(s.list)-1 {
 			continue
 		}
 		if err := store(s.list[from : i+1]); err != nil {

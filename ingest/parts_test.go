@@ -102,6 +102,23 @@ func TestAChangeSetStoresEachCellOnceInBoundedPiecesWithItsOldHead(t *testing.T)
 	}
 }
 
+func TestDeletionsAreStoredAFewAtATime(t *testing.T) {
+	var set changeSet
+	for range 40 {
+		c := &cell{seq: 1}
+		set.touch(c)
+		c.stage = stageDeleted
+	}
+	var pieces []int
+	testkit.Check(t, set.flush(true, func(*change) error { return nil }, func(changes []*change) error {
+		pieces = append(pieces, len(changes))
+		return nil
+	}))
+	if !slices.Equal(pieces, []int{16, 16, 8}) {
+		t.Errorf("stored in pieces of %v", pieces)
+	}
+}
+
 func TestTheOutboxCutsAReportToFitAndLosesNoCycle(t *testing.T) {
 	o := outbox{largest: 2000}
 	report := schemas.Progress{Fleet: "f", CellID: "c", Cycles: capacityOnly(1, 500).Digests}
