@@ -13,4 +13,5 @@ fleet-scores:
 bench-fleet:
 	go test ./predictor/degradation -run '^$$' -bench 'Fit' -benchtime 1x -timeout 0
 	go test ./predictor/degradation -run '^$$' -bench 'Answer|Scenarios'
+	go test ./internal/assess -run '^$$' -bench VehicleReview
 	go test ./internal/assess/plan ./internal/assess/compare -p 1 -run '^$$' -bench . -benchtime 1x
