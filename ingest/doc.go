@@ -29,13 +29,15 @@
 //
 // # A round
 //
-// A worker takes a partition's messages in stream order, until they stop coming, two seconds have passed, a review is
-// overdue or it has 16,384, and then:
+// A worker takes a partition's messages in stream order, until they stop coming, 20 seconds have passed (two in a
+// backlog) or it has 16,384, and then:
 //
 //  1. stores each changed cell, by compare-and-set on the cell's last record, with what its review found marked as
 //     pending;
 //  2. erases deleted cells from the streams, publishes what is pending, and stores that it has;
 //  3. advances the partition's cursor, and acknowledges.
+//
+// A review that is overdue meanwhile has steps 1 and 2 for the reviewed cells alone.
 //
 // After a crash, the next holder recovers as follows:
 //
