@@ -85,8 +85,23 @@ func TestSimulateRefusesWhatItCannotDo(t *testing.T) {
 }
 
 func TestReplayRegistersAFoldersCellsAndWarnsOfFlagsThatItsFleetDoesNotShare(t *testing.T) {
-	natsURL, _ := brokertest.Start(t)
+	natsURL, js := brokertest.Start(t)
 	serveInProcess(t, "--nats", natsURL, "--use", "field", "--nominal-capacity", "150")
+	// replay waits only for a worker that has a consumer, and a worker replaces its own until it holds every partition.
+	testkit.Eventually(t, func() error {
+		stream, err := js.Stream(t.Context(), schemas.StreamTelemetry)
+		if err != nil {
+			return err
+		}
+		settled := false
+		for c := range stream.ListConsumers(t.Context()).Info() {
+			settled = settled || c.Config.FilterSubject == "" && len(c.Config.FilterSubjects) == 0
+		}
+		if !settled {
+			return errors.New("the worker does not read every partition")
+		}
+		return nil
+	})
 	dir := t.TempDir()
 	for name, text := range map[string]string{
 		"cells.csv": "cell_id,nominal_capacity_ah,depot\nvan 7,160,north\n", "readings.csv": "cell_id,date,capacity_ah\nvan 7,2024-01-05,150\n",
