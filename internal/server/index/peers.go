@@ -81,9 +81,6 @@ func newSpread(values []float64, t thresholds.Thresholds, leastShare, leastAmoun
 	return s
 }
 
-// Exceeded reports whether a pack's spread, which may be nil, stands out.
-func (s Spread) Exceeded(mV *float64) bool { return s.over(mV, 1) }
-
 func (s Spread) over(v *float64, share float64) bool { return plausible(v) && *v > share*s.Limit }
 
 // SpreadOver reports whether a pack's spread, at rest or under load, is over a share of the limit at which it stands out.
