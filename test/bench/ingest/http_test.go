@@ -75,19 +75,12 @@ func BenchmarkHTTP(b *testing.B) {
 				started, used := time.Now(), w.CPU()+ownCPU(b)
 				messages := sendLive(b, senders, c.traffic, 8*time.Second)
 				awaitCount(b, messages, func() float64 { return w.Metric("cellspan_messages_total") })
-				if refused := w.Metric("cellspan_messages_refused_total"); refused > 0 {
-					b.Fatalf("%.0f messages were refused", refused)
-				}
+				requireNoneRefused(b, w)
 				return float64(messages) / time.Since(started).Seconds(), microseconds(w.CPU()+ownCPU(b)-used, messages)
 			}
 			peer, peerCPU := measure(overNATS)
 			rate, cpu := measure(overHTTP)
-			b.ReportMetric(0, "ns/op")
-			b.ReportMetric(rate, "msg/s")
-			b.ReportMetric(peer, "peer-msg/s")
-			b.ReportMetric(rate/peer, "x-peer")
-			b.ReportMetric(cpu, "cpu-µs/msg")
-			b.ReportMetric(peerCPU, "peer-cpu-µs/msg")
+			reportAgainstPeer(b, rate, cpu, peer, peerCPU)
 		})
 	}
 }

@@ -57,15 +57,8 @@ func BenchmarkLive(b *testing.B) {
 			rate, cpu := measure("", func(messages int) {
 				awaitCount(b, messages, func() float64 { return w.Metric("cellspan_messages_total") })
 			})
-			if refused := w.Metric("cellspan_messages_refused_total"); refused > 0 {
-				b.Fatalf("%.0f messages were refused", refused)
-			}
-			b.ReportMetric(0, "ns/op")
-			b.ReportMetric(rate, "msg/s")
-			b.ReportMetric(peer, "peer-msg/s")
-			b.ReportMetric(rate/peer, "x-peer")
-			b.ReportMetric(cpu, "cpu-µs/msg")
-			b.ReportMetric(peerCPU, "peer-cpu-µs/msg")
+			requireNoneRefused(b, w)
+			reportAgainstPeer(b, rate, cpu, peer, peerCPU)
 		})
 	}
 }

@@ -135,9 +135,7 @@ func (k broker) drain(messages, workers int, flags ...string) drained {
 	}
 	d.cpu = microseconds(cpu, messages)
 	for _, w := range running {
-		if refused := w.Metric("cellspan_messages_refused_total"); refused > 0 {
-			k.b.Fatalf("%.0f messages were refused", refused)
-		}
+		requireNoneRefused(k.b, w)
 		w.Stop()
 	}
 	return d
@@ -175,4 +173,21 @@ func rateOf(b *testing.B, t traffic, cells, each, workers int) float64 {
 
 func failOnLostPublish(b *testing.B) jetstream.MsgErrHandler {
 	return func(_ jetstream.JetStream, m *nats.Msg, err error) { b.Errorf("%s: %v", m.Subject, err) }
+}
+
+func requireNoneRefused(b *testing.B, w *harness.Worker) {
+	b.Helper()
+	if refused := w.Metric("cellspan_messages_refused_total"); refused > 0 {
+		b.Fatalf("%.0f messages were refused", refused)
+	}
+}
+
+// reportAgainstPeer takes rates in messages a second, and processor times in µs a message.
+func reportAgainstPeer(b *testing.B, rate, cpu, peer, peerCPU float64) {
+	b.ReportMetric(0, "ns/op")
+	b.ReportMetric(rate, "msg/s")
+	b.ReportMetric(peer, "peer-msg/s")
+	b.ReportMetric(rate/peer, "x-peer")
+	b.ReportMetric(cpu, "cpu-µs/msg")
+	b.ReportMetric(peerCPU, "peer-cpu-µs/msg")
 }

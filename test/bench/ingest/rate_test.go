@@ -65,14 +65,9 @@ func againstPeers(b *testing.B, t traffic, each int, flags ...string) {
 			peer, peerCPU := k.consume(messages, true)
 			testkit.Check(b, k.js.DeleteStream(b.Context(), "COPY"))
 			d := k.drain(messages, 1, flags...)
-			b.ReportMetric(0, "ns/op")
-			b.ReportMetric(d.rate, "msg/s")
-			b.ReportMetric(peer, "peer-msg/s")
+			reportAgainstPeer(b, d.rate, d.cpu, peer, peerCPU)
 			b.ReportMetric(limit, "ack-only-msg/s")
-			b.ReportMetric(d.rate/peer, "x-peer")
 			b.ReportMetric(d.rate/limit, "x-ack-only")
-			b.ReportMetric(d.cpu, "cpu-µs/msg")
-			b.ReportMetric(peerCPU, "peer-cpu-µs/msg")
 		})
 	}
 }
