@@ -35,6 +35,16 @@ type batch struct {
 	spans                      []trace.Span
 }
 
+// patience returns how long a silence ends the batch. A broker that syncs for many live gateways passes their
+// messages on in waves, and a batch that ended after each would share no records.
+func (b *batch) patience(heard time.Time) time.Duration {
+	const busy, live = 16, time.Second
+	if b.messages >= busy && heard.Sub(b.last.stored) < live {
+		return 5 * linger
+	}
+	return linger
+}
+
 // fillBatch applies messages in memory, until the batch is to end or a review is overdue.
 // It takes none if something else falls due first.
 func (p *partition) fillBatch(ctx context.Context) error {
@@ -65,7 +75,7 @@ func (p *partition) fillBatch(ctx context.Context) error {
 		if some {
 			heard = now
 		}
-		if now.Sub(heard) >= linger || p.isFull() || p.isOld(now) {
+		if now.Sub(heard) >= p.batch.patience(heard) || p.isFull() || p.isOld(now) {
 			break
 		}
 		if p.batch.open = p.isInterrupted(now) && ctx.Err() == nil; p.batch.open || !pause(ctx, collectEvery) {

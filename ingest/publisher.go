@@ -10,8 +10,11 @@ import (
 	"github.com/nats-io/nats.go/jetstream"
 )
 
-// inFlight bounds what one partition has published and not yet heard back about.
-const inFlight = 1024
+const (
+	// inFlight bounds what one partition has published and not yet heard back about.
+	inFlight       = 1024
+	publishTimeout = 2 * requestTimeout
+)
 
 // publishAll sends messages without waiting for one another, and returns their sequences once all are stored.
 func publishAll(ctx context.Context, js jetstream.JetStream, msgs []*nats.Msg) ([]uint64, error) {
@@ -47,7 +50,7 @@ func (p *partition) publish(ctx context.Context, msgs []*nats.Msg) error {
 
 // newPublisher returns another handle on the same JetStream, whose writes in flight are its own.
 func newPublisher(js jetstream.JetStream) (jetstream.JetStream, error) {
-	options := []jetstream.JetStreamOpt{jetstream.WithPublishAsyncTimeout(2 * requestTimeout), jetstream.WithPublishAsyncMaxPending(2 * inFlight)}
+	options := []jetstream.JetStreamOpt{jetstream.WithPublishAsyncTimeout(publishTimeout), jetstream.WithPublishAsyncMaxPending(2 * inFlight)}
 	return jetstream.NewWithAPIPrefix(js.Conn(), apiPrefix(js), options...)
 }
 

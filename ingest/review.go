@@ -90,8 +90,8 @@ func (p *partition) review(ctx context.Context, c *cell) (r review, err error) {
 	if excess := r.tally.Excess - c.tally.Excess; r.tally.Excess > c.tally.Excess {
 		p.notify(c, codeTooManySamples, fmt.Sprintf("%d samples were left out of a cycle that already has %d", excess, schemas.MaxSamplesPerCycle))
 	}
-	// A closed window lasts for years, and while it is at hand a snapshot costs little.
-	if c.stage == stageClosed && c.journalSize() > max(c.snapshotBytes/4, minClosedJournalBytes) {
+	// A closed window lasts for years, as does a vehicle's, and while it is at hand a snapshot costs little.
+	if (c.stage == stageClosed || window.Profile().Use == schemas.UseField) && c.journalSize() > max(c.snapshotBytes/4, minClosedJournalBytes) {
 		p.changes.touch(c).window = window
 	}
 	progress := progressOf(r)

@@ -1,6 +1,7 @@
 package ingest
 
 import (
+	"cmp"
 	"container/heap"
 	"time"
 )
@@ -45,8 +46,12 @@ func (s *schedule) until(now time.Time) time.Duration {
 // reviewQueue is a heap of cells, the earliest due first.
 type reviewQueue []*cell
 
-func (q reviewQueue) Len() int           { return len(q) }
-func (q reviewQueue) Less(i, j int) bool { return q[i].due < q[j].due }
+func (q reviewQueue) Len() int { return len(q) }
+
+// Less keeps cells that fall due together in the order of their records, since the broker reads a whole block for one.
+func (q reviewQueue) Less(i, j int) bool {
+	return cmp.Or(cmp.Compare(q[i].due, q[j].due), cmp.Compare(q[i].seq, q[j].seq)) < 0
+}
 
 func (q reviewQueue) Swap(i, j int) {
 	q[i], q[j] = q[j], q[i]

@@ -28,6 +28,8 @@ const (
 
 	// NATS 2.11 was the first to have a level of its API, and the first to read a batch of messages directly.
 	oldestNATS, oldestAPILevel = "2.11.0", 1
+	// NATS 2.15 syncs an atomic batch once.
+	batchSyncAPILevel = 5
 
 	codeNoPeers      jetstream.ErrorCode = 10005
 	codeNotClustered jetstream.ErrorCode = 10074
@@ -230,7 +232,13 @@ func (s *setup) ensureSized(ctx context.Context, spec streamSpec, backlog int64)
 	}
 	info, err := s.ensure(ctx, spec.StreamConfig, true)
 	if err == nil {
-		_, err = s.update(ctx, info, func(c *jetstream.StreamConfig) { addSubjects(c, spec.Subjects) })
+		_, err = s.update(ctx, info, func(c *jetstream.StreamConfig) {
+			addSubjects(c, spec.Subjects)
+			// A replicated stream's log already syncs once for many messages.
+			if spec.batched {
+				c.AllowAtomicPublish = s.account.API.Level >= batchSyncAPILevel && c.Replicas == 1
+			}
+		})
 	}
 	return err
 }

@@ -3,6 +3,7 @@ package ingest
 import (
 	"context"
 	"encoding/json"
+	"errors"
 	"flag"
 	"fmt"
 	"math"
@@ -15,6 +16,7 @@ import (
 
 	"github.com/nats-io/nats.go"
 	"github.com/nats-io/nats.go/jetstream"
+	"github.com/synadia-io/orbit.go/jetstreamext"
 
 	"github.com/cellspan/cellspan/internal/base/quota"
 	"github.com/cellspan/cellspan/internal/testkit"
@@ -75,17 +77,33 @@ func TestTwoWorkersThatBothThinkAPartitionTheirsCorruptNothing(t *testing.T) {
 	}
 }
 
-func TestAWriteFromStaleStateIsRefused(t *testing.T) {
+// A few records are sent one by one, and many as atomic batches.
+func TestAWriteLearnsItsSequencesAndIsRefusedFromStaleState(t *testing.T) {
 	t.Parallel()
-	r := newRig(t, Layout{Partitions: 1})
-	r.start(Options{})
-	r.send("c", digests(1, 1, 3))
-	r.awaitProgress("c", schemas.WindowOpen, 3)
-	stale := stateLog{js: r.js}
-	subject := r.records("c")[0].Subject
-	err := stale.write(t.Context(), []*cell{{subject: subject}}, [][]*nats.Msg{{nats.NewMsg(subject)}})
-	if !quota.HasCode(err, jetstream.JSErrCodeStreamWrongLastSequence) {
-		t.Errorf("got %v", err)
+	for _, count := range []int{1, mostAtomic + fewestAtomic} {
+		r := newRig(t, Layout{Partitions: 1})
+		log, cells := stateLog{js: r.js, stream: r.stream(stateStream)}, make([]*cell, count)
+		for i := range cells {
+			cells[i] = &cell{subject: fmt.Sprint(statePrefix, "0.", fleet, ".", i)}
+		}
+		write := func() error {
+			writes := make([][]*nats.Msg, count)
+			for i, c := range cells {
+				writes[i] = []*nats.Msg{nats.NewMsg(c.subject)}
+			}
+			return log.write(t.Context(), cells, writes)
+		}
+		testkit.Check(t, errors.Join(write(), write()))
+		for _, c := range cells {
+			m := testkit.Must(log.stream.GetLastMsgForSubject(t.Context(), c.subject))
+			if batched := m.Header.Get(jetstreamext.BatchIDHeader) != ""; m.Sequence != c.seq || batched != (count > 1) {
+				t.Fatalf("%s is at %d, and not %d. It was in a batch: %v", c.subject, m.Sequence, c.seq, batched)
+			}
+		}
+		cells[count/2].seq--
+		if err := write(); !quota.HasCode(err, jetstream.JSErrCodeStreamWrongLastSequence) {
+			t.Errorf("of %d cells: got %v", count, err)
+		}
 	}
 }
 

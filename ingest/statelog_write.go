@@ -2,6 +2,7 @@ package ingest
 
 import (
 	"context"
+	"errors"
 	"fmt"
 	"hash/crc32"
 	"slices"
@@ -9,6 +10,7 @@ import (
 
 	"github.com/nats-io/nats.go"
 	"github.com/nats-io/nats.go/jetstream"
+	"github.com/synadia-io/orbit.go/jetstreamext"
 
 	"github.com/cellspan/cellspan/internal/base/fault"
 )
@@ -18,6 +20,8 @@ const (
 	recordOverhead = 256
 	// headerRoom is kept free in the server's largest message, for headers.
 	headerRoom = 2048
+	// An atomic batch is written twice, and costs the server several syncs of its own. So it pays for many small records.
+	fewestAtomic, mostAtomic, atomicRecordBytes = 128, 1000, 8 << 10
 )
 
 // stateLog is one partition's part of the state stream. A cell's state is the records on its own subject: a
@@ -90,7 +94,7 @@ func (s *stateLog) write(ctx context.Context, cells []*cell, writes [][]*nats.Ms
 		if len(wave) == 0 {
 			break
 		}
-		seqs, err := publishAll(ctx, s.js, wave)
+		seqs, err := s.publish(ctx, wave)
 		if err != nil {
 			return fmt.Errorf("store state: %w", err)
 		}
@@ -111,4 +115,35 @@ func (s *stateLog) write(ctx context.Context, cells []*cell, writes [][]*nats.Ms
 		}
 	}
 	return nil
+}
+
+// publish stores a wave of records, and returns their sequences. It sends atomic batches where the stream takes them,
+// since the server then syncs once for a batch, and otherwise once for each record.
+func (s *stateLog) publish(ctx context.Context, wave []*nats.Msg) (seqs []uint64, _ error) {
+	for records := range slices.Chunk(wave, mostAtomic) {
+		size := 0
+		for _, m := range records {
+			size += len(m.Data)
+		}
+		if s.stream.CachedInfo().Config.AllowAtomicPublish && len(records) >= fewestAtomic && size <= len(records)*atomicRecordBytes {
+			waiting, cancel := context.WithTimeout(ctx, publishTimeout)
+			ack, err := jetstreamext.PublishMsgBatch(waiting, s.js, records)
+			if cancel(); err == nil {
+				for i := range records {
+					seqs = append(seqs, ack.Sequence-uint64(len(records)-1-i))
+				}
+				continue
+			}
+			// A refusal stores nothing. It may be for the server's limits on batches, and any other cause is met again.
+			if !errors.As(err, new(*jetstream.APIError)) {
+				return nil, err
+			}
+		}
+		stored, err := publishAll(ctx, s.js, records)
+		if err != nil {
+			return nil, err
+		}
+		seqs = append(seqs, stored...)
+	}
+	return seqs, nil
 }

@@ -2,6 +2,7 @@ package ingest
 
 import (
 	"fmt"
+	"math"
 	"strconv"
 	"time"
 
@@ -42,6 +43,8 @@ type streamSpec struct {
 	jetstream.StreamConfig
 	// share is its part of the storage, on an account that wants a size for every stream.
 	share float64
+	// batched says that it is to take atomic batches, where they save syncs.
+	batched bool
 }
 
 // mainStream is CELLSPAN_TELEMETRY, whose metadata holds the layout. With several shards it takes only the
@@ -100,7 +103,10 @@ func shardStream(l shards.Layout, name string, shard int) streamSpec {
 		topic, s.Description, s.MaxAge, s.share = schemas.TopicProgress, "How far each cell has come", progressKept, 1.0/8
 	default:
 		s.Description, s.AllowRollup, s.share = "Each cell's window: a snapshot, and the messages since", true, 3.0/8
-		s.Subjects = []string{l.Prefix(shard) + "state.>"}
+		s.Subjects, s.batched = []string{l.Prefix(shard) + "state.>"}, true
+		// The server reads a whole block for any record in it. A limit for each subject, here one that is never
+		// reached, is the only setting that halves the size of its blocks.
+		s.MaxMsgsPerSubject = math.MaxInt32
 	}
 	s.Name, s.AllowDirect, s.share = l.Stream(name, shard), true, s.share/float64(l.Shards)
 	if topic != "" {

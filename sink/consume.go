@@ -11,13 +11,16 @@ import (
 	"github.com/nats-io/nats.go/jetstream"
 
 	"github.com/cellspan/cellspan/internal/base/shards"
+	"github.com/cellspan/cellspan/schemas"
 )
 
 const (
 	// A worker of an earlier schema would acknowledge what it cannot store, so it shares no consumer with this one.
 	consumerPrefix = "clickhouse-3-"
-	// A batch lingers for more messages, and longer with more shards, which keeps a table to a few inserts a second.
-	lingerPerShard, longestLinger = 250 * time.Millisecond, 2 * time.Second
+	// A batch lingers for more messages, since an insert costs far more than a row does, and ClickHouse syncs each of
+	// its files. While batches hold more than busyBatch messages, each lingers twice as long as the last.
+	shortestLinger, longestLinger = 250 * time.Millisecond, 2 * time.Second
+	busyBatch                     = 8
 	batchMessages                 = 5000
 	batchBytes                    = 8 << 20
 )
@@ -38,7 +41,7 @@ func consumerConfig(name string) jetstream.ConsumerConfig {
 
 // consume acknowledges a message only after ClickHouse has confirmed every row of its batch.
 // An acknowledgement that is lost leads to the same rows again, so none is waited for.
-func (s *Store) consume(ctx context.Context, consumer jetstream.Consumer, linger time.Duration, changes *changeReader, meters *meters) error {
+func (s *Store) consume(ctx context.Context, consumer jetstream.Consumer, changes *changeReader, meters *meters) error {
 	// With a short expiry the heartbeat is short too, and it is what reveals a consumer that has gone.
 	source, err := consumer.Messages(jetstream.PullMaxMessagesWithBytesLimit(batchMessages, batchBytes), jetstream.PullExpiry(4*time.Second))
 	if err != nil {
@@ -50,8 +53,12 @@ func (s *Store) consume(ctx context.Context, consumer jetstream.Consumer, linger
 	if allowed := consumer.CachedInfo().Config.MaxAckPending; allowed > 0 {
 		limit = min(limit, allowed)
 	}
-	for {
+	for linger := shortestLinger; ; {
 		messages, readErr := nextBatch(ctx, source, limit, linger)
+		// The results stream is never sharded, and its rows are those that someone waits for.
+		if linger = min(2*linger, longestLinger); len(messages) <= busyBatch || consumer.CachedInfo().Stream == schemas.StreamResults {
+			linger = shortestLinger
+		}
 		if err := s.write(ctx, messages, changes, meters); err != nil {
 			source.Stop() // or they would come straight back here
 			for _, m := range messages {

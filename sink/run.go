@@ -110,11 +110,7 @@ func (s *Store) session(ctx context.Context, js jetstream.JetStream, meters *met
 
 	tasks, ctx := errgroup.WithContext(ctx)
 	for _, consumer := range consumers {
-		linger := lingerPerShard
-		if consumer.CachedInfo().Stream != schemas.StreamResults {
-			linger = min(lingerPerShard*time.Duration(layout.Shards), longestLinger)
-		}
-		tasks.Go(func() error { return s.consume(ctx, consumer, linger, changes, meters) })
+		tasks.Go(func() error { return s.consume(ctx, consumer, changes, meters) })
 	}
 	tasks.Go(func() error { return s.watch(ctx, id) })
 	tasks.Go(func() error { return layout.Watch(ctx, js) })

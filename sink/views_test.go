@@ -190,3 +190,21 @@ func TestTheTrainingSetHasEndedCellsWithUsableFeatures(t *testing.T) {
 		t.Errorf("the profiles are %s", got)
 	}
 }
+
+// ClickHouse moves a reader's condition into a view's joins, where not every algorithm can take it.
+func TestAViewTakesAConditionOnColumnsFromTwoTables(t *testing.T) {
+	t.Parallel()
+	rig := sinktest.New(t)
+	rig.Run(sink.RunOptions{DefaultRequiredLife: 800})
+	sinktest.Publish(t, rig.JS, sinktest.Ranged("buses", "a", 300, 500))
+	sinktest.Publish(t, rig.JS, sinktest.Forecasted("buses", "a", 200, 300, 500))
+	sinktest.Publish(t, rig.JS, schemas.Outcome{Fleet: "buses", CellID: "a", CycleLife: 550})
+	rig.Drain()
+	for _, from := range []string{
+		"cell_summary WHERE cycle_life = upper", "cell_summary WHERE ended AND cycle < lower", "ended_cells WHERE cycle_life < required_life",
+		"range_checks WHERE ended AND cycles_lived > upper", "forecast_checks WHERE ended AND cycles_lived > upper",
+		"cell_summary AS c JOIN outcomes AS o ON c.cell_id = o.cell_id AND c.cycle < o.cycle_life",
+	} {
+		rig.Expect("SELECT count() FROM "+from, "1")
+	}
+}

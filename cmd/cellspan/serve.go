@@ -9,6 +9,7 @@ import (
 	"os"
 	"os/signal"
 	"path/filepath"
+	"runtime"
 	"runtime/debug"
 	"syscall"
 	"time"
@@ -60,7 +61,13 @@ type serveCmd struct {
 }
 
 func (c *serveCmd) Run(ctx context.Context, con console) error {
-	embedded := c.NATS == ""
+	if os.Getenv("GOGC") == "" {
+		// The heap is mostly packed bytes and an embedded broker's blocks, which cost the collector next to nothing to
+		// look at. The broker keeps every block that it has read until a collection, so at 100% the heap feeds on itself.
+		debug.SetGCPercent(40)
+		// This is never touched, and so takes no memory. It keeps a small heap from being collected all the time.
+		defer runtime.KeepAlive(make([]byte, 128<<20))
+	}
 	hangups := make(chan os.Signal, 1)
 	signal.Notify(hangups, syscall.SIGHUP) // before the start, which can be long
 	defer signal.Stop(hangups)
@@ -68,10 +75,6 @@ func (c *serveCmd) Run(ctx context.Context, con console) error {
 	defer stop()
 	if err != nil {
 		return err
-	}
-	if !embedded && os.Getenv("GOGC") == "" {
-		// A worker's heap is mostly packed bytes, which cost the collector next to nothing to look at.
-		debug.SetGCPercent(50)
 	}
 	s.Log.Info("serving", "http", s.HTTP.URL(s.Listener), "clickhouse", s.Store != nil)
 	serving, end := context.WithCancel(ctx)

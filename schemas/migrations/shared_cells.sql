@@ -5,7 +5,7 @@
 
 {{- /* The standings of one source that no reset has made void. */ -}}
 {{- define "standings" -}}
-(SELECT * FROM raw_standings AS _raw FINAL LEFT JOIN resets USING (fleet, cell_id) WHERE source = '{{.}}' AND {{template "since_reset"}})
+(SELECT * FROM raw_standings FINAL WHERE source = '{{.}}' AND {{template "not_void" "raw_standings"}})
 {{- end -}}
 
 {{- /*
@@ -41,71 +41,82 @@ judged by. It also reads from_forecast, required_life, outcome, retired, and out
 verdict, not_judged, not_judged_reason, under_threshold, out_of_warranty, old_health, term, term_ends, term_estimated
 {{- end -}}
 
-{{- /* The columns from priority to its_protocol, for a row that is no standing. */ -}}
-{{- define "no_standing"}}0, '', '', '', -1., -1., -1., -1., -1., -1., 0, '', '', '', NULL, -1.{{end -}}
+{{- /* A set of hashes takes a third of the time of one of ids, and a collision only adds a cell to be looked at. */ -}}
+{{- define "candidate"}}cityHash64(fleet, cell_id) IN (SELECT cityHash64(fleet, cell_id) FROM ({{.}})){{end -}}
 
 {{- /*
-All that is known of each id. Each kind of event gives a row, and of a cell's standings that with the highest priority counts.
-A condition on the fleet or the cell reaches every table. Grouping is the cost, and is less without nulls, so -1 is unknown.
+Every table is stored in order of id, so a join needs no hash table of a fleet, which costs three times as much.
+A reader's condition on both sides of a join can rule merging out.
+*/ -}}
+{{- define "by_merging"}}SETTINGS join_algorithm = 'full_sorting_merge,hash'{{end -}}
+
+{{- define "lives"}}(SELECT fleet, cell_id, toNullable(toFloat64(cycle_life)) AS outcome, published_at AS ended_at FROM outcomes){{end -}}
+
+{{- /* Unlike a join, this costs nothing while no cell is retired. */ -}}
+{{- define "is_retired"}}((fleet, cell_id) IN (SELECT fleet, cell_id FROM retired_cells)){{end -}}
+
+{{- define "judged" -}}
+SELECT
+        fleet, cell_id, 1 AS present, ranged, in_field, protocol, model_id, status, basis, cycle, soh, lower, median, upper, expected_life, required_life,
+        chance, marks, verdict, why, term, term_ends
+    FROM raw_standings FINAL {{if .}}PREWHERE {{template "candidate" .}}{{end}}
+    WHERE {{template "not_void" "raw_standings"}}
+{{- end -}}
+
+{{- /*
+All that is known of each id. A cell is judged by its forecast, unless only its prediction has an interval.
+A condition on the fleet or the cell reaches every table. An id may lack a progress report for the moment that it takes to arrive.
+Given a query for the ids of some candidates, it has only those, and takes a cell's use from its forecast alone.
 */ -}}
 {{- define "cells" -}}
 WITH
     {{template "marks"}},
-    1 AS is_known, 2 AS is_retired, 4 AS is_field, 8 AS is_open, 16 AS is_overdue, 32 AS is_forecast, 64 AS is_prediction, 128 AS has_forecast,
-    groupBitOr(its_facts) AS facts,
-    argMax(its_marks, priority) AS own_marks,
-    argMax(its_verdict, priority) AS own_verdict,
-    argMax(its_why, priority) AS own_why,
-    nullIf(argMax(its_lower, priority), -1) AS own_lower,
-    nullIf(argMax(its_median, priority), -1) AS own_median,
-    nullIf(argMax(its_upper, priority), -1) AS own_upper,
-    nullIf(argMax(its_chance, priority), -1) AS own_chance,
-    nullIf(max(its_outcome), -1) AS outcome,
-    bitAnd(facts, is_forecast) > 0 AS from_forecast,
-    if(ifNull(NOT ended AND bitAnd(facts, is_forecast + is_prediction) > 0 AND bitAnd(facts, is_field) = 0 AND bitAnd(own_marks, is_lapsed) = 0 AND cycle >= required_life, 0),
-        bitAnd(own_marks, is_under) = 0 AND bitAnd(facts, is_forecast + has_forecast) != has_forecast, NULL) AS outlived
+    f.ranged AS from_forecast,
+    NOT from_forecast AND (r.ranged OR NOT f.present) AS by_prediction,
+    if(by_prediction, r.marks, f.marks) AS own_marks,
+    if(by_prediction, r.verdict, f.verdict) AS own_verdict,
+    if(by_prediction, r.why, f.why) AS own_why,
+    if(by_prediction, r.lower, f.lower) AS own_lower,
+    if(by_prediction, r.median, f.median) AS own_median,
+    if(by_prediction, r.upper, f.upper) AS own_upper,
+    if(by_prediction, r.chance, f.chance) AS own_chance,
+    f.in_field{{if not .}} OR profiled.in_field{{end}} AS is_field,
+    if(ifNull(NOT ended AND (from_forecast OR r.ranged) AND NOT is_field AND bitAnd(own_marks, is_lapsed) = 0 AND cycle >= required_life, 0),
+        bitAnd(own_marks, is_under) = 0 AND (from_forecast OR NOT f.present), NULL) AS outlived
 SELECT
-    fleet, cell_id,
-    CAST(max(its_protocol), 'String') AS protocol,
-    if(bitAnd(facts, is_field) > 0, 'field', 'lab') AS use,
-    multiIf(from_forecast, 'forecast', bitAnd(facts, is_prediction) > 0, 'prediction', '') AS source,
-    CAST(argMax(its_model, priority), 'String') AS model_id,
-    CAST(if(ended, 'ended', argMax(its_status, priority)), 'String') AS status,
-    CAST(argMax(its_basis, priority), 'String') AS basis,
-    max(its_cycle) AS cycle,
-    nullIf(max(its_soh), -1) AS soh,
-    if(ended AND from_forecast AND own_median IS NOT NULL, cycle_life, nullIf(argMax(its_mean, priority), -1)) AS expected_life,
-    ifNull(nullIf(argMax(its_required, priority), -1), {{template "fleet_cycles"}}) AS required_life,
-    bitAnd(facts, is_retired) > 0 AS retired,
+    p.fleet AS fleet, p.cell_id AS cell_id,
+    CAST(greatest(p.protocol, r.protocol), 'String') AS protocol,
+    if(is_field, 'field', 'lab') AS use,
+    multiIf(from_forecast, 'forecast', r.ranged, 'prediction', '') AS source,
+    CAST(if(by_prediction, r.model_id, f.model_id), 'String') AS model_id,
+    CAST(multiIf(ended, 'ended', by_prediction, r.status, f.status), 'String') AS status,
+    CAST(if(by_prediction, r.basis, f.basis), 'String') AS basis,
+    greatest(toFloat64(p.cycle), f.cycle, r.cycle) AS cycle,
+    f.soh AS soh,
+    multiIf(ended AND from_forecast AND own_median IS NOT NULL, cycle_life, by_prediction, r.expected_life, f.expected_life) AS expected_life,
+    ifNull(if(by_prediction, r.required_life, f.required_life), {{template "fleet_cycles"}}) AS required_life,
+    {{template "is_retired"}} AS retired,
     {{template "standing"}},
-    CAST(argMax(its_term, priority), 'String') AS term,
-    max(its_term_ends) AS term_ends,
-    CAST(max(its_state), 'String') AS state,
-    max(its_last_seen) AS last_seen,
-    bitAnd(facts, is_overdue + is_field + is_retired) = is_overdue AND NOT ended AS silent,
-    bitAnd(facts, is_open + is_field + is_retired) = is_open AS open_window,
-    bitAnd(facts, is_known) > 0 AS known
+    CAST(if(by_prediction, r.term, f.term), 'String') AS term,
+    coalesce(f.term_ends, r.term_ends) AS term_ends,
+    CAST(p.state, 'String') AS state,
+    p.seen AS last_seen,
+    toUInt8(p.overdue AND NOT is_field AND NOT retired AND NOT ended) AS silent,
+    p.state = 'open' AND NOT is_field AND NOT retired AS open_window,
+    p.state != '' OR f.present OR r.present AS known
 FROM (
-    SELECT
-        fleet, cell_id, toUInt8(1 + 4 * in_field + if(source = 'forecast', 128 + 32 * ranged, 64 * ranged)) AS its_facts,
-        toUInt8(2 * ranged + toInt8(source)) AS priority, model_id AS its_model, status AS its_status, basis AS its_basis,
-        ifNull(lower, -1) AS its_lower, ifNull(median, -1) AS its_median, ifNull(upper, -1) AS its_upper, ifNull(expected_life, -1) AS its_mean,
-        ifNull(required_life, -1) AS its_required, ifNull(chance, -1) AS its_chance, marks AS its_marks, verdict AS its_verdict, why AS its_why,
-        term AS its_term, term_ends AS its_term_ends, ifNull(soh, -1) AS its_soh,
-        cycle AS its_cycle, -1. AS its_outcome, protocol AS its_protocol, '' AS its_state, CAST(NULL, 'Nullable(DateTime64(3, \'UTC\'))') AS its_last_seen
-    FROM raw_standings AS _raw FINAL
-    LEFT JOIN resets USING (fleet, cell_id)
-    WHERE {{template "since_reset"}}
+    SELECT fleet, cell_id, protocol, state, cycle, toNullable(last_seen) AS seen, state IN ('open', 'closed') AND {{template "overdue"}} AS overdue
+    FROM cell_progress {{if .}}WHERE {{template "candidate" .}}{{end}}
     UNION ALL
-    SELECT
-        fleet, cell_id, toUInt8(1 + 8 * (state = 'open') + 16 * (state IN ('open', 'closed') AND {{template "overdue"}})),
-        {{template "no_standing"}}, toFloat64(cycle), -1., protocol, state, last_seen
-    FROM cell_progress
-    UNION ALL
-    SELECT fleet, cell_id, 0, {{template "no_standing"}}, 0., toFloat64(cycle_life), '', '', NULL FROM outcomes
-    UNION ALL
-    SELECT fleet, cell_id, fact, {{template "no_standing"}}, 0., -1., '', '', NULL
-    FROM (SELECT fleet, cell_id, 2 AS fact FROM retired_cells UNION ALL SELECT fleet, cell_id, 4 FROM raw_profiles FINAL WHERE profile[5] = 1)
-)
-GROUP BY fleet, cell_id
+    SELECT DISTINCT fleet, cell_id, '', '', 0, NULL, 0
+    FROM ({{or . "SELECT fleet, cell_id FROM raw_standings UNION ALL SELECT fleet, cell_id FROM raw_outcomes UNION ALL SELECT fleet, cell_id FROM raw_changes"}})
+    WHERE cityHash64(fleet, cell_id) NOT IN (SELECT cityHash64(fleet, cell_id) FROM raw_progress)
+) AS p
+ANY LEFT JOIN {{template "lives"}} AS finished USING (fleet, cell_id)
+{{- if not .}}
+ANY LEFT JOIN (SELECT fleet, cell_id, 1 AS in_field FROM raw_profiles FINAL WHERE profile[5] = 1) AS profiled USING (fleet, cell_id)
+{{- end}}
+ANY LEFT JOIN ({{template "judged" .}} AND source = 'prediction') AS r USING (fleet, cell_id)
+ANY LEFT JOIN ({{template "judged" .}} AND source = 'forecast') AS f USING (fleet, cell_id)
+{{template "by_merging"}}
 {{- end -}}

@@ -21,6 +21,14 @@ nullIf((SELECT argMax(arrayPushFront(mapValues(required_lives), default_required
 (last_reset IS NULL OR published_at >= last_reset)
 {{- end -}}
 
+{{- /* since_reset, for a row of a large table. It needs no join, and costs nothing while no reset has left a void row. */ -}}
+{{- define "not_void" -}}
+(fleet, cell_id, published_at) NOT IN (
+        SELECT fleet, cell_id, published_at FROM {{.}} AS _void INNER JOIN resets USING (fleet, cell_id)
+        WHERE (fleet, cell_id) IN (SELECT fleet, cell_id FROM resets) AND published_at < last_reset
+    )
+{{- end -}}
+
 {{- /* For a row of cell_progress. A reset is no report. */ -}}
 {{- define "overdue" -}}
 (last_seen < now() - toIntervalMinute(ifNull((SELECT argMax(silent_minutes, started_at) FROM raw_settings), 0)) AND ifNull(last_seen > last_reset, 1))

@@ -28,33 +28,21 @@ SELECT * EXCEPT ({{template "later_columns"}}), {{template "later_columns"}}
 FROM forecasts
 ANY LEFT JOIN (SELECT fleet, cell_id, required_life, margin, probability_short, labels, verdict FROM cell_summary) AS judged USING (fleet, cell_id);
 
--- This and the next two first pick the cells that might qualify, so that only those are grouped. A set of
--- hashes takes a third of the time of one of ids, and a collision would only add a cell to be looked at.
 CREATE OR REPLACE VIEW cells_at_risk {{.OnCluster}} AS
 SELECT
     fleet, cell_id, toLowCardinality(protocol) AS protocol, toLowCardinality(model_id) AS model_id, toLowCardinality(status) AS status,
     lower, median, upper, required_life, margin, probability_short, urgent, source, basis, cycle, soh, labels, verdict, term, term_ends, term_estimated
-FROM cell_summary
-WHERE at_risk AND cityHash64(fleet, cell_id) IN (SELECT cityHash64(fleet, cell_id) FROM raw_standings WHERE bitAnd(marks, 1) > 0);
+FROM ({{template "cells" "SELECT fleet, cell_id FROM raw_standings WHERE bitAnd(marks, 1) > 0"}}) AS cells
+ANY LEFT JOIN (SELECT fleet, cell_id, labels FROM register) AS labelled USING (fleet, cell_id)
+WHERE at_risk;
 
 CREATE OR REPLACE VIEW ended_cells {{.OnCluster}} AS
 SELECT fleet, cell_id, cycle_life, required_life, retired, ended_short
-FROM cell_summary
-WHERE ended AND cityHash64(fleet, cell_id) IN (
-    SELECT cityHash64(fleet, cell_id) FROM raw_outcomes UNION ALL SELECT cityHash64(fleet, cell_id) FROM raw_standings WHERE status = 'ended'
-);
+FROM ({{template "cells" "SELECT fleet, cell_id FROM raw_outcomes UNION ALL SELECT fleet, cell_id FROM raw_standings WHERE status = 'ended'"}})
+WHERE ended AND known;
 
-CREATE OR REPLACE VIEW silent_cells {{.OnCluster}} AS
-SELECT fleet, cell_id, state, cycle, last_seen
-FROM cell_summary
-WHERE silent AND (fleet, cell_id) IN (SELECT fleet, cell_id FROM cell_progress WHERE {{template "overdue"}});
-
-CREATE OR REPLACE VIEW open_windows {{.OnCluster}} AS
-SELECT
-    fleet, cell_id, protocol, cycle, least(cycle / 100, 1) AS share_done, late_samples, last_seen,
-    toNullable({{template "overdue"}} AND NOT ifNull(ended, 0)) AS silent
-FROM cell_progress
-ANY LEFT JOIN (
+{{- /* The cells from which no report is awaited: those with no window to fill, and those that have ended. */ -}}
+{{- define "exceptions" -}}
     SELECT fleet, cell_id, max(out) AS no_window, max(NOT out) AS ended
     FROM (
         SELECT fleet, cell_id, 1 AS out FROM retired_cells
@@ -62,6 +50,24 @@ ANY LEFT JOIN (
         UNION ALL SELECT fleet, cell_id, 0 FROM outcomes
         UNION ALL SELECT fleet, cell_id, 0 FROM {{template "standings" "forecast"}} WHERE status = 'ended'
     )
+{{- end}}
+
+CREATE OR REPLACE VIEW silent_cells {{.OnCluster}} AS
+SELECT fleet, cell_id, CAST(p.state, 'String') AS state, toFloat64(p.cycle) AS cycle, toNullable(p.last_seen) AS last_seen
+FROM (SELECT * FROM cell_progress WHERE state IN ('open', 'closed') AND {{template "overdue"}}) AS p
+LEFT ANTI JOIN (
+    {{template "exceptions"}}
+    WHERE cityHash64(fleet, cell_id) IN (SELECT cityHash64(fleet, cell_id) FROM cell_progress WHERE {{template "overdue"}})
+    GROUP BY fleet, cell_id
+) AS exceptions USING (fleet, cell_id);
+
+CREATE OR REPLACE VIEW open_windows {{.OnCluster}} AS
+SELECT
+    fleet, cell_id, protocol, cycle, least(cycle / 100, 1) AS share_done, late_samples, last_seen,
+    toNullable({{template "overdue"}} AND NOT ifNull(ended, 0)) AS silent
+FROM cell_progress
+ANY LEFT JOIN (
+    {{template "exceptions"}}
     WHERE cityHash64(fleet, cell_id) IN (SELECT cityHash64(fleet, cell_id) FROM raw_progress WHERE state = 'open')
     GROUP BY fleet, cell_id
 ) AS exceptions USING (fleet, cell_id)

@@ -3,7 +3,7 @@
 {{- define "setting"}}(SELECT argMax({{.}}, started_at) FROM raw_forecast_settings){{end -}}
 
 {{- define "peers" -}}
-(SELECT * FROM {{template "standings" "forecast"}} AS latest LEFT ANTI JOIN retired_cells USING (fleet, cell_id) WHERE in_field)
+(SELECT * FROM {{template "standings" "forecast"}} WHERE in_field AND NOT {{template "is_retired"}})
 {{- end -}}
 
 {{- /* From a list of figures and their median: how far over it spread_deviations are, or NULL if the packs are too few. */ -}}
@@ -79,7 +79,7 @@ FROM (
     SELECT *
     FROM (
         WITH {{template "marks"}}, CAST(NULL, 'Nullable(UInt8)') AS outlived, 1 AS from_forecast
-        SELECT *, ifNull(is_retired, 0) AS retired, {{template "standing"}}
+        SELECT *, {{template "is_retired"}} AS retired, {{template "standing"}}
         FROM (
             SELECT
                 * EXCEPT (status, reason, lower, median, upper, verdict, term), status AS own_status, reason AS own_reason, lower AS own_lower, median AS own_median,
@@ -87,14 +87,8 @@ FROM (
             FROM {{template "standings" "forecast"}} AS latest
             WHERE in_field
         ) AS own
-        ANY LEFT JOIN (
-            SELECT fleet, cell_id, max(life) AS outcome, max(out) AS is_retired
-            FROM (
-                SELECT fleet, cell_id, toNullable(toFloat64(cycle_life)) AS life, 0 AS out FROM outcomes
-                UNION ALL SELECT fleet, cell_id, NULL, 1 FROM retired_cells
-            )
-            GROUP BY fleet, cell_id
-        ) AS later USING (fleet, cell_id)
+        ANY LEFT JOIN {{template "lives"}} AS finished USING (fleet, cell_id)
+        {{template "by_merging"}}
     ) AS judged
     ANY LEFT JOIN ({{template "usual_spreads"}}) AS usual USING (fleet)
 ) AS packs

@@ -1,36 +1,31 @@
 -- Each model's last word on each cell, beside what the cell has done since.
--- The joins are on a hash because a key of fixed width takes far less time than two strings.
 CREATE OR REPLACE VIEW range_checks {{.OnCluster}} AS
 SELECT
-    fleet, cell_id, model_id,
+    r.fleet AS fleet, r.cell_id AS cell_id, model_id,
     assumeNotNull(r.mean) AS mean, assumeNotNull(r.lower) AS lower, assumeNotNull(r.upper) AS upper, assumeNotNull(r.coverage) AS coverage,
     ifNull(life, 0) > 0 AS ended,
     if(ended, assumeNotNull(life), ifNull(cycle, 0)) AS cycles_lived,
     ended AND ended_at < r.published_at AS known_when_scored
-FROM (SELECT *, sipHash128(fleet, cell_id) AS cell FROM raw_ranges FINAL) AS r
-ANY LEFT JOIN (SELECT sipHash128(fleet, cell_id) AS cell, cycle, last_reset FROM cell_progress) AS followed USING (cell)
-ANY LEFT JOIN (SELECT sipHash128(fleet, cell_id) AS cell, cycle_life AS life, published_at AS ended_at FROM outcomes) AS finished USING (cell)
-WHERE r.mean IS NOT NULL AND (last_reset IS NULL OR r.published_at >= last_reset);
+FROM (SELECT * FROM raw_ranges FINAL) AS r
+ANY LEFT JOIN (SELECT fleet, cell_id, cycle, last_reset FROM cell_progress) AS followed USING (fleet, cell_id)
+ANY LEFT JOIN (SELECT fleet, cell_id, cycle_life AS life, published_at AS ended_at FROM outcomes) AS finished USING (fleet, cell_id)
+WHERE r.mean IS NOT NULL AND (last_reset IS NULL OR r.published_at >= last_reset)
+{{template "by_merging"}};
 
 -- The forecasts that were made while a cell was alive, beside what it has done since.
 CREATE OR REPLACE VIEW forecast_checks {{.OnCluster}} AS
 SELECT
-    fleet, cell_id, model_id, basis, from_age, cycle, median, lower, upper, coverage, ended, cycles_lived,
-    ended AND ended_at < published_at AND ended_at > toDateTime64(0, 9, 'UTC') AS known_when_scored
-FROM (
-    SELECT * FROM raw_forecast_ranges AS _raw FINAL LEFT JOIN resets USING (fleet, cell_id) WHERE {{template "since_reset"}}
-) AS ranges
+    ranges.fleet AS fleet, ranges.cell_id AS cell_id, model_id, basis, from_age, cycle, median, lower, upper, coverage,
+    coalesce(outcome, own_life) IS NOT NULL AS ended, coalesce(outcome, own_life, greatest(judged_age, reported_age)) AS cycles_lived,
+    outcome IS NOT NULL AND ended_at < published_at AS known_when_scored
+FROM (SELECT * FROM raw_forecast_ranges FINAL WHERE {{template "not_void" "raw_forecast_ranges"}}) AS ranges
+ANY LEFT JOIN {{template "lives"}} AS finished USING (fleet, cell_id)
+ANY LEFT JOIN (SELECT fleet, cell_id, toFloat64(cycle) AS reported_age FROM cell_progress) AS followed USING (fleet, cell_id)
 ANY LEFT JOIN (
-    SELECT fleet, cell_id, max(life) IS NOT NULL AS ended, ifNull(argMax(life, since), max(age)) AS cycles_lived, max(since) AS ended_at
-    FROM (
-        SELECT fleet, cell_id, cycle AS age, if(status = 'ended', median, NULL) AS life, toDateTime64(0, 9, 'UTC') AS since
-        FROM {{template "standings" "forecast"}}
-        UNION ALL SELECT fleet, cell_id, toFloat64(cycle), NULL, toDateTime64(0, 9, 'UTC') FROM cell_progress
-        UNION ALL SELECT fleet, cell_id, 0., toFloat64(cycle_life), published_at FROM outcomes
-    )
-    GROUP BY fleet, cell_id
-) AS followed USING (fleet, cell_id)
-WHERE cycle <= cycles_lived;
+    SELECT fleet, cell_id, cycle AS judged_age, if(status = 'ended', median, NULL) AS own_life FROM {{template "standings" "forecast"}}
+) AS judged USING (fleet, cell_id)
+WHERE cycle <= cycles_lived
+{{template "by_merging"}};
 
 {{/*
 Short lives end first, so the cells that have ended are no fair sample. The estimate is Kaplan and

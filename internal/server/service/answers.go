@@ -5,7 +5,6 @@ import (
 	"context"
 	"errors"
 	"fmt"
-	"hash/fnv"
 	"net/http"
 	"sync"
 	"time"
@@ -36,14 +35,17 @@ type answers struct {
 	turn sync.Mutex
 }
 
-// readCells returns a fleet's records as they stand.
-func (s *Service) readCells(ctx context.Context, fleet string) (cells []assess.Cell, err error) {
+// readCells returns a fleet's records as they stand. visit, unless it is nil, is shown each before it is thinned.
+func (s *Service) readCells(ctx context.Context, fleet string, visit func(string, health.Record)) (cells []assess.Cell, err error) {
 	ids, err := ingest.Cells(ctx, s.JS, fleet)
 	if err != nil {
 		return nil, err
 	}
 	settings, read := s.settings().Fleet(fleet), map[string]bool{}
 	err = eachHistory(ctx, s.JS, fleet, settings, func(id string, h windowing.History) {
+		if visit != nil {
+			visit(id, h.Capacities())
+		}
 		cells, read[id] = append(cells, assess.NewCell(id, h, len(ids))), true
 	})
 	if err != nil {
@@ -69,7 +71,7 @@ func ask[V any](ctx context.Context, s *Service, of func(*answers) *memo[string,
 	ctx, cancel := context.WithTimeout(ctx, patience)
 	defer cancel()
 	return of(a).get(ctx, fleet+" "+question, func() (V, error) {
-		cells, err := a.cells.get(a.life, fleet, func() ([]assess.Cell, error) { return s.readCells(a.life, fleet) })
+		cells, err := a.cells.get(a.life, fleet, func() ([]assess.Cell, error) { return s.readCells(a.life, fleet, nil) })
 		if err != nil {
 			return none, err
 		}
@@ -142,39 +144,4 @@ func (s *Service) Certificate(ctx context.Context, fleet, cell string) (*certifi
 		return nil, unanswerable(err)
 	}
 	return c, nil
-}
-
-// planning is the chore of keeping each field fleet's plan in ClickHouse.
-func (s *Service) planning() chore {
-	return chore{
-		failure: "could not publish a fleet's plan",
-		wanted:  func(fleet string) bool { return s.settings().Fleet(fleet).Use == schemas.UseField },
-		inputs: func(fleet string) uint64 {
-			question, _ := s.planner(fleet, plan.Options{})
-			hash := fnv.New64a()
-			hash.Write([]byte(question))
-			return hash.Sum64()
-		},
-		do: s.publishPlan,
-	}
-}
-
-func (s *Service) publishPlan(ctx context.Context, fleet string) error {
-	for s.Store.Ready(ctx) != nil { // the sink's own log says why
-		select {
-		case <-ctx.Done():
-			return ctx.Err()
-		case <-time.After(lookEvery):
-		}
-	}
-	_, answer := s.planner(fleet, plan.Options{})
-	packs, err := s.readCells(ctx, fleet)
-	if err != nil {
-		return err
-	}
-	p, err := answer(ctx, packs)
-	if err != nil && !errors.Is(err, plan.ErrNoPacks) {
-		return err
-	}
-	return s.Store.WritePlan(ctx, fleet, p)
 }

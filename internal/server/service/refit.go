@@ -41,16 +41,17 @@ func (s *Service) refits(fleet string) bool {
 
 // Refit does at once what the service would soon do for a fleet, and returns when this worker has the result.
 func (s *Service) Refit(ctx context.Context, fleet string) error {
-	if !s.refits(fleet) {
-		return nil
-	}
-	if err := s.refit(ctx, fleet); err != nil && !errors.Is(err, registry.ErrChanged) {
+	if err := s.refit(ctx, fleet, Records(ctx, s.JS, fleet, s.settings().Fleet(fleet))); !errors.Is(err, registry.ErrChanged) {
 		return err
 	}
 	return s.published.Load().Refresh(ctx)
 }
 
-func (s *Service) refit(ctx context.Context, fleet string) error {
+// refit does not read the packs of a fleet that is not to be refitted.
+func (s *Service) refit(ctx context.Context, fleet string, packs backtest.Source) error {
+	if !s.refits(fleet) {
+		return nil
+	}
 	models, err := registry.Open(ctx, s.JS)
 	if err != nil {
 		return err
@@ -60,17 +61,17 @@ func (s *Service) refit(ctx context.Context, fleet string) error {
 		return err
 	}
 	inForce := cmp.Or(state.Latest, degradation.Default())
-	v, err := backtest.Refit(Records(ctx, s.JS, fleet, s.settings().Fleet(fleet)), inForce, cmp.Or(s.Ingest.Coverage, schemas.DefaultCoverage))
+	v, err := backtest.Refit(packs, inForce, cmp.Or(s.Ingest.Coverage, schemas.DefaultCoverage))
 	if err != nil {
 		return err
 	}
 	if !v.Better {
 		s.Log.Debug("kept a fleet's model", "fleet", fleet, "model_id", inForce.ID(), "reason", v.Reason)
-		return nil
+		return s.published.Load().Refresh(ctx)
 	}
 	if err := models.PublishRefit(ctx, fleet, state, v.Model, RefitsKept); err != nil {
 		return err
 	}
 	s.Log.Info("refitted a fleet's model", "fleet", fleet, "model_id", v.Model.ID(), "reason", v.Reason)
-	return nil
+	return s.published.Load().Refresh(ctx)
 }

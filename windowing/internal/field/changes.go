@@ -58,15 +58,16 @@ func (s *State) Reported(mark uint64) {
 		s.followed, s.changes = true, s.everyDay(s.log(nil))
 	}
 	s.changes = slices.DeleteFunc(s.changes, func(c change) bool { return c.clock <= int64(mark) })
-	s.forgetReported()
+	s.forgetReported(0)
 }
 
-// forgetReported drops the measurements that have been pooled, and that no Status is still to give.
-func (s *State) forgetReported() {
-	s.sealed.displaced = slices.DeleteFunc(s.sealed.displaced, func(m measurement) bool {
+// forgetReported drops the displaced measurements, from an index on, that no Status is still to give.
+func (s *State) forgetReported(from int) {
+	kept := slices.DeleteFunc(s.sealed.displaced[from:], func(m measurement) bool {
 		_, changed := slices.BinarySearchFunc(s.changes, change{day: m.day()}, compareDays)
 		return !changed
 	})
+	s.sealed.displaced = s.sealed.displaced[:from+len(kept)]
 }
 
 // observed returns the measurements from each source that are still as they were made.

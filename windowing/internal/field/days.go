@@ -42,6 +42,10 @@ type daySpreads struct {
 	lowestRest, lowestLoad []int64
 }
 
+func (d *daySpreads) reset() {
+	*d = daySpreads{d.rest[:0], d.load[:0], d.lowestRest[:0], d.lowestLoad[:0]}
+}
+
 // add takes a row's spread under the latest current.
 func (d *daySpreads) add(r, latest *row, p *schemas.Profile) {
 	if !r.has(spread) || !latest.has(current) {

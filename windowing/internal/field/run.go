@@ -105,7 +105,7 @@ type throughput struct {
 func (u *run) throughput() throughput {
 	rows := u.flow()
 	f := throughput{make([]float64, len(rows)), make([]int, len(rows))}
-	var withCurrent []int
+	withCurrent := make([]int, 0, len(rows))
 	for i := range rows {
 		if rows[i].has(current) {
 			withCurrent = append(withCurrent, i)

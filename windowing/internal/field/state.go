@@ -80,9 +80,10 @@ func NewUnsealed(p schemas.Profile) *State {
 }
 
 type scratch struct {
-	buffer codec.RowBuffer
-	rows   []row
-	packed []byte
+	buffer  codec.RowBuffer
+	rows    []row
+	packed  []byte
+	spreads daySpreads
 	thinner
 }
 
@@ -212,17 +213,18 @@ func (s *State) seal(work *scratch) {
 	if _, strays := s.credible(); strays > 0 && eras[0].from > 0 {
 		s.flag(schemas.FlagClockWrong)
 	}
+	displaced := len(s.sealed.displaced)
 	s.feed(&s.sealed, eras, first, work)
 	s.horizon = s.open[first-1].number + 1
 	s.discard(0, first)
-	s.forgetReported()
+	s.forgetReported(min(displaced, len(s.sealed.displaced)))
 }
 
 // feed gives a tracker the days of some eras that come before an index.
 func (s *State) feed(t *tracker, eras []era, end int, work *scratch) {
 	for _, e := range eras {
 		for i := e.from; i < min(e.to, end); i++ {
-			t.addDay(s.open[i].unpack(work))
+			t.addDay(s.open[i].unpack(work), &work.spreads)
 		}
 	}
 }

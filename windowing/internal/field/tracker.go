@@ -74,7 +74,7 @@ func (t *tracker) earlierTotals() []*totals {
 
 func (t *tracker) has(signal int) bool { return t.seen&(1<<signal) != 0 }
 
-func (t *tracker) addDay(rows []row) {
+func (t *tracker) addDay(rows []row, spreads *daySpreads) {
 	if len(rows) == 0 {
 		return
 	}
@@ -92,10 +92,8 @@ func (t *tracker) addDay(rows []row) {
 	if t.rows == 0 {
 		t.start, t.latest.signals = rows[0].time, noSignals
 	}
-	var (
-		spreads daySpreads
-		ohms    resistance
-	)
+	var ohms resistance
+	spreads.reset()
 	b, votes := balance{start: t.meter.totals, unlogged: t.meter.unlogged, lowest: 100}, t.signs
 	b.hasCurrent = t.chooseFlow(rows)
 	for i := range rows {
