@@ -16,8 +16,7 @@ import (
 // answer posts whichever of a cell's prediction, end of life and forecast have changed.
 func (p *partition) answer(ctx context.Context, r *review, window *windowing.Window, status windowing.Status, settings fleetSettings) error {
 	c := r.cell
-	if r.closing = status.Closed && c.stage == stageOpen; r.closing {
-		p.closeWindow(c)
+	if r.closing = status.Closed && c.stage == stageOpen; r.closing && !p.closeWindow(c) {
 		r.inputsHash = 0 // no answer rests on it yet
 		return nil
 	}
@@ -59,13 +58,17 @@ func (p *partition) postForecast(r *review, f schemas.Forecast) error {
 	return err
 }
 
-// closeWindow puts the answers off until stragglers have had their time.
-func (p *partition) closeWindow(c *cell) {
+// closeWindow reports whether stragglers have had their time, and otherwise puts the answers off until they have.
+func (p *partition) closeWindow(c *cell) bool {
 	p.changes.touch(c)
 	p.cells.setStage(c, stageClosed)
 	// All that the broker stored up to the cursor's time has been applied, so that much has settled already.
 	settled := max(p.cursor.DoneAt.UnixMicro(), p.batch.last.stored.UnixMicro(), c.lastSeen) - c.lastSeen
-	p.schedule.urgently(c, time.Now().Add(settleTime-min(time.Duration(settled)*time.Microsecond, settleTime)))
+	wait := settleTime - time.Duration(min(settled, settleTime.Microseconds()))*time.Microsecond
+	if wait > 0 {
+		p.schedule.urgently(c, time.Now().Add(wait))
+	}
+	return wait == 0
 }
 
 // revise gives an answer the next revision if it differs from the last, and reports whether it is to be published.

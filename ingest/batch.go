@@ -27,9 +27,9 @@ const (
 
 // batch is the telemetry that has been applied since the cursor last moved.
 type batch struct {
-	started                    time.Time
-	open                       bool     // more is to join it after the present round
-	last                       delivery // in stream order, if any: the cursor moves to it
+	started, heard             time.Time // when its first and its latest message were applied
+	open                       bool      // more is to join it after the present round
+	last                       delivery  // in stream order, if any: the cursor moves to it
 	messages, samples, digests int
 	bytes                      int // of memory that it holds until the round ends
 	spans                      []trace.Span
@@ -37,9 +37,9 @@ type batch struct {
 
 // patience returns how long a silence ends the batch. A broker that syncs for many live gateways passes their
 // messages on in waves, and a batch that ended after each would share no records.
-func (b *batch) patience(heard time.Time) time.Duration {
+func (b *batch) patience() time.Duration {
 	const busy, live = 16, time.Second
-	if b.messages >= busy && heard.Sub(b.last.stored) < live {
+	if b.messages >= busy && b.heard.Sub(b.last.stored) < live {
 		return 5 * linger
 	}
 	return linger
@@ -70,12 +70,12 @@ func (p *partition) fillBatch(ctx context.Context) error {
 	if !resumed {
 		p.batch.started = time.Now()
 	}
-	for heard := time.Now(); err == nil; some, err = p.applyWaiting() {
+	for ; err == nil; some, err = p.applyWaiting() {
 		now := time.Now()
 		if some {
-			heard = now
+			p.batch.heard = now
 		}
-		if now.Sub(heard) >= p.batch.patience(heard) || p.isFull() || p.isOld(now) {
+		if now.Sub(p.batch.heard) >= p.batch.patience() && !p.isBehind() || p.isFull() || p.isOld(now) {
 			break
 		}
 		if p.batch.open = p.isInterrupted(now) && ctx.Err() == nil; p.batch.open || !pause(ctx, collectEvery) {

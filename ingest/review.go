@@ -29,14 +29,22 @@ type review struct {
 	tally                         windowing.Tally
 }
 
-// reviewDue reviews the cells whose time has come, and leaves what there is to say in the outbox.
+// reviewDue reviews the cells whose time has come, and leaves what there is to say in the outbox. Those that are not
+// urgent get a moment only, since messages and urgent reviews wait for the round to end.
 func (p *partition) reviewDue(ctx context.Context) ([]review, error) {
 	lazy, now := lazyReviews, time.Now()
 	if p.isBehind() {
 		lazy = busyReviews
 	}
 	var reviews []review
-	for _, c := range append(p.schedule.urgent.popDue(now, urgentReviews), p.schedule.lazy.popDue(now, lazy)...) {
+	for due := p.schedule.urgent.popDue(now, urgentReviews); ; due = due[1:] {
+		if len(due) == 0 && lazy > 0 && (len(reviews) == 0 || time.Since(now) < overdue) {
+			due, lazy = p.schedule.lazy.popDue(now, 1), lazy-1
+		}
+		if len(due) == 0 {
+			return reviews, nil
+		}
+		c := due[0]
 		r, err := p.review(ctx, c)
 		if errors.As(err, new(damage)) {
 			p.setAside(c, err)
@@ -47,7 +55,6 @@ func (p *partition) reviewDue(ctx context.Context) ([]review, error) {
 		}
 		reviews = append(reviews, r)
 	}
-	return reviews, nil
 }
 
 func (p *partition) review(ctx context.Context, c *cell) (r review, err error) {

@@ -276,3 +276,27 @@ func TestTheNumberOfPartitionsCannotChange(t *testing.T) {
 		t.Errorf("got %v", err)
 	}
 }
+
+func TestAMessageDoesNotWaitForAWholeFleetsReviews(t *testing.T) {
+	t.Parallel()
+	const cells = lazyReviews / 2
+	r := newRig(t, Layout{Partitions: 1})
+	var reviews atomic.Int64
+	r.start(Options{Prior: func(string, string) windowing.Prior {
+		reviews.Add(1)
+		time.Sleep(overdue / 2)
+		return windowing.Prior{}
+	}})
+	for i := range cells {
+		r.send(fmt.Sprint(i), digests(1, 1, 3))
+	}
+	r.await("the reviews to be under way", func() bool { return reviews.Load() > 8 })
+	r.send("late", digests(1, 1, 3))
+	r.await("the message to be stored", func() bool {
+		_, err := ReadHistory(t.Context(), r.js, fleet, "late")
+		return err == nil
+	})
+	if done := reviews.Load(); done >= cells {
+		t.Errorf("it waited for all %d reviews", done)
+	}
+}
