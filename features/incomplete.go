@@ -14,7 +14,7 @@ import (
 // their effects, so that the reason names what to fix.
 func (in *inputs) whyIncomplete(h windowing.History) string {
 	if h.Profile.Use == schemas.UseField {
-		return "a cell in the field has no full cycles to take features from: cellspan forecast gives its health and the range of its life"
+		return "a cell in the field has no full cycles to take features from: cellspan forecast gives its health and the interval of its life"
 	}
 	var reasons []string
 	for _, check := range []func() string{in.badArrival, in.badOrder, in.badScale, in.commonFault} {

@@ -10,8 +10,9 @@ import (
 )
 
 const (
-	pullMessages = 2048
-	pullBytes    = 1 << 20
+	pullBytes, pullHeaders = 1 << 20, 2048
+	// leastDeliveryBytes is under what the server counts for any message, since that includes its two subjects.
+	leastDeliveryBytes = 64
 )
 
 var errDeliveryLost = errors.New("one was lost on the way")
@@ -46,11 +47,12 @@ func openConsumerWithin(ctx context.Context, js jetstream.JetStream, stream jets
 	}
 	// A pull with less room than the largest message would wait behind that message for ever.
 	room := max(pullBytes, int(js.Conn().MaxPayload())) + 16<<10
-	var limit jetstream.PullMessagesOpt = jetstream.PullMaxMessagesWithBytesLimit(pullMessages, room)
+	// The client's queue has a place for each message asked for, and none for the status that ends a pull. With
+	// twice the places that a pull can fill, a reader that is slower than the server loses no delivery.
+	var limit jetstream.PullMessagesOpt = jetstream.PullMaxMessagesWithBytesLimit(2*room/leastDeliveryBytes, room)
 	if config.HeadersOnly {
-		// With a limit of bytes each pull ends in a status message. The client's queue has no place for those, so a
-		// reader that is slower than the server can lose a delivery.
-		limit = jetstream.PullMaxMessages(pullMessages)
+		// A consumer of each subject's last message skips the one that does not fit in a pull (NATS 2.15).
+		limit = jetstream.PullMaxMessages(pullHeaders)
 	}
 	messages, err := handle.Messages(limit)
 	if err != nil {

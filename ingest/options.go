@@ -42,7 +42,7 @@ type Options struct {
 	Prior func(fleet, cell string) windowing.Prior
 	// HasMapping reports whether a message of the fleet that is not valid telemetry goes to its feed subject, instead of being refused.
 	HasMapping func(fleet string) bool
-	// Retention returns how long the streams keep what is no cell's last word. By default it is kept for ever.
+	// Retention returns how long the streams keep superseded messages. By default they are kept for ever.
 	Retention func() Retention
 	// Lead, if set, runs on one worker of a deployment at a time, until its context ends. Two may overlap for some seconds.
 	Lead   func(context.Context)

@@ -150,7 +150,7 @@ func countExpireAndDelete(t *testing.T, js jetstream.JetStream, checkLink func()
 func TestASlowWalkVisitsEveryMessageOnceAndInOrder(t *testing.T) {
 	t.Parallel()
 	r := newRig(t, Layout{})
-	messages := make([]*nats.Msg, 4*pullMessages)
+	messages := make([]*nats.Msg, 2*pullBytes/leastDeliveryBytes)
 	for i := range messages {
 		messages[i] = nats.NewMsg(schemas.TopicOutcomes.Subject(fleet, fmt.Sprint(i)))
 	}
@@ -158,7 +158,7 @@ func TestASlowWalkVisitsEveryMessageOnceAndInOrder(t *testing.T) {
 	for _, config := range []jetstream.ConsumerConfig{lastOfEach(schemas.TopicOutcomes.All()), {FilterSubject: schemas.TopicOutcomes.All()}} {
 		var visited uint64
 		testkit.Check(t, walk(t.Context(), r.js, r.stream(schemas.StreamResults), config, func(m delivery) bool {
-			if visited++; visited%(pullMessages/2+1) <= 1 {
+			if visited++; visited%4097 <= 1 {
 				time.Sleep(50 * time.Millisecond)
 			}
 			return m.seq == visited

@@ -164,7 +164,7 @@ func (a answer) addWarning(r *schemas.Result, fs schemas.Features) {
 		}
 	}
 	r.Status = schemas.StatusExtrapolated
-	r.Reason = sentences("unlike the training cells, so the range may not hold: "+strings.Join(details, ", "), r.Reason)
+	r.Reason = sentences("unlike the training cells, so the interval may not hold: "+strings.Join(details, ", "), r.Reason)
 }
 
 // largest returns the indexes of the few values furthest from zero, the furthest first.

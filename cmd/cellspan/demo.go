@@ -26,7 +26,7 @@ type demoCmd struct {
 	Stay         bool     `help:"Stay up afterwards, with the status page and ClickHouse, until interrupted."`
 	HTTPListen   string   `name:"http-listen" default:"127.0.0.1:0" placeholder:"HOST:PORT" help:"Where the status page is served (default a free port)."`
 	RequiredLife float64  `default:"600" placeholder:"CYCLES" help:"The warranty that the cells are held to (default ${default})."`
-	Forecasts    bool     `help:"Print the forecasts as JSON or CSV too, in place of the ranges from cycle 100."`
+	Forecasts    bool     `help:"Print the forecasts as JSON or CSV too, in place of the intervals from cycle 100."`
 	formatFlags
 	inputFlags
 }
@@ -109,7 +109,7 @@ func (c *demoCmd) show(ctx context.Context, con console, s *service.Service, fle
 	if len(c.Paths) == 0 {
 		lives.Column = "simulated_life"
 	}
-	con.warnf("\n95%% ranges of cycle life, read from %s:\n", source)
+	con.warnf("\n95%% intervals of cycle life, read from %s:\n", source)
 	if c.Format == output.Table || c.Forecasts {
 		err = demo.PrintForecasts(con.out, c.Format, lives, answers.Forecasts)
 	} else {

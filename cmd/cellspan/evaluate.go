@@ -56,7 +56,7 @@ func (c *evaluateCmd) Run(ctx context.Context, con console) error {
 	if c.Format == output.JSON {
 		return output.WriteJSON(con.out, result)
 	}
-	con.warnf("%s, %d cells, %.4g%% ranges: %s", c.Method, result.Cells, 100*result.Coverage, result.Design)
+	con.warnf("%s, %d cells, %.4g%% intervals: %s", c.Method, result.Cells, 100*result.Coverage, result.Design)
 	if c.Predictions {
 		return c.writePredictions(con, result.Predictions)
 	}

@@ -10,7 +10,7 @@ import (
 )
 
 func init() {
-	register[explainCmd]("explain", "Print feature importance, partial dependence and tests of range width.")
+	register[explainCmd]("explain", "Print feature importance, partial dependence and tests of interval width.")
 }
 
 type explainCmd struct {

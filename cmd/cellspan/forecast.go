@@ -144,7 +144,7 @@ func (c *forecastCmd) Run(ctx context.Context, con console) error {
 		}
 	}
 	if i := slices.IndexFunc(cells, func(cell dataset.Cell) bool { return forecaster != nil && !forecaster.Suits(cell.Profile()) }); i >= 0 {
-		con.warnf("warning: the forecaster was fitted to %s, and %s is of %s, so its range may not hold", fittedTo(forecaster), cells[i].ID, cells[i].Profile())
+		con.warnf("warning: the forecaster was fitted to %s, and %s is of %s, so its interval may not hold", fittedTo(forecaster), cells[i].ID, cells[i].Profile())
 	}
 	if err := c.write(con, forecasts, protocols); err != nil || c.Plot == "" {
 		return err

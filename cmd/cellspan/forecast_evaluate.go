@@ -67,7 +67,7 @@ func (c *evaluateCmd) evaluateForecaster(ctx context.Context, con console) (err 
 	if c.Format == output.JSON {
 		return output.WriteJSON(con.out, report)
 	}
-	con.warnf("forecaster, %.4g%% ranges: %s; the worst study's held %.1f%%", 100*report.Coverage, report.Design, report.WorstPICP)
+	con.warnf("forecaster, %.4g%% intervals: %s; the worst study's held %.1f%%", 100*report.Coverage, report.Design, report.WorstPICP)
 	if c.Predictions {
 		return writeAnswers(con, c.Format, report.Answers)
 	}

@@ -56,7 +56,7 @@ func (c *trainCmd) trainForecaster(ctx context.Context, con console) error {
 		return fmt.Errorf("%s: %w", source, err)
 	}
 	if slices.Equal(model.Card().Batches, []string{""}) {
-		con.warnf("the cells have no column batch: add one, here and for the cells to be forecast, or the ranges may not hold on the next batch")
+		con.warnf("the cells have no column batch: add one, here and for the cells to be forecast, or the intervals may not hold on the next batch")
 	}
 	if err := replace.File(c.Out, model.Save); err != nil {
 		return fmt.Errorf("--out: %w", err)

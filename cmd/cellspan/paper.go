@@ -83,7 +83,7 @@ func writePaperTables(con console, rows []paperRow, usable, given int) error {
 	); err != nil {
 		return err
 	}
-	if err := table("Range prediction at 95%",
+	if err := table("Interval prediction at 95%",
 		pair("PICP %", "%.1f", func(s accuracy.Scores) float64 { return s.PICP }),
 		pair("MPIW", "%.0f", func(s accuracy.Scores) float64 { return s.MPIW }),
 		pair("AIS", "%.0f", func(s accuracy.Scores) float64 { return s.AIS }),

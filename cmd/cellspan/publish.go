@@ -37,7 +37,7 @@ func (c *publishCmd) Run(ctx context.Context, con console) error {
 			if f.Suits(profile) {
 				return nil
 			}
-			return fmt.Errorf("the forecaster was fitted to %s, and those of fleet %s are %s, so its ranges may not hold: train it on cells like the fleet's, or add --force",
+			return fmt.Errorf("the forecaster was fitted to %s, and those of fleet %s are %s, so its intervals may not hold: train it on cells like the fleet's, or add --force",
 				fittedTo(f), c.Fleet, profile)
 		})
 	case !slices.ContainsFunc(slices.Concat(features.Table(), features.ExtraTable()), func(d features.Definition) bool { return slices.Contains(p.Card().Features, d.Name) }):

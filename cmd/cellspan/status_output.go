@@ -53,7 +53,7 @@ func describeCell(w io.Writer, c api.CellDetail) error {
 		f.add("life reached", "%.0f cycles", *c.CycleLife)
 	}
 	if c.HasRange && c.Status != schemas.StatusEnded {
-		f.add("life", "%.0f to %.0f cycles (%.4g%% range), median %.0f, by the %s", *c.Lower, *c.Upper, 100*output.Optional(c.Coverage), *c.Median, c.Source)
+		f.add("life", "%.0f to %.0f cycles (%.4g%% interval), median %.0f, by the %s", *c.Lower, *c.Upper, 100*output.Optional(c.Coverage), *c.Median, c.Source)
 		f.add("basis", "%s", c.Basis)
 	}
 	if c.RequiredLife != nil {

@@ -1,5 +1,5 @@
-// Command generate writes the parts of the manual that the code already knows: the page of flags, from the
-// glossary, and the tables of telemetry fields, from their JSON Schema. Run it with make docs.
+// Command generate writes the parts of the manual that the code already knows: the flags, the alert thresholds, and
+// the fields of telemetry and of answers, from their schemas. Run it with make docs.
 package main
 
 import (
@@ -14,6 +14,7 @@ import (
 	"go.yaml.in/yaml/v3"
 
 	"github.com/cellspan/cellspan/internal/base/glossary"
+	"github.com/cellspan/cellspan/internal/base/thresholds"
 )
 
 func main() {
@@ -30,17 +31,36 @@ func main() {
 
 // generate returns what each page should hold, by its path, for the repository at root.
 func generate(root string) (map[string]string, error) {
-	messages := filepath.Join(root, "docs/reference/messages.md")
-	page, err := os.ReadFile(messages)
-	if err != nil {
-		return nil, err
+	reference := filepath.Join(root, "docs/reference")
+	pages := map[string]string{filepath.Join(reference, "flags.md"): flagsPage()}
+	for name, source := range map[string]string{"messages.md": "schemas/telemetry.schema.json", "forecasts.md": "internal/server/api/openapi.yaml"} {
+		path := filepath.Join(reference, name)
+		page, err := os.ReadFile(path)
+		if err != nil {
+			return nil, err
+		}
+		schema, err := os.ReadFile(filepath.Join(root, source))
+		if err != nil {
+			return nil, err
+		}
+		if pages[path], err = withFieldTables(string(page), schema); err != nil {
+			return nil, err
+		}
 	}
-	schema, err := os.ReadFile(filepath.Join(root, "schemas/telemetry.schema.json"))
-	if err != nil {
-		return nil, err
+	settings := filepath.Join(reference, "settings.md")
+	page, err := os.ReadFile(settings)
+	pages[settings] = thresholdTable.ReplaceAllLiteralString(string(page), thresholdsRegion())
+	return pages, err
+}
+
+var thresholdTable = regexp.MustCompile(`(?s)<!-- thresholds -->\n.*?<!-- end -->`)
+
+func thresholdsRegion() string {
+	region := "<!-- thresholds -->\n| Threshold | Default | Meaning |\n|---|---|---|\n"
+	for _, e := range thresholds.Table(thresholds.Default()) {
+		region += fmt.Sprintf("| `%s` | %g | %s |\n", e.Name, e.Value, e.Meaning)
 	}
-	filled, err := withFieldTables(string(page), schema)
-	return map[string]string{messages: filled, filepath.Join(root, "docs/reference/flags.md"): flagsPage()}, err
+	return region + "<!-- end -->"
 }
 
 func flagsPage() string {
@@ -67,10 +87,14 @@ var fieldTable = regexp.MustCompile(`(?s)<!-- fields: (\w+) -->\n.*?<!-- end -->
 // withFieldTables fills each marked region of a page with the table of the definition that it names.
 func withFieldTables(page string, schema []byte) (string, error) {
 	var file struct {
-		Definitions map[string]definition `yaml:"$defs"`
+		Definitions map[string]definition                   `yaml:"$defs"`
+		Components  struct{ Schemas map[string]definition } // of OpenAPI
 	}
 	if err := yaml.Unmarshal(schema, &file); err != nil {
 		return "", err
+	}
+	if file.Definitions == nil {
+		file.Definitions = file.Components.Schemas
 	}
 	for _, region := range fieldTable.FindAllStringSubmatch(page, -1) {
 		table, err := file.Definitions[region[1]].table()

@@ -68,7 +68,7 @@ func (m *Model) answer(f *schemas.Forecast, h windowing.CapacityHistory, predict
 	case h.Waiting != "":
 		return schemas.StatusTooEarly, h.Waiting
 	case len(h.Points) < fewestPoints:
-		return schemas.StatusTooEarly, fmt.Sprintf("a range takes %d measured capacities, and there are %d", fewestPoints, len(h.Points))
+		return schemas.StatusTooEarly, fmt.Sprintf("an interval takes %d measured capacities, and there are %d", fewestPoints, len(h.Points))
 	}
 	if why := misfit(h, r); why != "" {
 		return schemas.StatusIncomplete, why
@@ -90,14 +90,14 @@ func (m *Model) addRange(f *schemas.Forecast, h windowing.CapacityHistory, r est
 		if life, trust = update(start, m.lifeAtPrediction(h, own), own, f.Cycle); trust >= 0.5 {
 			f.Basis = schemas.BasisPrediction
 		} else {
-			note(schemas.FlagPredictionOverruled, "the capacities since cycle %d disagree with the range that was predicted then", windowing.LastCycle)
+			note(schemas.FlagPredictionOverruled, "the capacities since cycle %d disagree with the interval that was predicted then", windowing.LastCycle)
 		}
 	}
 	switch {
 	case v.newBatch:
-		note(schemas.FlagNewBatch, "the forecaster has learnt from no cell of batch %q, so the range is widened: retrain it with the cells of that batch, living and ended", h.Identity.Labels[batchLabel])
+		note(schemas.FlagNewBatch, "the forecaster has learnt from no cell of batch %q, so the interval is widened: retrain it with the cells of that batch, living and ended", h.Identity.Labels[batchLabel])
 	case v.novelty > 0:
-		note(schemas.FlagUnlikeFleet, "few of the cells that the forecaster has learnt from had such a history at this age, so the range is widened")
+		note(schemas.FlagUnlikeFleet, "few of the cells that the forecaster has learnt from had such a history at this age, so the interval is widened")
 	}
 	if r.health < h.Profile.EndOfLife {
 		note(schemas.FlagUnderThreshold, "capacity is under the end of life, and the life ends if it stays there")
@@ -106,7 +106,7 @@ func (m *Model) addRange(f *schemas.Forecast, h windowing.CapacityHistory, r est
 		note(schemas.FlagOldCapacity, "capacity was last measured at cycle %.0f, and the cell is taken to have lived since", measuredAt)
 	}
 	if r.joinedLate {
-		note(schemas.FlagJoinedLate, "its early capacities are not known, and the range will narrow as its own trend shows")
+		note(schemas.FlagJoinedLate, "its early capacities are not known, and the interval will narrow as its own trend shows")
 	}
 	if f.Basis == schemas.BasisGeneral {
 		reasons = append(reasons, generalReason)

@@ -46,7 +46,7 @@ func newTable(set features.Set, o Options) (table, error) {
 	}
 	t := table{Data: livesOf(rows), dropped: []predictor.Dropped{}, conditions: o.Conditions}
 	if ended := t.Ended(); ended < estimator.MinCells {
-		return t, fmt.Errorf("too few cells: %d have a cycle_life, and training needs at least %d (19 for a 95%% range); with fewer, --adapt fits an existing model to them", ended, estimator.MinCells)
+		return t, fmt.Errorf("too few cells: %d have a cycle_life, and training needs at least %d (19 for a 95%% interval); with fewer, --adapt fits an existing model to them", ended, estimator.MinCells)
 	}
 	if life := t.Lives[0]; life == t.Lives[len(rows)-1] {
 		return t, fmt.Errorf("cycle_life is constant, %v in every cell, so there is nothing to learn: check that column", life)
@@ -207,7 +207,7 @@ func (t table) warnOfTwins(warn func(string)) {
 		seen[hash] = row
 	}
 	if len(twins) > 0 {
-		warn("some cells agree in every feature; if they are one cell repeated, ranges will be too narrow: " + some(twins))
+		warn("some cells agree in every feature; if they are one cell repeated, intervals will be too narrow: " + some(twins))
 	}
 }
 

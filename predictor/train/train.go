@@ -25,7 +25,7 @@ func Fit(ctx context.Context, set features.Set, o Options) (*predictor.Model, er
 		return nil, err
 	}
 	if needed := estimator.CellsNeeded(o.Coverage); t.Ended() < needed {
-		o.Warn(fmt.Sprintf("too few cells for a coverage of %g%%: there are %d, and it takes at least %d, so such a range rests on an assumption; add cells or lower --coverage", 100*o.Coverage, t.Ended(), needed))
+		o.Warn(fmt.Sprintf("too few cells for a coverage of %g%%: there are %d, and it takes at least %d, so such an interval rests on an assumption; add cells or lower --coverage", 100*o.Coverage, t.Ended(), needed))
 	}
 	if living := len(t.Lives) - t.Ended(); living > 0 {
 		o.Warn(fmt.Sprintf("%d of %d cells are still alive, and count as living at least as long as they have (censored): train again when more have ended", living, len(t.Lives)))

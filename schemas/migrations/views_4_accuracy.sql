@@ -1,4 +1,4 @@
--- Each model's last word on each cell, beside what the cell has done since.
+-- Each model's latest prediction for each cell, beside what the cell has done since.
 CREATE OR REPLACE VIEW range_checks {{.OnCluster}} AS
 SELECT
     r.fleet AS fleet, r.cell_id AS cell_id, model_id,

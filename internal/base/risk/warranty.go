@@ -96,7 +96,7 @@ func (s *Standing) derive(f *schemas.Forecast, warranty []schemas.WarrantyStage)
 	case s.Term.Expired:
 		s.Why = unknownAtEnd
 	default:
-		s.Why = "its range has no quantiles"
+		s.Why = "its interval has no quantiles"
 	}
 	if end > 0 {
 		s.Term.Threshold, s.Term.Ends = f.Profile.EndOfLife, dateAt(f, end)

@@ -67,7 +67,7 @@ func riskRule(alarm func(risk.Alarm) bool) *cellRule {
 			if c.IsVehicle() || !c.HasRange || c.RequiredLife == 0 {
 				return c.Explain()
 			}
-			return fmt.Sprintf("At cycle %.0f its range is %.0f to %.0f cycles, and %.0f are required. %s", c.Age, c.Range.Lower, c.Range.Upper, c.RequiredLife, c.Explain())
+			return fmt.Sprintf("At cycle %.0f its interval is %.0f to %.0f cycles, and %.0f are required. %s", c.Age, c.Range.Lower, c.Range.Upper, c.RequiredLife, c.Explain())
 		},
 	}
 }
@@ -181,7 +181,7 @@ var Rules = []Rule{atRisk, {
 	},
 }, {
 	ID: "coverage", Name: "CoverageDropped", Title: "Coverage has dropped", Severity: "critical",
-	Summary: "The ranges of model {model_id} miss {value}% of fleet {fleet}. Retrain it on the fleet.",
+	Summary: "The intervals of model {model_id} miss {value}% of fleet {fleet}. Retrain it on the fleet.",
 	SQL: `SELECT fleet, model_id, assumeNotNull(100 * (1 - coverage)) AS value FROM live_accuracy
 		WHERE decided >= ` + setting("min_cells") + ` AND coverage < promised_coverage - ` + setting("coverage_drop") + `
 		AND (fleet, model_id) IN (SELECT DISTINCT fleet, model_id FROM predictions)

@@ -459,12 +459,12 @@ components:
 
     Accuracy:
       type: object
-      description: How often one model's ranges from cycle 100 have held in the fleet.
+      description: How often one model's intervals from cycle 100 have held in the fleet.
       required: [model_id, cells, decided, promised_coverage, coverage]
       properties:
         model_id: {type: string}
         cells: {type: integer}
-        decided: {type: integer, description: Cells that have ended or outlived their range}
+        decided: {type: integer, description: Cells that have ended or outlived their interval}
         promised_coverage: {type: number}
         coverage: {type: [number, "null"], description: An estimate that counts the living too. Null until a cell is decided}
 
@@ -488,7 +488,7 @@ components:
 
     Cell:
       type: object
-      description: The best present range, which is the forecast's if that has one and otherwise the prediction's.
+      description: The best present interval, which is the forecast's if that has one and otherwise the prediction's.
       required: [fleet, cell_id, protocol, labels, status, reason, cycle, soh, source, basis, model_id, lower, median, upper, coverage,
         soh_lower, soh_upper, in_service, last_data, odometer_km, dates, km,
         cycle_life, required_life, margin, probability_short, place, last_seen, has_range, general, extrapolated, at_risk, urgent,
@@ -499,7 +499,7 @@ components:
         cell_id: {type: string}
         protocol: {type: string}
         labels: {type: object, additionalProperties: {type: string}, description: From the register}
-        status: {type: string, description: "That of the range, or else of the forecast or the prediction. Empty if there is neither"}
+        status: {type: string, description: "That of the interval, or else of the forecast or the prediction. Empty if there is neither"}
         reason: {type: string}
         cycle: {type: number, description: The present age}
         soh: {type: [number, "null"], description: Present capacity as a share of nominal}
@@ -524,7 +524,7 @@ components:
         place: {oneOf: [{$ref: "#/components/schemas/Place"}, {type: "null"}]}
         last_seen: {type: [string, "null"], format: date-time}
         has_range: {type: boolean}
-        general: {type: boolean, description: The range is from other people's cells alone}
+        general: {type: boolean, description: The interval is from other people's cells alone}
         extrapolated: {type: boolean, description: At cycle 100 it was unlike its model's training cells}
         at_risk: {type: boolean, description: It may fall short of its required life}
         urgent: {type: boolean, description: It will almost certainly fall short}
@@ -655,26 +655,31 @@ components:
       required: [fleet, cell_id, protocol, revision, model_id, status, flags, reason, mean, median, lower, upper, coverage,
         quantiles, features, unfamiliar, drivers, similar]
       properties:
-        fleet: {type: string}
-        cell_id: {type: string}
-        protocol: {type: string}
-        revision: {type: integer}
-        model_id: {type: string}
-        status: {type: string, description: "ok, extrapolated, incomplete or no_model"}
-        flags: {type: [array, "null"], items: {type: string}}
-        reason: {type: string}
-        mean: {type: [number, "null"]}
-        median: {type: [number, "null"]}
-        lower: {type: [number, "null"]}
-        upper: {type: [number, "null"]}
-        coverage: {type: [number, "null"]}
-        quantiles: {type: [array, "null"], items: {$ref: "#/components/schemas/Quantile"}}
-        features: {type: [object, "null"], additionalProperties: {type: [number, "null"]}}
-        extra_features: {type: object, additionalProperties: {type: [number, "null"]}}
-        unfamiliar: {type: [array, "null"], items: {type: string}}
-        drivers: {type: [array, "null"], items: {$ref: "#/components/schemas/Driver"}}
-        driver_groups: {type: array, items: {$ref: "#/components/schemas/DriverGroup"}}
-        similar: {type: [array, "null"], items: {$ref: "#/components/schemas/SimilarCell"}}
+        fleet: {type: string, description: "The cell, and the model that made this"}
+        cell_id: {type: string, description: "The cell, and the model that made this"}
+        protocol: {type: string, description: "The charging protocol's label"}
+        revision: {type: integer, description: "Of a cell's revisions the highest is current"}
+        model_id: {type: string, description: "The cell, and the model that made this"}
+        status: {type: string,
+          description: "`ok`; `extrapolated`, for a cell unlike the training cells; or `incomplete` or `no_model`, with no interval"}
+        flags: {type: [array, "null"], items: {type: string}, description: "What was missing, repaired or excluded"}
+        reason: {type: string,
+          description: "`ok`; `extrapolated`, for a cell unlike the training cells; or `incomplete` or `no_model`, with no interval"}
+        mean: {type: [number, "null"], description: "Cycle life"}
+        median: {type: [number, "null"], description: "Cycle life"}
+        lower: {type: [number, "null"], description: "Cycle life"}
+        upper: {type: [number, "null"], description: "Cycle life"}
+        coverage: {type: [number, "null"], description: "Cycle life"}
+        quantiles: {type: [array, "null"], items: {$ref: "#/components/schemas/Quantile"}, description: "Cycle life"}
+        features: {type: [object, "null"], additionalProperties: {type: [number, "null"]}, description: "The predictor's inputs, null where unknown"}
+        extra_features: {type: object, additionalProperties: {type: [number, "null"]}, description: "The predictor's inputs, null where unknown"}
+        unfamiliar: {type: [array, "null"], items: {type: string}, description: "The features that make the cell `extrapolated`"}
+        drivers: {type: [array, "null"], items: {$ref: "#/components/schemas/Driver"},
+          description: "The five features that moved the prediction most, in cycles, and all features' effects by group. They are not causes"}
+        driver_groups: {type: array, items: {$ref: "#/components/schemas/DriverGroup"},
+          description: "The five features that moved the prediction most, in cycles, and all features' effects by group. They are not causes"}
+        similar: {type: [array, "null"], items: {$ref: "#/components/schemas/SimilarCell"},
+          description: "The five ended training cells with the most weight"}
 
     Quantile:
       type: object
@@ -712,34 +717,43 @@ components:
       required: [fleet, cell_id, revision, model_id, status, flags, reason, basis, profile, cycle, soh, soh_lower, soh_upper,
         median, lower, upper, coverage, quantiles, dates, km, usage, capacity, pack]
       properties:
-        fleet: {type: string}
-        cell_id: {type: string}
-        revision: {type: integer}
-        model_id: {type: string}
-        status: {type: string, description: "ok, ended, too_early or incomplete"}
-        flags: {type: [array, "null"], items: {type: string}}
-        reason: {type: string}
-        basis: {type: string, description: "general, fleet or prediction"}
-        profile: {$ref: "#/components/schemas/Profile"}
-        cycle: {type: number, description: The age at which it was made}
-        soh: {type: [number, "null"]}
-        soh_lower: {type: [number, "null"]}
-        soh_upper: {type: [number, "null"]}
-        median: {type: [number, "null"]}
-        lower: {type: [number, "null"]}
-        upper: {type: [number, "null"]}
-        coverage: {type: [number, "null"]}
-        quantiles: {type: [array, "null"], items: {$ref: "#/components/schemas/Quantile"}}
-        dates: {oneOf: [{$ref: "#/components/schemas/DateRange"}, {type: "null"}]}
-        km: {oneOf: [{$ref: "#/components/schemas/DistanceRange"}, {type: "null"}]}
-        usage: {$ref: "#/components/schemas/Usage"}
-        capacity: {type: [array, "null"], items: {$ref: "#/components/schemas/HealthRange"}}
-        pack: {oneOf: [{$ref: "#/components/schemas/PackSpread"}, {type: "null"}]}
-        as_of: {type: string, format: date-time, description: The time of the last observation}
-        fade_per_year: {$ref: "#/components/schemas/Interval", description: In points of health}
-        health_ahead: {type: array, items: {$ref: "#/components/schemas/HealthAhead"}}
-        warranty: {$ref: "#/components/schemas/WarrantyRisk"}
-        hindcast: {$ref: "#/components/schemas/Hindcast"}
+        fleet: {type: string, description: "The cell, and the model that made this"}
+        cell_id: {type: string, description: "The cell, and the model that made this"}
+        revision: {type: integer, description: "Of a cell's revisions the highest is current"}
+        model_id: {type: string, description: "The cell, and the model that made this"}
+        status: {type: string,
+          description: "`ok`; `too_early` or `incomplete`, with no interval; or `ended`, with the observed life as median and bounds"}
+        flags: {type: [array, "null"], items: {type: string}, description: "What was missing, repaired or excluded"}
+        reason: {type: string, description: "Why there is no interval, or what would narrow it"}
+        basis: {type: string,
+          description: "`general` uses only the built-in training data, `fleet` adds the fleet's own, and `prediction` adds the cell's prediction"}
+        profile: {$ref: "#/components/schemas/Profile", description: "The cell's profile, age and recent rate of use"}
+        cycle: {type: number, description: "The cell's profile, age and recent rate of use"}
+        soh: {type: [number, "null"], description: "Present state of health"}
+        soh_lower: {type: [number, "null"], description: "Present state of health"}
+        soh_upper: {type: [number, "null"], description: "Present state of health"}
+        median: {type: [number, "null"], description: "Total life in cycles. Null for a pack whose cycles are unknown"}
+        lower: {type: [number, "null"], description: "Total life in cycles. Null for a pack whose cycles are unknown"}
+        upper: {type: [number, "null"], description: "Total life in cycles. Null for a pack whose cycles are unknown"}
+        coverage: {type: [number, "null"], description: "Total life in cycles. Null for a pack whose cycles are unknown"}
+        quantiles: {type: [array, "null"], items: {$ref: "#/components/schemas/Quantile"},
+          description: "Pairs of `p` and `cycles`: life is at most `cycles` with probability `p`"}
+        dates: {oneOf: [{$ref: "#/components/schemas/DateRange"}, {type: "null"}],
+          description: "The end of life as dates and odometer readings, where known. For a pack they may be in the past"}
+        km: {oneOf: [{$ref: "#/components/schemas/DistanceRange"}, {type: "null"}],
+          description: "The end of life as dates and odometer readings, where known. For a pack they may be in the past"}
+        usage: {$ref: "#/components/schemas/Usage", description: "The cell's profile, age and recent rate of use"}
+        capacity: {type: [array, "null"], items: {$ref: "#/components/schemas/HealthRange"}, description: "SOH intervals at future cycles"}
+        pack: {oneOf: [{$ref: "#/components/schemas/PackSpread"}, {type: "null"}],
+          description: "The spread between a pack's cells, and its resistance"}
+        as_of: {type: string, format: date-time, description: "The time of the last observation, at which `soh` holds"}
+        fade_per_year: {$ref: "#/components/schemas/Interval", description: "The points of SOH that the next year will take"}
+        health_ahead: {type: array, items: {$ref: "#/components/schemas/HealthAhead"},
+          description: "SOH at each warranty stage's end and 10 to 20 anniversaries, or on the dates of `--on`. `reading_lower`, `reading_median` and `reading_upper` are what the pack's own source will report, with its noise, season and bias"}
+        warranty: {$ref: "#/components/schemas/WarrantyRisk",
+          description: "`chance_short` overall, and for each of the `stages`: its chance or a `reason`, when it `ends`, which term `binds`, and whether it is `expired` or `estimated`"}
+        hindcast: {$ref: "#/components/schemas/Hindcast",
+          description: "The latest reading, beside the interval forecast for it at least six months earlier"}
 
     Interval:
       type: object
@@ -840,9 +854,12 @@ components:
       description: How far a pack's highest cell voltage has lately been above its lowest.
       required: [rest_mv, load_mv, trend_mv_per_100_cycles, weakest_cell]
       properties:
-        rest_mv: {type: [number, "null"]}
-        load_mv: {type: [number, "null"]}
-        trend_mv_per_100_cycles: {type: [number, "null"]}
-        weakest_cell: {type: [integer, "null"], description: "A place in cell_voltages_v, from 1"}
-        resistance_ohm: {type: number, description: The recent resistance at 25 °C}
-        resistance_rise: {type: number, description: That over its earliest}
+        rest_mv: {type: [number, "null"],
+          description: "The highest cell's voltage less the lowest's, at rest and at a discharge of 0.15C or more: the median of the last seven daily medians"}
+        load_mv: {type: [number, "null"],
+          description: "The highest cell's voltage less the lowest's, at rest and at a discharge of 0.15C or more: the median of the last seven daily medians"}
+        trend_mv_per_100_cycles: {type: [number, "null"], description: "The growth of the spread at rest over up to 128 days. It needs 14 days and 10 cycles"}
+        weakest_cell: {type: [integer, "null"], description: "The place in `cell_voltages_v`, from 1, that was most often the lowest under load"}
+        resistance_ohm: {type: number,
+          description: "The slope of voltage on current over steps of 0.1C or more, adjusted to 25 °C by 2.2% a degree: the median of the last seven days. It needs both signals in one row"}
+        resistance_rise: {type: number, description: "That, over the same figure for the pack's first seven days"}

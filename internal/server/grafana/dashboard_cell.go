@@ -7,12 +7,12 @@ const cellProfile = `WITH
 	ifNull((SELECT end_of_life FROM cell_profiles WHERE ` + ofCell + `), nullIf(configured[4], 0)) AS threshold`
 
 var cellPanels = []panel{
-	{"Best present range", "Whole life in cycles: by the forecast if that has a range, and otherwise by the prediction from cycle 100.", figures, 24, 4, `
+	{"Best present interval", "Whole life in cycles: by the forecast if that has an interval, and otherwise by the prediction from cycle 100.", figures, 24, 4, `
 		SELECT multiIf(retired, 'retired', ended, 'ended', at_risk, 'at risk', status) AS "Status", round(cycle) AS "At cycle", round(100 * soh, 1) AS "Health, %",
 			round(lower) AS "Lower", round(median) AS "Median", round(upper) AS "Upper", round(required_life) AS "Required life",
 			round(margin) AS "Margin", round(100 * probability_short) AS "Falls short, %", round(cycle_life) AS "Life reached"
 		FROM cell_summary WHERE ` + ofCell},
-	{"Capacity so far, and to come", "In percent of nominal. The fan is the forecast's range at each age to come.", fan, 12, 11, cellProfile + `
+	{"Capacity so far, and to come", "In percent of nominal. The fan is the forecast's interval at each age to come.", fan, 12, 11, cellProfile + `
 		SELECT age, 100 * max(m) AS measured, 100 * max(h) AS health, 100 * max(l) AS low, 100 * max(c) AS median, 100 * max(u) AS high, 100 * threshold AS "end of life"
 		FROM (
 			SELECT toFloat64(cycle) AS age, discharge_capacity_ah / nominal AS m, NULL AS h, NULL AS l, NULL AS c, NULL AS u FROM cycle_history WHERE ` + ofCell + `
@@ -20,7 +20,7 @@ var cellPanels = []panel{
 			UNION ALL SELECT cycle, NULL, NULL, soh_lower, soh, soh_upper FROM forecasts WHERE ` + ofCell + ` AND notEmpty(capacity)
 			UNION ALL SELECT f.cycle, NULL, NULL, f.lower, f.median, f.upper FROM forecasts ARRAY JOIN capacity AS f WHERE ` + ofCell + `
 		) GROUP BY age ORDER BY age`},
-	{"How the range has moved", "Whole life in cycles, as it was forecast at each age.", fan, 12, 11, `
+	{"How the interval has moved", "Whole life in cycles, as it was forecast at each age.", fan, 12, 11, `
 		SELECT cycle AS age, round(lower) AS low, round(h.median) AS median, round(upper) AS high,
 			(SELECT round(required_life) FROM cell_summary WHERE ` + ofCell + `) AS required
 		FROM forecast_history AS h WHERE ` + ofCell + ` AND lower IS NOT NULL ORDER BY age`},
@@ -35,7 +35,7 @@ var cellPanels = []panel{
 		SELECT nominal_capacity_ah AS "Nominal, Ah", voltage_low_v AS "Low, V", voltage_high_v AS "High, V", 100 * end_of_life AS "End of life, %",
 			use AS "Use", if(differs, 'yes', 'no') AS "Differs from its fleet"
 		FROM cell_profiles WHERE ` + ofCell},
-	{"Distribution", "The chance that life ends before each cycle, by the best present range.", curve, 8, 9, `
+	{"Distribution", "The chance that life ends before each cycle, by the best present interval.", curve, 8, 9, `
 		SELECT q.cycles AS cycles, 100 * max(q.p) AS percent
 		FROM (
 			SELECT quantiles FROM (

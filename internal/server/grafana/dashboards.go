@@ -19,12 +19,12 @@ var boards = []board{
 }
 
 var fleetPanels = []panel{
-	{"Summary", "By each cell's best present range. One that is not judged is not known to be safe.", figures, 24, 4, `
-		SELECT required_life AS "Required life", cells AS "Cells", with_range AS "With a range", round(mean_life) AS "Mean life", at_risk AS "At risk",
+	{"Summary", "By each cell's best present interval. One that is not judged is not known to be safe.", figures, 24, 4, `
+		SELECT required_life AS "Required life", cells AS "Cells", with_range AS "With an interval", round(mean_life) AS "Mean life", at_risk AS "At risk",
 			under_threshold AS "Under threshold", not_judged AS "Not judged",
 			extrapolated AS "Extrapolated", open_windows AS "Open windows", ended AS "Ended", ended_short AS "Ended short", retired AS "Retired"
 		FROM fleet_summary WHERE ` + ofFleet},
-	{"Cells by expected life", "The median of each cell's best present range, in steps of 100 cycles. The last step holds all from 10,000 on.", bars, 10, 11, `
+	{"Cells by expected life", "The median of each cell's best present interval, in steps of 100 cycles. The last step holds all from 10,000 on.", bars, 10, 11, `
 		SELECT toString(step) AS cycles, countIf(NOT at_risk AND NOT ended AND NOT not_judged) AS "not at risk", countIf(at_risk) AS "at risk",
 			countIf(not_judged) AS "not judged", countIf(ended) AS "has ended"
 		FROM cell_summary WHERE ` + ofFleet + ` AND median IS NOT NULL
@@ -50,7 +50,7 @@ var protocolPanels = []panel{
 	{"The best 20", "EBCL is the mean of the cells' predicted lives. The bounds are the medians of theirs.", bars, 24, 10, `
 		SELECT protocol, round(lower) AS low, round(ebcl) AS EBCL, round(upper) AS high
 		FROM protocol_ranking WHERE ` + ofFleet + ` ORDER BY rank LIMIT 20`},
-	{"Ranking", "By EBCL. Protocols within 1% of a tie group's best are ordered by EBCLR, the width of their range.", rows, 24, 14, `
+	{"Ranking", "By EBCL. Protocols within 1% of a tie group's best are ordered by EBCLR, the width of their interval.", rows, 24, 14, `
 		SELECT rank, protocol, cells, round(ebcl) AS EBCL, round(ebclr) AS EBCLR, tie_group, extrapolated_cells
 		FROM protocol_ranking WHERE ` + ofFleet + ` ORDER BY rank LIMIT 1000`},
 }

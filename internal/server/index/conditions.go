@@ -37,8 +37,8 @@ type Condition struct {
 
 // AllConditions is in the order of the fields.
 var AllConditions = [...]Condition{
-	{"has_range", "with a range", "have a range"},
-	{"general", "general", "have a range from other people's cells alone"},
+	{"has_range", "with an interval", "have an interval"},
+	{"general", "general", "have an interval from other people's cells alone"},
 	{"extrapolated", "extrapolated", "were unlike their model's training cells at cycle 100"},
 	{"at_risk", "at risk", "may fall short of their required life"},
 	{"urgent", "urgent", "will almost certainly fall short"},

@@ -163,7 +163,8 @@ func (x *Index) read(ctx context.Context, s *source) error {
 
 // consume marks the source as current once it has passed the message at last, or there are no more.
 func (x *Index) consume(ctx context.Context, s *source, consumer jetstream.Consumer, last uint64) error {
-	messages, err := consumer.Messages(jetstream.PullMaxMessagesWithBytesLimit(1000, 8<<20))
+	// With a limit of bytes, a consumer of each subject's last message would skip the one that does not fit (NATS 2.15).
+	messages, err := consumer.Messages(jetstream.PullMaxMessages(256))
 	if err != nil {
 		return err
 	}

@@ -209,3 +209,19 @@ func FuzzParseQuery(f *testing.F) {
 		}
 	})
 }
+
+func TestNoCellIsMissedAtStartAmongLargeMessages(t *testing.T) {
+	const cells = 500
+	js := indextest.Streams(t)
+	for range 2 {
+		for i := range cells {
+			f := sinktest.Forecasted("lab", fmt.Sprint(i), 100, 500, 900)
+			f.Reason = strings.Repeat("x", 40<<10)
+			sinktest.Publish(t, js, f)
+		}
+	}
+	x, _ := indextest.Follow(t, js, indextest.Settings)
+	if got := strings.Count(describe(x), "\n"); got != cells {
+		t.Errorf("the index has %d of %d cells", got, cells)
+	}
+}

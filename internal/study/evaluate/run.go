@@ -117,7 +117,7 @@ func (p Plan) test(fold Fold, model Model, coverage float64) foldRun {
 			row := p.Set.Rows[i]
 			r, err := model.Predict(FeaturesOf(p.Set, row), coverage)
 			if err != nil {
-				refusal = fmt.Errorf("cell %q gets no range: %w", row.CellID, err)
+				refusal = fmt.Errorf("cell %q gets no interval: %w", row.CellID, err)
 				f.unanswered = append(f.unanswered, refusal.Error())
 				continue
 			}

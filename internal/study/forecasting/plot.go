@@ -80,7 +80,7 @@ func (d Drawing) capacityPanel() chart.Chart {
 }
 
 func (d Drawing) rangePanel() chart.Chart {
-	p := chart.New("How the range has moved", "age (cycles)", "whole life (cycles)")
+	p := chart.New("How the interval has moved", "age (cycles)", "whole life (cycles)")
 	var ranges []schemas.HealthRange
 	var medians plotter.XYs
 	for _, f := range d.Forecasts {

@@ -38,7 +38,7 @@ func (d Drawing) yearsPanel(f schemas.Forecast) chart.Chart {
 }
 
 func (d Drawing) datesPanel() chart.Chart {
-	p := chart.New("How the range has moved", "year of the forecast", "year of the end of life")
+	p := chart.New("How the interval has moved", "year of the forecast", "year of the end of life")
 	var ranges []schemas.HealthRange
 	var medians plotter.XYs
 	for _, f := range d.Forecasts {

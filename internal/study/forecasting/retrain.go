@@ -111,11 +111,11 @@ func judge(old, renewed Scores, gains []float64, coverage float64) Verdict {
 	v := Verdict{InForce: &old, Retrained: &renewed}
 	gain, deviation := stat.MeanStdDev(gains, nil)
 	doubt := stat.StdErr(deviation, float64(len(gains)))
-	v.Reason = fmt.Sprintf("on %d held-out cells that have ended it scores %.2f against %.2f (lower is better), and its ranges hold %.0f%% against %.0f%%",
+	v.Reason = fmt.Sprintf("on %d held-out cells that have ended it scores %.2f against %.2f (lower is better), and its intervals hold %.0f%% against %.0f%%",
 		renewed.Cells, *renewed.Score, *old.Score, *renewed.PICP, *old.PICP)
 	switch {
 	case gain <= 0:
-		v.Reason += ": counting the living cells that have outlived a range too, that is no better"
+		v.Reason += ": counting the living cells that have outlived an interval too, that is no better"
 	case gain <= doubt:
 		v.Reason += fmt.Sprintf(": a gain of %.2f a cell is within its standard error of %.2f", gain, doubt)
 	case *renewed.PICP < min(100*(coverage-slack), *old.PICP):

@@ -25,7 +25,7 @@ func Cells(results []schemas.Result, trained func(schemas.Result) bool, warn fun
 			unlabelled = append(unlabelled, r.CellID)
 			continue
 		case !(0 <= *r.Lower && *r.Lower <= *r.Upper && 0 <= *r.Mean && max(*r.Mean, *r.Upper) < maxLife):
-			return nil, fmt.Errorf("cell %q has a mean of %v and a range of %v to %v, which no cell could have", r.CellID, *r.Mean, *r.Lower, *r.Upper)
+			return nil, fmt.Errorf("cell %q has a mean of %v and an interval of %v to %v, which no cell could have", r.CellID, *r.Mean, *r.Lower, *r.Upper)
 		case coverage == nil:
 			coverage = r.Coverage
 		case r.Coverage != nil && *r.Coverage != *coverage:
@@ -48,14 +48,14 @@ func Cells(results []schemas.Result, trained func(schemas.Result) bool, warn fun
 		}
 	}
 	say(repeated, "were given more than once, and count once, at their latest revision")
-	say(rangeless, "have no range and are left out; cellspan predict or forecast says why")
+	say(rangeless, "have no interval and are left out; cellspan predict or forecast says why")
 	say(unlabelled, "have no protocol and are left out")
-	say(extrapolated, "are unlike the training cells, so their ranges are less certain")
+	say(extrapolated, "are unlike the training cells, so their intervals are less certain")
 	say(seen, "are the model's own training cells: it knows their lives, so the ranking is no test of it (cellspan report ranks by held-out predictions)")
 	if len(cells) == 0 && len(unlabelled) == 0 {
-		return nil, errors.New("no cell has a range: cellspan predict and cellspan forecast say why")
+		return nil, errors.New("no cell has an interval: cellspan predict and cellspan forecast say why")
 	} else if len(cells) == 0 {
-		return nil, errors.New("no cell has both a range and a protocol: name each cell's protocol in the protocol column of a cells.csv, or give another column with --by")
+		return nil, errors.New("no cell has both an interval and a protocol: name each cell's protocol in the protocol column of a cells.csv, or give another column with --by")
 	}
 	return cells, nil
 }

@@ -37,7 +37,7 @@ func byLife(cells []evaluate.Prediction) []evaluate.Prediction {
 }
 
 func tipOf(c evaluate.Prediction) string {
-	return fmt.Sprintf("%s lived %.0f cycles; predicted %.0f, range %.0f to %.0f", c.CellID, c.Life, c.Mean, c.Lower, c.Upper)
+	return fmt.Sprintf("%s lived %.0f cycles; predicted %.0f, interval %.0f to %.0f", c.CellID, c.Life, c.Mean, c.Lower, c.Upper)
 }
 
 func colourOf(c evaluate.Prediction, held color.Color) color.Color {
@@ -69,7 +69,7 @@ func rangesFigure(cells []evaluate.Prediction) template.HTML {
 	for i, cell := range cells {
 		c.dot(float64(i), cell.Life, colourOf(cell, chart.Ink), 2.4, tipOf(cell))
 	}
-	return c.svg(fullWidth, 360, "Each held-out cell's predicted range and observed life")
+	return c.svg(fullWidth, 360, "Each held-out cell's predicted interval and observed life")
 }
 
 func parityFigure(cells []evaluate.Prediction) template.HTML {
@@ -99,7 +99,7 @@ func calibrationFigure(trials []*Trial) template.HTML {
 		var curve plotter.XYs
 		for _, s := range trial.Calibration {
 			curve = append(curve, plotter.XY{X: 100 * s.Coverage, Y: s.PICP})
-			c.dot(100*s.Coverage, s.PICP, colour, 3.2, fmt.Sprintf("%s: the %.0f%% range held %.1f%%", trial.Title, 100*s.Coverage, s.PICP))
+			c.dot(100*s.Coverage, s.PICP, colour, 3.2, fmt.Sprintf("%s: the %.0f%% interval held %.1f%%", trial.Title, 100*s.Coverage, s.PICP))
 		}
 		c.Line(curve, colour, 2)
 	}
@@ -155,12 +155,12 @@ func fewTicks(low, high float64) []plot.Tick {
 }
 
 func widthFigure(cells []evaluate.Prediction) template.HTML {
-	c := newFigure("Width of the range (cycles)", "Absolute error (cycles)")
+	c := newFigure("Width of the interval (cycles)", "Absolute error (cycles)")
 	c.X.Min, c.Y.Min = 0, 0
 	for _, cell := range byLife(cells) {
 		c.dot(cell.Upper-cell.Lower, math.Abs(cell.Mean-cell.Life), colourOf(cell, chart.Faded(chart.Blue, 0.65)), 3, tipOf(cell))
 	}
-	return c.svg(halfWidth, 400, "Absolute error against the width of the range")
+	return c.svg(halfWidth, 400, "Absolute error against the width of the interval")
 }
 
 func protocolsFigure(ranking []Protocol) template.HTML {
@@ -178,5 +178,5 @@ func protocolsFigure(ranking []Protocol) template.HTML {
 		c.dot(p.Observed, y, chart.Ink, 2.2, fmt.Sprintf("%s: its cells lived %.0f cycles on average", p.Name, p.Observed))
 	}
 	c.rows(names)
-	return c.svg(fullWidth, vg.Length(55+21*len(names)), "Expected life and range of the best charging protocols")
+	return c.svg(fullWidth, vg.Length(55+21*len(names)), "Expected life and interval of the best charging protocols")
 }

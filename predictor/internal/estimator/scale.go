@@ -18,7 +18,7 @@ type Scale struct {
 }
 
 const (
-	// softness is the score past which outliers are drawn in, so that one odd cell cannot tilt the trend.
+	// softness is the score past which outliers are softly winsorized, so that one odd cell cannot tilt the trend.
 	softness = 3
 	maxScore = 100
 )

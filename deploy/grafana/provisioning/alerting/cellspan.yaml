@@ -430,8 +430,8 @@ groups:
     title: A rule holds for more cells than have alerts
     uid: cellspan-too-many-cells
   - annotations:
-      summary: The ranges of model {{ .Labels.model_id }} miss {{ printf "%.0f" .Values.A.Value
-        }}% of fleet {{ .Labels.fleet }}. Retrain it on the fleet.
+      summary: The intervals of model {{ .Labels.model_id }} miss {{ printf "%.0f"
+        .Values.A.Value }}% of fleet {{ .Labels.fleet }}. Retrain it on the fleet.
     condition: B
     data:
     - datasourceUid: cellspan
