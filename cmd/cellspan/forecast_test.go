@@ -103,7 +103,7 @@ func TestForecastDrawsEachCell(t *testing.T) {
 	cells[1].History.Points, cells[2].History.Points = cells[1].History.Points[:20], cells[2].History.Points[:2]
 	data, dir := synthetic.Folder(t, cells), t.TempDir()
 	for name, want := range map[string][]string{
-		"all.svg": {"knee-00 ended at", "knee-01 at 191: life", "knee-02: too_early", "How the range has moved"}, "all.png": {"\x89PNG"},
+		"all.svg": {"knee-00 ended at", "knee-01 at 191: life", "knee-02: too_early", "How the interval has moved"}, "all.png": {"\x89PNG"},
 	} {
 		mustRun(t, "forecast", data, "--plot", filepath.Join(dir, name))
 		drawn := string(testkit.Must(os.ReadFile(filepath.Join(dir, name))))

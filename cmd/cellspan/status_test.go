@@ -81,7 +81,7 @@ func TestStatusAndHealthAskAServiceBehindATokenAndTLS(t *testing.T) {
 	sinktest.Register(t, js, "lab", "reversed", health.Identity{Labels: map[string]string{"depot": "=1+1", "status": "a,b"}})
 	says("--only unusable --format csv", "explanation,depot,label_status", `,'=1+1,"a,b"`)
 	says("weak --format csv", "in_service,last_data,odometer_km,end_date_lower,", ",2023-10-10,2025-06-01,100000,2026-03-28,2027-03-13,2028-02-26,137500,181250,225000,")
-	says("fell-away", "life 210 to 260 cycles (95% range), median 235, by the forecast", "at cycle 100 ok, 1200 to 1600 cycles")
+	says("fell-away", "life 210 to 260 cycles (95% interval), median 235, by the forecast", "at cycle 100 ok, 1200 to 1600 cycles")
 	says("weak", "health 86.0% (82.0 to 90.0)", "place by health 5 of 5", "spread at rest 60 mV", "137500 to 225000 km")
 	says("safe", `fleets "lab" and "vans" each have`)
 	says("nobody", "nothing is known")
@@ -160,5 +160,15 @@ func TestServeRefusesBadSettingsForHTTPAndAlerts(t *testing.T) {
 		if _, _, err := cellspan(t, append(args, strings.Fields(flags)...)...); err == nil || !strings.Contains(err.Error(), want) || strings.Contains(err.Error(), "s3cret") {
 			t.Errorf("%s: got %v, want it to say %q", flags, err, want)
 		}
+	}
+}
+
+func TestACellIsDescribedWithNoCertaintyAndNoFactTwice(t *testing.T) {
+	var c api.CellDetail
+	c.ProbabilityShort, c.Protocol, c.Labels = new(0.9999), "4C", map[string]string{"protocol": "4C"}
+	var text strings.Builder
+	testkit.Check(t, describeCell(&text, c))
+	if got := text.String(); !strings.Contains(got, ">99%") || strings.Count(got, "4C") != 1 {
+		t.Errorf("got\n%s", got)
 	}
 }

@@ -157,7 +157,7 @@ func TestEveryPanelGivesTheReadOnlyUserRowsThatItCanDraw(t *testing.T) {
 	}
 	for title, want := range map[string][]string{
 		"Capacity so far, and to come": {`99 87.5 \N \N \N \N 80`, `100 \N 90 89 90 91 80`, `400 \N \N 50 75 87.5 80`},
-		"How the range has moved":      {"100 500 700 900 800"},
+		"How the interval has moved":   {"100 500 700 900 800"},
 		"What moved the prediction":    {"Internal resistance -40"},
 	} {
 		at := slices.IndexFunc(cellPanels, func(p panel) bool { return p.title == title })

@@ -55,7 +55,7 @@ func TestAFleetManagerPlansComparesAndGetsACertificate(t *testing.T) {
 	v := newVisitor(t, pages)
 
 	v.open("/")
-	v.expect(`[text("h2"), all("#plan .whisker").length]`, "Health against age|Plan|Needs attention|25 packs|How often the ranges have held,11")
+	v.expect(`[text("h2"), all("#plan .whisker").length]`, "Health against age|Plan|Needs attention|25 packs|How often the intervals have held,11")
 	v.expectSound()
 	v.click("#plan a", "#years")
 	v.expect(`all("#reserve").length`, "0")

@@ -79,7 +79,7 @@ func TestAFleetManagerFindsSortsAndOpensVans(t *testing.T) {
 	v := newVisitor(t, New(x, Options{History: f.history}))
 
 	v.open("/")
-	v.expect(`text("h2")`, "Health against age|Needs attention|141 packs|How often the ranges have held")
+	v.expect(`text("h2")`, "Health against age|Needs attention|141 packs|How often the intervals have held")
 	v.expect(`text("#coverage td:is(:first-child, :nth-child(3), :last-child)")`, "Health six months ahead|140 of 141|95%")
 	v.expect(`[all(".pin").length, text("#ranged, #not-judged")]`, "140,140|1 cannot be judged")
 	v.expect(`text("#attention h3").replace(/ \d[^|]*/g, "")`, "Probably under the threshold|At risk of falling short|Others likely to reach")

@@ -35,7 +35,7 @@ func TestEachCellCountsOnceAndEveryDoubtIsVoiced(t *testing.T) {
 	if err != nil || !slices.Equal(cells, want) {
 		t.Fatalf("got %+v, %v", cells, err)
 	}
-	for _, want := range []string{`"a", were given more than once`, `"b", have no range`, `"c", have no protocol`, `"d", are unlike`, `"a", are the model's own training cells`} {
+	for _, want := range []string{`"a", were given more than once`, `"b", have no interval`, `"c", have no protocol`, `"d", are unlike`, `"a", are the model's own training cells`} {
 		if !strings.Contains(warnings, want) {
 			t.Errorf("no warning says %s:\n%s", want, warnings)
 		}
@@ -46,7 +46,7 @@ func TestResultsThatCannotBeRankedAreRefused(t *testing.T) {
 	for text, want := range map[string]string{
 		`[{"cell_id": "a"`: "not what predict",
 		`7`:                "not what predict",
-		`[]`:               "no cell has a range",
+		`[]`:               "no cell has an interval",
 		`{"protocol": "4C", "mean": 5, "lower": 9, "upper": 1}`:                                                "no cell could have",
 		someResults + `{"cell_id": "e", "protocol": "4C", "mean": 5, "lower": 1, "upper": 9, "coverage": 0.5}`: "one --coverage",
 	} {
