@@ -19,22 +19,29 @@ import (
 	"github.com/cellspan/cellspan/schemas"
 )
 
-// BenchmarkLatency has 1,000 gateways send one cell after another, together at half the rate at which a
+// BenchmarkLatency has 1,000 gateways send one cell after another, together at a part of the rate at which a
 // worker takes a backlog, and times each cell from its last message until its row can be read. The gateways,
 // the broker, the worker and ClickHouse share the machine. The peer is the first release, under the same load.
 func BenchmarkLatency(b *testing.B) {
 	t := makeTraffic(b, schemas.AppendArrow, 1000, 1000)
-	rate := rateOf(b, t, latencyGateways, 30, 1) / 2
+	rate := rateOf(b, t, latencyGateways, 30, 1)
 	releases := testkit.Must(exec.Command("make", "--silent", "--no-print-directory", "-C", "../../..", "releases", "RELEASES=60a7825").Output())
-	peer := latencies(b, filepath.Join(strings.TrimSpace(string(releases)), "cellspan"), t, rate)
-	waits := latencies(b, harness.Cellspan(b, ""), t, rate)
 	p99 := func(waits []float64) float64 { return waits[len(waits)*99/100] }
-	b.ReportMetric(0, "ns/op")
-	b.ReportMetric(rate, "msg/s")
-	b.ReportMetric(waits[len(waits)/2], "p50-s")
-	b.ReportMetric(p99(waits), "p99-s")
-	b.ReportMetric(p99(peer), "peer-p99-s")
-	b.ReportMetric(p99(waits)/p99(peer), "x-peer")
+	for _, load := range []struct {
+		name string
+		rate float64
+	}{{"half", rate / 2}, {"quarter", rate / 4}} {
+		b.Run(load.name, func(b *testing.B) {
+			peer := latencies(b, filepath.Join(strings.TrimSpace(string(releases)), "cellspan"), t, load.rate)
+			waits := latencies(b, harness.Cellspan(b, ""), t, load.rate)
+			b.ReportMetric(0, "ns/op")
+			b.ReportMetric(load.rate, "msg/s")
+			b.ReportMetric(waits[len(waits)/2], "p50-s")
+			b.ReportMetric(p99(waits), "p99-s")
+			b.ReportMetric(p99(peer), "peer-p99-s")
+			b.ReportMetric(p99(waits)/p99(peer), "x-peer")
+		})
+	}
 }
 
 const latencyGateways = 1000

@@ -40,7 +40,7 @@ var figures = []figure{
 	{work: "A quiet fleet in a flood: longest wait for a result, s", benchmark: "Flood", unit: "result-max-s", isCost: true},
 	{work: "Stored state of a cell at cycle 120, kB", benchmark: "WindowSize", unit: "kB-at-120", isCost: true},
 	{work: "Training, times ranger", benchmark: "Train-", unit: "x-peer"},
-	{work: "Ranges in bulk, times ranger", benchmark: "Range", unit: "x-peer"},
+	{work: "Intervals in bulk, times ranger", benchmark: "Range", unit: "x-peer"},
 	{work: "Tuning, times ranger (scaled from a sample)", benchmark: "Tune", unit: "x-peer"},
 	{work: "Cycler CSV into cycles, times encoding/csv", benchmark: "ReadCyclerCSV", unit: "x-peer"},
 	{work: "100,000 windows: worker's peak memory, MB", benchmark: "ManyWindows", unit: "worker-MB", isCost: true},
