@@ -103,6 +103,7 @@ SELECT
     p.seen AS last_seen,
     toUInt8(p.overdue AND NOT is_field AND NOT retired AND NOT ended) AS silent,
     p.state = 'open' AND NOT is_field AND NOT retired AS open_window,
+    r.status AS prediction_status,
     p.state != '' OR f.present OR r.present AS known
 FROM (
     SELECT fleet, cell_id, protocol, state, cycle, toNullable(last_seen) AS seen, state IN ('open', 'closed') AND {{template "overdue"}} AS overdue

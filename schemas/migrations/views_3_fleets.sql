@@ -6,7 +6,10 @@ SELECT
     cells, with_range, vehicles, retired, not_judged, under_threshold, out_of_warranty, old_health
 FROM (
     SELECT
-        fleet, avg(c.expected_life) AS mean_life, countIf(c.at_risk) AS at_risk,
+        fleet, countIf(c.prediction_status != '') AS results, countIf(c.prediction_status = 'ok') AS ok,
+        countIf(c.prediction_status = 'extrapolated') AS extrapolated, countIf(c.prediction_status = 'incomplete') AS incomplete,
+        countIf(c.prediction_status = 'no_model') AS no_model,
+        avg(c.expected_life) AS mean_life, countIf(c.at_risk) AS at_risk,
         countIf(c.open_window) AS open_windows, countIf(c.open_window AND c.silent) AS silent,
         countIf(c.ended) AS ended, countIf(c.ended_short) AS ended_short,
         countIf(c.known) AS cells, countIf(c.source != '') AS with_range, countIf(c.use = 'field') AS vehicles, countIf(c.retired) AS retired,
@@ -15,14 +18,7 @@ FROM (
     FROM ({{template "cells"}}) AS c
     GROUP BY fleet
     HAVING cells > 0
-) AS judged
-ANY LEFT JOIN (
-    SELECT
-        fleet, count() AS results, countIf(status = 'ok') AS ok, countIf(status = 'extrapolated') AS extrapolated,
-        countIf(status = 'incomplete') AS incomplete, countIf(status = 'no_model') AS no_model
-    FROM predictions
-    GROUP BY fleet
-) AS predicted USING (fleet);
+);
 
 -- The best protocol left leads a tie group, which takes all within 1% of it and is ordered by EBCLR.
 CREATE OR REPLACE VIEW protocol_ranking {{.OnCluster}} AS
