@@ -9,7 +9,8 @@
 //   - Applying a message never loads the window. It appends to the journal. When the journal is three times the size
 //     of the snapshot, a new snapshot replaces both. So a message costs a constant multiple of its own size. A window
 //     that took more than five records to load gets a new snapshot too, since each may cost the broker a read of a
-//     whole block, and so does a closed one at its review once the journal is a quarter of the snapshot's size.
+//     whole block, and so does a closed one, or a vehicle's, at its review once the journal is a quarter of the
+//     snapshot's size.
 //   - Every record carries the cell's head: the last message applied, the revisions, what is yet to be published, and
 //     when the window is next due for review. A worker keeps all heads of its partitions in memory, and only a bounded
 //     cache of windows.
@@ -25,7 +26,7 @@
 //   - Any other message: An hour.
 //   - A change of model or settings: At once.
 //
-// All but the first give way while there is a backlog.
+// All but the first give way while there is a backlog, and take at most a tenth of a second of any round.
 //
 // # A round
 //
@@ -37,7 +38,8 @@
 //  2. erases deleted cells from the streams, publishes what is pending, and stores that it has;
 //  3. advances the partition's cursor, and acknowledges.
 //
-// A review that is overdue meanwhile has steps 1 and 2 for the reviewed cells alone.
+// A review that is overdue meanwhile has steps 1 and 2 for the reviewed cells alone. On one server of NATS 2.15 or
+// later, many small records go as one atomic batch, which is synced once.
 //
 // After a crash, the next holder recovers as follows:
 //
