@@ -96,7 +96,7 @@ func TestAWriteLearnsItsSequencesAndIsRefusedFromStaleState(t *testing.T) {
 		testkit.Check(t, errors.Join(write(), write()))
 		for _, c := range cells {
 			m := testkit.Must(log.stream.GetLastMsgForSubject(t.Context(), c.subject))
-			if batched := m.Header.Get(jetstreamext.BatchIDHeader) != ""; m.Sequence != c.seq || batched != (count > 1) {
+			if batched := m.Header.Get(jetstreamext.BatchIDHeader) != ""; m.Sequence != c.seq || batched != (count > 1 && log.stream.CachedInfo().Config.AllowAtomicPublish) {
 				t.Fatalf("%s is at %d, and not %d. It was in a batch: %v", c.subject, m.Sequence, c.seq, batched)
 			}
 		}
