@@ -3,6 +3,8 @@ package sink
 import (
 	"testing"
 	"time"
+
+	"github.com/cellspan/cellspan/schemas"
 )
 
 func FuzzAMessageBecomesOneRowOrOneRefusal(f *testing.F) {
@@ -39,4 +41,15 @@ func FuzzAMessageBecomesOneRowOrOneRefusal(f *testing.F) {
 			}
 		}
 	})
+}
+
+func TestMoreShardsDoNotMeanMoreInserts(t *testing.T) {
+	for shardCount, want := range map[int]time.Duration{1: 250 * time.Millisecond, 4: time.Second, 20: 2 * time.Second} {
+		if shortest, longest := lingers(schemas.StreamProgress, shardCount); shortest != want || longest != 2*time.Second {
+			t.Errorf("with %d shards a batch lingers from %v to %v", shardCount, shortest, longest)
+		}
+		if _, longest := lingers(schemas.StreamResults, shardCount); longest != 250*time.Millisecond {
+			t.Errorf("with %d shards a result waits up to %v", shardCount, longest)
+		}
+	}
 }

@@ -18,8 +18,8 @@ const (
 	// A worker of an earlier schema would acknowledge what it cannot store, so it shares no consumer with this one.
 	consumerPrefix = "clickhouse-3-"
 	// A batch lingers for more messages, since an insert costs far more than a row does, and ClickHouse syncs each of
-	// its files. While batches hold more than busyBatch messages, each lingers twice as long as the last.
-	shortestLinger, longestLinger = 250 * time.Millisecond, 2 * time.Second
+	// its files. It lingers longer with more shards, and twice as long as the last if that held more than busyBatch.
+	lingerPerShard, longestLinger = 250 * time.Millisecond, 2 * time.Second
 	busyBatch                     = 8
 	batchMessages                 = 5000
 	batchBytes                    = 8 << 20
@@ -41,7 +41,7 @@ func consumerConfig(name string) jetstream.ConsumerConfig {
 
 // consume acknowledges a message only after ClickHouse has confirmed every row of its batch.
 // An acknowledgement that is lost leads to the same rows again, so none is waited for.
-func (s *Store) consume(ctx context.Context, consumer jetstream.Consumer, changes *changeReader, meters *meters) error {
+func (s *Store) consume(ctx context.Context, consumer jetstream.Consumer, shardCount int, changes *changeReader, meters *meters) error {
 	// With a short expiry the heartbeat is short too, and it is what reveals a consumer that has gone.
 	source, err := consumer.Messages(jetstream.PullMaxMessagesWithBytesLimit(batchMessages, batchBytes), jetstream.PullExpiry(4*time.Second))
 	if err != nil {
@@ -53,11 +53,11 @@ func (s *Store) consume(ctx context.Context, consumer jetstream.Consumer, change
 	if allowed := consumer.CachedInfo().Config.MaxAckPending; allowed > 0 {
 		limit = min(limit, allowed)
 	}
-	for linger := shortestLinger; ; {
+	shortest, longest := lingers(consumer.CachedInfo().Stream, shardCount)
+	for linger := shortest; ; {
 		messages, readErr := nextBatch(ctx, source, limit, linger)
-		// The results stream is never sharded, and its rows are those that someone waits for.
-		if linger = min(2*linger, longestLinger); len(messages) <= busyBatch || consumer.CachedInfo().Stream == schemas.StreamResults {
-			linger = shortestLinger
+		if linger = min(2*linger, longest); len(messages) <= busyBatch {
+			linger = shortest
 		}
 		if err := s.write(ctx, messages, changes, meters); err != nil {
 			source.Stop() // or they would come straight back here
@@ -73,6 +73,15 @@ func (s *Store) consume(ctx context.Context, consumer jetstream.Consumer, change
 			return fmt.Errorf("read %s: %w", consumer.CachedInfo().Stream, readErr)
 		}
 	}
+}
+
+// lingers bounds the wait of a stream's batches, so that all shards together keep a table to a few inserts a second.
+// The results stream is never sharded, and its rows are those that someone waits for.
+func lingers(stream string, shardCount int) (shortest, longest time.Duration) {
+	if stream == schemas.StreamResults {
+		return lingerPerShard, lingerPerShard
+	}
+	return min(lingerPerShard*time.Duration(shardCount), longestLinger), longestLinger
 }
 
 // nextBatch waits for a message, then for more until the batch is full or has lingered.

@@ -7,8 +7,8 @@
 //     messages wait in their streams. cellspan_sink_backlog counts them.
 //   - Rows replace each other by key, so repeats and order do not matter, and any number of workers share the work.
 //     What a killed worker held goes to another after 5 s.
-//   - A batch waits 250 ms for more messages, and one of progress or forecasts up to 2 s while they keep coming.
-//     Where the account allows few pending acknowledgements, batches are smaller.
+//   - A batch waits 250 ms for more messages. One of progress or forecasts waits that long for each shard, and longer
+//     while they keep coming, up to 2 s. Where the account allows few pending acknowledgements, batches are smaller.
 //   - Each database has its own durable consumers, named after the schema's version. A new, recreated or migrated
 //     database therefore gets all that is still in the streams. A consumer that is unused for 30 days is removed.
 //   - A message that cannot be read, such as a hand-written outcome with a misspelt field, appears in refusals with

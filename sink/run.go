@@ -110,7 +110,7 @@ func (s *Store) session(ctx context.Context, js jetstream.JetStream, meters *met
 
 	tasks, ctx := errgroup.WithContext(ctx)
 	for _, consumer := range consumers {
-		tasks.Go(func() error { return s.consume(ctx, consumer, changes, meters) })
+		tasks.Go(func() error { return s.consume(ctx, consumer, layout.Shards, changes, meters) })
 	}
 	tasks.Go(func() error { return s.watch(ctx, id) })
 	tasks.Go(func() error { return layout.Watch(ctx, js) })
