@@ -80,7 +80,7 @@ func useOf(paths []string) schemas.Use {
 func readRecords(con console, cells []dataset.Cell, settings config.Fleet) ([]assess.Cell, error) {
 	records, err := dataset.Map(cells, func(cell dataset.Cell) (assess.Cell, error) {
 		h, err := cell.History()
-		return assess.NewCell(cell.ID, h.WithPrior(settings.Vehicles[cell.ID]), len(cells)), err
+		return assess.NewCell(cell.ID, h.Protocol, h.WithPrior(settings.Vehicles[cell.ID]).Capacities(), len(cells)), err
 	})
 	if i := slices.IndexFunc(records, func(c assess.Cell) bool { return c.Fault != "" }); i >= 0 {
 		con.warnf("warning: %s: %s", records[i].ID, records[i].Fault)

@@ -6,17 +6,16 @@ import (
 
 	"github.com/cellspan/cellspan/health"
 	"github.com/cellspan/cellspan/schemas"
-	"github.com/cellspan/cellspan/windowing"
 )
 
 // A fleet that is held in memory has about pointBudget observations, or leastPoints for each cell if that is more.
 const pointBudget, leastPoints = 2 << 20, 32
 
 // NewCell returns one of a fleet of so many cells. Its protocol is among its labels.
-func NewCell(id string, h windowing.History, fleetSize int) Cell {
-	r := thinned(h.Capacities(), fleetSize)
-	if h.Protocol != "" {
-		labels := map[string]string{"protocol": h.Protocol}
+func NewCell(id, protocol string, r health.Record, fleetSize int) Cell {
+	r = thinned(r, fleetSize)
+	if protocol != "" {
+		labels := map[string]string{"protocol": protocol}
 		maps.Copy(labels, r.Identity.Labels)
 		r.Identity.Labels = labels
 	}

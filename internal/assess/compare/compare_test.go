@@ -26,7 +26,7 @@ func read(t *testing.T, folder string, p schemas.Profile, keep func(dataset.Cell
 	}
 	cells, err := dataset.Map(slices.DeleteFunc(all, func(c dataset.Cell) bool { return !keep(c) }), func(c dataset.Cell) (assess.Cell, error) {
 		h, err := c.History()
-		return assess.NewCell(c.ID, h, len(all)), err
+		return assess.NewCell(c.ID, h.Protocol, h.Capacities(), len(all)), err
 	})
 	if err != nil {
 		t.Fatal(err)

@@ -209,8 +209,11 @@ func (p *Plan) summarize(c *counts) {
 	p.UnderWarranty, p.Reserve = p.liability(p.Total, claimed)
 }
 
+// ClaimsKnown is false if no pack's warranty can be judged, when a count of 0 would only mean that.
+func (p *Plan) ClaimsKnown() bool { return p.WarrantyUnknown == 0 || p.WarrantyUnknown < p.Packs }
+
 func (p *Plan) liability(liable Estimate, claims []int32) (underWarranty, reserve *Estimate) {
-	if p.WarrantyUnknown > 0 && p.WarrantyUnknown >= p.Packs {
+	if !p.ClaimsKnown() {
 		return nil, nil
 	}
 	if len(p.Warranty) > 0 {

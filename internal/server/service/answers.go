@@ -43,10 +43,11 @@ func (s *Service) readCells(ctx context.Context, fleet string, visit func(string
 	}
 	settings, read := s.settings().Fleet(fleet), map[string]bool{}
 	err = eachHistory(ctx, s.JS, fleet, settings, func(id string, h windowing.History) {
+		record := h.Capacities()
 		if visit != nil {
-			visit(id, h.Capacities())
+			visit(id, record)
 		}
-		cells, read[id] = append(cells, assess.NewCell(id, h, len(ids))), true
+		cells, read[id] = append(cells, assess.NewCell(id, h.Protocol, record, len(ids))), true
 	})
 	if err != nil {
 		return nil, err

@@ -23,7 +23,7 @@ import (
 
 func (f vans) cells() (cells []assess.Cell) {
 	for id, h := range f.histories {
-		cells = append(cells, assess.NewCell(id, h, len(f.histories)))
+		cells = append(cells, assess.NewCell(id, h.Protocol, h.Capacities(), len(f.histories)))
 	}
 	return cells
 }

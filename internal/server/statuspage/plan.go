@@ -72,9 +72,6 @@ func newYearBars(p *plan.Plan) *yearBars {
 	return b
 }
 
-// ClaimsKnown is false if no pack's warranty can be judged, when a count of 0 would only mean that.
-func (b *yearBars) ClaimsKnown() bool { return b.WarrantyUnknown == 0 || b.WarrantyUnknown < b.Packs }
-
 const barWidth = 0.7 // in years
 
 func (b *yearBars) Middle(y plan.Year) float64 { return b.X.At(float64(y.Year)) }
